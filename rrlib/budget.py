@@ -1,0 +1,46 @@
+"""The stopping rule of a search: seconds, iterations, or whichever ends first."""
+
+import math
+import time
+from collections.abc import Callable
+
+from rrlib.errors import InputError
+
+
+class Budget:
+    """The clock starts when the budget is made. Only a budget without seconds is repeatable.
+
+    With `clock=time.process_time`, other work on the machine does not eat the budget.
+    """
+
+    def __init__(
+        self,
+        seconds: float | None = None,
+        iterations: int | None = None,
+        clock: Callable[[], float] = time.perf_counter,
+    ) -> None:
+        if seconds is None and iterations is None:
+            raise InputError("give seconds or iterations to stop on")
+        if seconds is not None and not 0 <= seconds < math.inf:
+            raise InputError(f"seconds must be 0 or more, not {seconds}")
+        if iterations is not None and iterations < 0:
+            raise InputError(f"iterations must be 0 or more, not {iterations}")
+        self.seconds, self.iterations = seconds, iterations
+        self._clock = clock
+        self._began = clock()
+
+    def seconds_left(self) -> float | None:
+        """None where time is not limited, as `solve` takes it."""
+        if self.seconds is None:
+            return None
+        return max(self.seconds - (self._clock() - self._began), 0.0)
+
+    def share_used(self, iterations_done: int = 0) -> float:
+        """How much of the budget is gone, from 0 to 1."""
+        spent = [(self._clock() - self._began, self.seconds), (iterations_done, self.iterations)]
+        return max(
+            min(used / limit, 1.0) if limit else 1.0 for used, limit in spent if limit is not None
+        )
+
+    def spent(self, iterations_done: int = 0) -> bool:
+        return self.share_used(iterations_done) >= 1

@@ -1,0 +1,57 @@
+"""The failures that rrlib reports to its user without a traceback."""
+
+import difflib
+import os
+from collections.abc import Iterable
+
+
+def locate(
+    cause: str,
+    file: str | os.PathLike[str] | None = None,
+    row: int | None = None,
+    column: str | None = None,
+) -> str:
+    """Put the place, as far as it is known, in front of a cause."""
+    place = [
+        os.fspath(file) if file is not None else "",
+        f"row {row}" if row is not None else "",
+        f"column '{column}'" if column is not None else "",
+    ]
+    where = ", ".join(part for part in place if part)
+    return f"{where}: {cause}" if where else cause
+
+
+class InputError(ValueError):
+    """Bad input. Rows count from 1, as a spreadsheet shows them. Commands exit with 2."""
+
+    def __init__(
+        self,
+        cause: str,
+        file: str | os.PathLike[str] | None = None,
+        row: int | None = None,
+        column: str | None = None,
+    ) -> None:
+        super().__init__(locate(cause, file, row, column))
+        self.cause, self.file, self.row, self.column = cause, file, row, column
+
+
+class RunError(RuntimeError):
+    """The input was sound, but the work could not be done. Commands exit with 1."""
+
+
+class InputWarning(UserWarning):
+    """Input was read under an assumption that its owner should know of."""
+
+
+def unknown(what: str, name: str, known: Iterable[str]) -> str:
+    """Say that a name is unknown, with all valid names if they are few, else the nearest."""
+    names = list(known)
+    if not names:
+        return f"unknown {what} '{name}'; there are none"
+    by_folded = {valid.casefold(): valid for valid in names}
+    if len(names) > 20:
+        nearest = difflib.get_close_matches(name.casefold(), by_folded, n=5, cutoff=0)
+        return f"unknown {what} '{name}'; nearest: {', '.join(by_folded[n] for n in nearest)}"
+    close = difflib.get_close_matches(name.casefold(), by_folded, n=1)
+    hint = f" (did you mean '{by_folded[close[0]]}'?)" if close else ""
+    return f"unknown {what} '{name}'{hint}; choose from: {', '.join(names)}"

@@ -1,0 +1,1 @@
+"""Railway lines: arrivals and departures along a corridor."""

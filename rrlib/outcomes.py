@@ -1,0 +1,136 @@
+"""What checks, importers and optimisers return, and how cases and results display."""
+
+import html
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Generic, TypeVar
+
+CaseT = TypeVar("CaseT")
+
+_ITEMS_SHOWN = 20
+
+
+class Summary:
+    """Shows `to_dict()` in a terminal and in Jupyter. Give a dataclass `repr=False`."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """The headline facts, as `--json` prints them."""
+        raise NotImplementedError
+
+    @property
+    def ok(self) -> bool:
+        """False makes a command exit with 1."""
+        return True
+
+    def __str__(self) -> str:
+        rows = list(_rows(self.to_dict()))
+        width = max((len(label) for label, _ in rows), default=0)
+        return "\n".join(f"{label:<{width}}  {text}" for label, text in rows)
+
+    def __repr__(self) -> str:
+        body = "".join(f"\n  {line}" for line in str(self).splitlines())
+        return type(self).__name__ + body
+
+    def _repr_html_(self) -> str:
+        cell = '<{0} style="text-align:left">{1}</{0}>'.format
+        body = "".join(
+            f"<tr>{cell('th', html.escape(label))}{cell('td', html.escape(text))}</tr>"
+            for label, text in _rows(self.to_dict())
+        )
+        # The classes keep Jupyter from reading a $ in a train's name as maths.
+        return (
+            '<table class="tex2jax_ignore mathjax_ignore">'
+            f"<caption>{type(self).__name__}</caption>{body}</table>"
+        )
+
+
+def _rows(facts: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    for key, value in facts.items():
+        label = f"{prefix}{key}".replace("_", " ") if not prefix else f"{prefix}{key}"
+        if isinstance(value, Mapping):
+            yield from _rows(value, f"{label}: ")
+        elif isinstance(value, list | tuple):
+            items = [_text(item) for item in value[:_ITEMS_SHOWN]]
+            if len(value) > _ITEMS_SHOWN:
+                items.append(f"and {len(value) - _ITEMS_SHOWN} more (--json or to_dict() has all)")
+            lines = items if sum(map(len, items)) > 60 else [", ".join(items)]
+            yield from ((label if i == 0 else "", line) for i, line in enumerate(lines) if line)
+        elif value is not None:
+            yield label, _text(value)
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return ", ".join(f"{key} {_text(item)}" for key, item in value.items())
+    if isinstance(value, float) and math.isfinite(value):
+        return f"{value:.4f}".rstrip("0").rstrip(".")
+    return str(value)
+
+
+@dataclass(frozen=True, repr=False)
+class Check(Summary):
+    """The verdict on a plan: one sentence for each conflict, and the kind's own figures."""
+
+    kind: str
+    trains: int
+    conflicts: tuple[str, ...]
+    facts: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def ok(self) -> bool:
+        return not self.conflicts
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "kind": self.kind,
+            "trains": self.trains,
+            **self.facts,
+            "conflicts": len(self.conflicts),
+            "conflict_list": list(self.conflicts),
+        }
+
+
+@dataclass(frozen=True, repr=False)
+class Improvement(Summary, Generic[CaseT]):
+    """A new plan, with the objective's value before and after. Lower is better."""
+
+    case: CaseT
+    method: str
+    objective: str
+    before: float
+    after: float
+    facts: Mapping[str, Any] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "method": self.method,
+            "objective": self.objective,
+            "before": self.before,
+            "after": self.after,
+            **self.facts,
+            "notes": list(self.notes),
+        }
+
+
+@dataclass(frozen=True, repr=False)
+class Imported(Summary, Generic[CaseT]):
+    """A case made from outside data, with counts and a sentence for each assumption."""
+
+    case: CaseT
+    facts: Mapping[str, Any] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        return {**self.facts, "notes": list(self.notes)}
+
+
+@dataclass(frozen=True, repr=False)
+class Facts(Summary):
+    """The outcome of a command that has nothing else to return."""
+
+    facts: Mapping[str, Any]
+
+    def to_dict(self) -> dict[str, Any]:
+        return dict(self.facts)

@@ -1,0 +1,1 @@
+"""Periodic networks: events, activities and passenger demand."""

@@ -1,0 +1,1 @@
+"""Figures: one function each, drawing on an optional `ax`."""

@@ -1,0 +1,1 @@
+"""Station areas: trains with candidate routes as blocking times."""

@@ -1,0 +1,75 @@
+"""Means with 95% confidence intervals, from independent runs."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import stdtrit
+
+from rrlib.outcomes import Summary
+
+
+@dataclass(frozen=True, repr=False)
+class Estimate(Summary):
+    """A mean and half the width of its 95% interval. `f"{e:.1f}"` gives `12.3 ± 0.4`."""
+
+    mean: float
+    half_width: float
+
+    @property
+    def low(self) -> float:
+        return self.mean - self.half_width
+
+    @property
+    def high(self) -> float:
+        return self.mean + self.half_width
+
+    def scaled(self, factor: float) -> "Estimate":
+        """The same estimate in another unit, or with the other sign."""
+        return Estimate(self.mean * factor, self.half_width * abs(factor))
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"mean": self.mean, "low": self.low, "high": self.high}
+
+    def __format__(self, spec: str) -> str:
+        spec = spec or ".2f"
+        return f"{self.mean:{spec}} ± {self.half_width:{spec.lstrip('+')}}"
+
+    def __str__(self) -> str:
+        return format(self)
+
+
+def from_moments(count: int, total: float, total_of_squares: float) -> Estimate:
+    """Student's interval from running sums, for runs that are not kept."""
+    mean = total / count
+    if count < 2:
+        return Estimate(mean, math.inf)
+    variance = max(total_of_squares - total * mean, 0.0) / (count - 1)
+    return Estimate(mean, float(stdtrit(count - 1, 0.975)) * math.sqrt(variance / count))
+
+
+def estimate(samples: ArrayLike) -> Estimate:
+    """Student's interval for the mean. One sample gives an infinite interval."""
+    values = np.asarray(samples, dtype=float)
+    mean = float(values.mean())
+    # Centred, since squares of large totals lose the digits that the variance is in.
+    spread = from_moments(values.size, 0.0, float(np.square(values - mean).sum()))
+    return Estimate(mean, spread.half_width)
+
+
+def paired(new: ArrayLike, old: ArrayLike) -> Estimate:
+    """The mean of `new - old`, where run i of both met the same delays."""
+    return estimate(np.asarray(new, dtype=float) - np.asarray(old, dtype=float))
+
+
+def paired_percent(new: ArrayLike, old: ArrayLike) -> Estimate:
+    """100 (mean of new / mean of old - 1) on paired runs, by the delta method."""
+    after, before = np.asarray(new, dtype=float), np.asarray(old, dtype=float)
+    base = float(before.mean())
+    if base == 0:
+        return Estimate(math.nan, math.nan) if after.any() else Estimate(0.0, 0.0)
+    ratio = float(after.mean()) / base
+    residual = estimate(after - ratio * before)
+    return Estimate(100 * (ratio - 1), 100 * residual.half_width / abs(base))
