@@ -1,0 +1,1 @@
+"""Measurements of the project's targets. `make bench` runs them all."""

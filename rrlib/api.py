@@ -1,0 +1,75 @@
+"""The calls that work on a case of any kind."""
+
+import importlib
+import inspect
+from typing import Any
+
+from rrlib.errors import InputError, unknown
+from rrlib.formats.cases import KINDS, read_case
+from rrlib.home import data_path
+from rrlib.outcomes import Check, Improvement
+
+
+def example(name: str) -> Any:
+    """One of the generated cases that ship with rrlib, such as `brussels-like`."""
+    folder = data_path(f"cases/{name}")
+    if not folder.is_dir():
+        shipped = sorted(case.name for case in data_path("cases").iterdir())
+        raise InputError(unknown("example", name, shipped))
+    return read_case(folder)
+
+
+def check(case: Any) -> Check:
+    """Name every conflict in the plan, and give its cost or travel time."""
+    return _call(case, "feasibility", "check")
+
+
+def simulate(
+    case: Any, *, runs: int = 1000, seed: int = 0, delay_scale: float = 1.0, **options: Any
+) -> Any:
+    """Run the plan under random delays; the result has mean_delay, knock_on and punctuality.
+
+    Plans of one case meet the same delays under the same seed. `options` go to the kind's own
+    simulator, such as `dispatching` for a line.
+    """
+    return _call(
+        case, "simulation", "simulate", runs=runs, seed=seed, delay_scale=delay_scale, **options
+    )
+
+
+def improve(
+    case: Any,
+    *,
+    method: str | None = None,
+    objective: str | None = None,
+    max_shift: float | None = None,
+    seconds: float | None = None,
+    iterations: int | None = None,
+    seed: int = 0,
+    **options: Any,
+) -> Improvement[Any]:
+    """Find a better plan; the result has case, before and after. None is the kind's default.
+
+    No train moves more than `max_shift` seconds. A search that stops on `iterations` is
+    repeatable by `seed`; one that stops on `seconds` is not.
+    """
+    limits = {"max_shift": max_shift, "seconds": seconds, "iterations": iterations, "seed": seed}
+    for name, value in limits.items():
+        if value is not None and not 0 <= value < float("inf"):
+            raise InputError(f"{name} must be 0 or more, not {value}")
+    return _call(
+        case, "improvement", "improve", method=method, objective=objective, **limits, **options
+    )
+
+
+def _call(case: Any, module: str, name: str, /, **options: Any) -> Any:
+    kind = getattr(case, "kind", None)
+    if kind not in KINDS:
+        raise InputError(f"{name} takes a case, as read_case gives, not a {type(case).__name__}")
+    # Imported on demand: checking a case should not wait for Numba and Pyomo.
+    function = getattr(importlib.import_module(f"rrlib.{kind}.{module}"), name)
+    accepted = list(inspect.signature(function).parameters)[1:]
+    for option in options:
+        if option not in accepted:
+            raise InputError(f"{name} on a {kind} case: {unknown('option', option, accepted)}")
+    return function(case, **options)

@@ -1,0 +1,62 @@
+"""Rebuilding what is committed: `python -m rrlib.batch.maintain data|notebooks [NAME...]`."""
+
+import argparse
+import importlib
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import nbformat
+from nbclient import NotebookClient
+
+from rrlib.files import write_text
+from rrlib.formats.cases import KINDS, write_case
+from rrlib.home import shipped
+
+
+def generators() -> dict[str, Callable[[], Any]]:
+    """The function that makes each case in data/cases/."""
+    found = {}
+    for kind in KINDS:
+        try:
+            found.update(importlib.import_module(f"rrlib.{kind}.examples").EXAMPLES)
+        except ImportError:  # TEMPORARY
+            pass
+    return found
+
+
+def refresh_outputs(path: Path) -> None:
+    """Run a notebook with its defaults, as nbval does, and store the outputs in it."""
+    os.environ["RRLIB_PROGRESS"] = "0"
+    notebook = nbformat.read(path, as_version=4)
+    NotebookClient(
+        notebook,
+        kernel_name="python3",
+        record_timing=False,
+        store_widget_state=False,
+        coalesce_streams=True,
+        resources={"metadata": {"path": path.parent}},
+    ).execute()
+    notebook.metadata.language_info = {"name": "python"}
+    write_text(path, nbformat.writes(notebook) + "\n")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("what", choices=["data", "notebooks"])
+    parser.add_argument("names", nargs="*", metavar="NAME", help="default: all")
+    args = parser.parse_args()
+    if args.what == "data":
+        for name in args.names or generators():
+            print(name, flush=True)
+            write_case(generators()[name](), shipped() / "data" / "cases" / name, overwrite=True)
+        return
+    for path in sorted(shipped().glob("notebooks/*/*.ipynb")):
+        if not args.names or path.stem in args.names:
+            print(path.stem, flush=True)
+            refresh_outputs(path)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,28 @@
+"""`rrlib improve`."""
+
+import argparse
+
+from rrlib.api import improve
+from rrlib.formats.cases import check_destination, read_case, write_case
+from rrlib.outcomes import Summary
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("case", metavar="CASE", help="the case's folder, which is left as it is")
+    parser.add_argument("--out", required=True, metavar="CASE", help="folder for the new plan")
+    parser.add_argument("--method", metavar="M", help="see docs/commands.md; default: by kind")
+    parser.add_argument("--objective", metavar="O", help="see docs/commands.md; default: by kind")
+    parser.add_argument("--max-shift", type=float, metavar="S", help="seconds a train may move")
+    parser.add_argument("--seconds", type=float, metavar="N", help="stop after this long")
+    parser.add_argument("--iterations", type=int, metavar="N", help="stop repeatably after these")
+    parser.add_argument("--seed", type=int, default=0, metavar="S", help="default: 0")
+    parser.add_argument("--solver", default="highs", help="any that Pyomo knows; default: highs")
+
+
+def run(args: argparse.Namespace) -> Summary:
+    case = read_case(args.case)
+    check_destination(args.out, args.case)
+    names = ("method", "objective", "max_shift", "seconds", "iterations", "seed", "solver")
+    result = improve(case, **{name: getattr(args, name) for name in names})
+    write_case(result.case, args.out, overwrite=True)
+    return result

@@ -1,0 +1,168 @@
+"""What a notebook finds: shown in the notebook, and stored for the report and for sweeps."""
+
+import io
+import json
+import math
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from IPython.display import display
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from rrlib.errors import InputError, unknown
+from rrlib.files import atomic_file, write_text
+from rrlib.formats.markup import html_table, latex_table, markdown_table
+from rrlib.formats.writing import write_csv
+from rrlib.home import data_path
+from rrlib.stats import Estimate
+
+RECORD_FILE = "record.json"
+RECORD_FORMAT = 1
+
+_CASE_LABELS = {
+    "generated": "Generated case.",
+    "paper": "The paper's case.",
+    "real": "Real data.",
+}
+
+
+def published(name: str) -> pd.DataFrame:
+    """Figures printed in a paper, from data/published/<name>.csv."""
+    return pd.read_csv(data_path(f"published/{name}.csv"), comment="#")
+
+
+class Record:
+    """Shows tables, figures and claims, and writes them to the folder `out` unless it is empty."""
+
+    def __init__(self, out: str = "") -> None:
+        self._folder = Path(out) if out else None
+        self._items: dict[tuple[str, str], dict[str, Any]] = {}
+        self._metrics: dict[str, Any] = {}
+
+    def table(
+        self,
+        name: str,
+        frame: pd.DataFrame,
+        caption: str,
+        *,
+        case: str,
+        decimals: int | Mapping[str, int] = 2,
+    ) -> None:
+        """Show a table and write it as CSV, Markdown and LaTeX.
+
+        `case` is generated, paper or real; the caption says what is assumed. A cell may be an
+        Estimate, which CSV gives as two columns. `decimals` is for all columns, or by column.
+        An index that is not a plain count becomes the first columns.
+        """
+        if case not in _CASE_LABELS:
+            raise InputError(unknown("case", case, _CASE_LABELS))
+        caption = f"{caption} {_CASE_LABELS[case]}"
+        columns = _columns(frame)
+        places = {
+            heading: decimals if isinstance(decimals, int) else decimals.get(heading, 2)
+            for heading in columns
+        }
+        texts = [[_text(cell, places[heading]) for cell in columns[heading]] for heading in columns]
+        headings, rows = list(columns), [list(row) for row in zip(*texts, strict=True)]
+        markdown = markdown_table(headings, rows, caption)
+        plain = f"{caption}\n{pd.DataFrame(rows, columns=headings).to_string(index=False)}"
+        display({"text/html": html_table(headings, rows, caption), "text/plain": plain}, raw=True)
+        if self._folder:
+            write_csv(self._file(name, "csv"), _for_csv(columns, places))
+            write_text(self._file(name, "md"), markdown)
+            write_text(self._file(name, "tex"), latex_table(headings, rows, caption))
+        self._add("table", name, caption=caption, case=case, headings=headings, rows=rows)
+
+    def figure(self, name: str, drawing: Axes | Figure, caption: str) -> None:
+        """Show a figure and write it as PNG."""
+        figure = drawing.get_figure(root=True)
+        assert figure is not None
+        picture = io.BytesIO()
+        figure.savefig(
+            picture, format="png", dpi=100, bbox_inches="tight", metadata={"Software": None}
+        )
+        plt.close(figure)
+        display({"image/png": picture.getvalue(), "text/plain": f"Figure: {caption}"}, raw=True)
+        print(caption)
+        if self._folder:
+            with atomic_file(self._file(name, "png")) as draft:
+                draft.write_bytes(picture.getvalue())
+        self._add("figure", name, caption=caption)
+
+    def claim(self, text: str, holds: bool | np.bool_, evidence: str) -> None:
+        """Note whether a claim holds here. Both `holds` and `evidence` come from the results."""
+        print(f"{'Holds' if holds else 'Does not hold'}: {text}\n    {evidence}")
+        self._add("claim", text, holds=bool(holds), evidence=evidence)
+
+    def metrics(self, **numbers: float | Estimate) -> None:
+        """Note headline numbers: this run's columns in a sweep's table."""
+        for name, value in numbers.items():
+            if isinstance(value, Estimate):
+                self.metrics(**{name: value.mean, f"{name}_half_width": value.half_width})
+            else:
+                self._metrics[name] = float(value) if math.isfinite(value) else None
+        self._save()
+
+    def _file(self, name: str, suffix: str) -> Path:
+        assert self._folder is not None
+        if not re.fullmatch(r"[\w-]+", name):
+            raise InputError(f"'{name}' cannot name a file; use letters, digits and hyphens")
+        return self._folder / f"{name}.{suffix}"
+
+    def _add(self, kind: str, name: str, **details: Any) -> None:
+        # By key, so that running a cell again replaces what it recorded.
+        self._items[kind, name] = {"type": kind, "name": name, **details}
+        self._save()
+
+    def _save(self) -> None:
+        if self._folder:
+            items = list(self._items.values())
+            content = {"format": RECORD_FORMAT, "items": items, "metrics": self._metrics}
+            write_text(self._folder / RECORD_FILE, json.dumps(content, ensure_ascii=False) + "\n")
+
+
+def _columns(frame: pd.DataFrame) -> dict[str, list[Any]]:
+    def heading(label: Any) -> str:
+        parts = label if isinstance(label, tuple) else (label,)
+        return ", ".join(str(part) for part in parts if part not in ("", None))
+
+    columns = {}
+    index = frame.index
+    if any(index.names) or not pd.api.types.is_integer_dtype(index):
+        for level, name in enumerate(index.names):
+            columns[heading(name) or " " * (level + 1)] = list(index.get_level_values(level))
+    for label, column in frame.items():
+        if heading(label) in columns:
+            raise InputError(f"the table has two columns named '{heading(label)}'")
+        columns[heading(label)] = list(column)
+    return columns
+
+
+def _text(cell: Any, places: int) -> str:
+    if isinstance(cell, Estimate):
+        return f"{_text(cell.mean, places)} ± {_text(cell.half_width, places)}"
+    if pd.api.types.is_scalar(cell) and pd.isna(cell):
+        return ""
+    if isinstance(cell, bool | np.bool_):
+        return "yes" if cell else "no"
+    return f"{cell:z.{places}f}" if isinstance(cell, float | np.floating) else str(cell)
+
+
+def _for_csv(columns: dict[str, list[Any]], places: dict[str, int]) -> dict[str, list[str]]:
+    flat = {}
+    for heading, cells in columns.items():
+        means = [cell.mean if isinstance(cell, Estimate) else cell for cell in cells]
+        flat[heading.strip() or "row" + "_" * (len(heading) - 1)] = [
+            _text(cell, places[heading]) for cell in means
+        ]
+        if any(isinstance(cell, Estimate) for cell in cells):
+            flat[f"{heading} ±95%"] = [
+                _text(getattr(cell, "half_width", None), places[heading]) for cell in cells
+            ]
+    return flat
