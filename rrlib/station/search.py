@@ -1,0 +1,140 @@
+"""Our search: simulated annealing over starts and routes together, on precomputed pair costs.
+
+A move gives one train another route, another start, or both. It may go on as a chain: the trains
+that it makes worse off are dragged along by the same seconds, or evicted to a place of their own.
+A move that raises the cost by c is kept with probability exp(-c / temperature). Overlaps carry a
+penalty above any gain, so the search first repairs a plan and then never leaves the allowed ones.
+
+Several walks cool side by side in threads. While budget is left, all start again from the best
+plan so far.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from rrlib.budget import Budget
+from rrlib.parallel import cores, in_threads
+from rrlib.progress import progress
+from rrlib.station.case import Block, Route, StationCase, Train
+from rrlib.station.pair_kernels import LONGEST_CHAIN, Walk, anneal
+from rrlib.station.pairs import PairCosts, Plan
+
+REPEATABLE_WALKS = 4
+"""Without a time limit the number of walks is fixed, so that the cores do not change the plan."""
+
+_LEVELS = 50  # temperatures in one cooling; the last is zero
+_HOTTEST, _COLDEST = 1.0, 0.001  # as shares of the cost per train
+_MOVES_PER_SQUARED_TRAIN = 4000  # in one cooling, if the budget has room
+_MOVES_BETWEEN_CLOCKS = 4000
+
+
+@dataclass(frozen=True)
+class SearchResult:
+    best: Plan
+    moves: int
+    history: tuple[tuple[int, float], ...]  # moves so far, and the best cost by then
+
+
+def search(
+    costs: PairCosts,
+    budget: Budget,
+    *,
+    seed: int = 0,
+    step: float = 1.0,
+    begin: Plan | None = None,
+    heat: float = 1.0,
+) -> SearchResult:
+    """The best plan found, never worse than `begin`, which defaults to the case's own.
+
+    An iteration of the budget is one move of one walk. Starts move by multiples of `step`
+    seconds. A `heat` below 1 keeps the search nearer to where it began.
+    """
+    grid = costs.on_grid(step)
+    start, route = (costs.case.start, costs.case.route) if begin is None else begin[:2]
+    best = grid.plan(np.clip(start, grid.earliest, grid.latest), route)
+    walks = REPEATABLE_WALKS if budget.seconds is None else cores()
+    generators = np.random.default_rng(seed).spawn(walks)
+    moves, history = 0, [(0, best.cost)]
+    with progress(label="search", total=100, unit="%") as bar:
+        while best.cost > 0 and not budget.spent(moves):
+            states = [(_walk_from(grid, best), generator) for generator in generators]
+            for level, share in enumerate(_cooling(heat)):
+                temperature = share * _cost_per_train(grid, best)
+                quota = _quota(budget, moves, len(start), walks, _LEVELS - level)
+                advance = partial(_advance, grid, step, temperature, quota)
+                moves += sum(in_threads(advance, states))
+                best = min([best, *(_plan_of(grid, walk) for walk, _ in states)], key=_cost)
+                history.append((moves, best.cost))
+                bar.update(int(100 * budget.share_used(moves)) - bar.n)
+                if best.cost == 0 or budget.spent(moves):
+                    break
+    return SearchResult(best, moves, tuple(history))
+
+
+def compile_kernels() -> None:
+    """Compile the search, or load it from the cache, so that no budget has to pay for that."""
+    route = Route("main", (Block("track", 0.0, 60.0),))
+    case = StationCase((Train("first", 0.0, (route,)), Train("second", 90.0, (route,))))
+    search(PairCosts.build(case), Budget(iterations=1))
+
+
+def _cost(plan: Plan) -> float:
+    return plan.cost
+
+
+def _cooling(heat: float) -> Iterator[float]:
+    yield from np.geomspace(max(heat * _HOTTEST, _COLDEST), _COLDEST, _LEVELS - 1)
+    yield 0.0
+
+
+def _cost_per_train(costs: PairCosts, plan: Plan) -> float:
+    return costs.cost(plan.start, plan.route) / len(plan.start)
+
+
+def _quota(budget: Budget, spent: int, trains: int, walks: int, levels_left: int) -> Budget:
+    """What each walk may spend at the next temperature."""
+    moves = _MOVES_PER_SQUARED_TRAIN * max(trains, 5) ** 2 // _LEVELS
+    if budget.iterations is not None:
+        moves = min(moves, math.ceil((budget.iterations - spent) / (walks * levels_left)))
+    seconds = budget.seconds_left()
+    return Budget(None if seconds is None else seconds / levels_left, moves)
+
+
+def _advance(
+    costs: PairCosts,
+    step: float,
+    temperature: float,
+    quota: Budget,
+    state: tuple[Walk, np.random.Generator],
+) -> int:
+    """Let one walk spend its quota. Return the moves that it tried."""
+    (walk, generator), done = state, 0
+    while not quota.spent(done):
+        moves = min(_MOVES_BETWEEN_CLOCKS, (quota.iterations or 0) - done)
+        seed = int(generator.integers(2**32))
+        anneal(costs.table, walk, float(step), float(temperature), moves, seed)
+        done += moves
+    return done
+
+
+def _walk_from(costs: PairCosts, plan: Plan) -> Walk:
+    prices = costs.prices(plan.start, plan.route)
+    log = LONGEST_CHAIN * int(np.diff(costs.table.first_link).max())
+    return Walk(
+        shift=plan.start - costs.case.start,
+        route=plan.route.copy(),
+        price=prices.cost + costs.table.penalty * prices.fault,
+        moved=np.empty(LONGEST_CHAIN, dtype=np.int64),
+        moved_shift=np.empty(LONGEST_CHAIN),
+        moved_route=np.empty(LONGEST_CHAIN, dtype=np.int64),
+        logged=np.empty(log, dtype=np.int64),
+        logged_price=np.empty(log),
+    )
+
+
+def _plan_of(costs: PairCosts, walk: Walk) -> Plan:
+    return costs.plan(costs.case.start + walk.shift, walk.route)
