@@ -6,6 +6,9 @@ from pathlib import Path
 MARKER = "rrlib.toml"
 """The file by which a folder made by `rrlib init` is known."""
 
+data_used: set[str] = set()
+"""The names that `data_path` has been asked for, by which a batch knows what a run read."""
+
 
 def shipped() -> Path:
     """The folder with rrlib's own `notebooks/` and `data/`: in the wheel, or the checkout."""
@@ -23,5 +26,6 @@ def home() -> Path:
 
 def data_path(name: str) -> Path:
     """A shipped file or folder, such as `cases/brussels-like`. The user's copy comes first."""
+    data_used.add(name)
     copy = home() / "data" / name
     return copy if copy.exists() else shipped() / "data" / name

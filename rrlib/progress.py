@@ -28,3 +28,8 @@ def progress(
         mininterval=0.2 if redraws else 5.0,
         disable=os.environ.get("RRLIB_PROGRESS") == "0",
     )
+
+
+def announce(message: str) -> None:
+    """A line of progress that stays, above any bar."""
+    tqdm.write(message, file=sys.stderr)

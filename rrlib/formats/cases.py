@@ -60,6 +60,8 @@ def check_destination(folder: PathLike, *inputs: PathLike, overwrite: bool = Tru
     """Refuse a folder that holds an input, or anything but a case. Call it before long work."""
     path = Path(folder)
     refuse_overwriting(path, *inputs)
+    if Path.cwd().is_relative_to(path.resolve()):
+        raise InputError("is the folder that you are working in; name a new one inside it", path)
     blocker = next(place for place in (path, *path.resolve().parents) if place.exists())
     if not blocker.is_dir():
         raise InputError("is a file, where a folder is needed", blocker)

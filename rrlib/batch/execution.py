@@ -1,0 +1,126 @@
+"""One run of one notebook through papermill, in a process of its own.
+
+The process gives each run its own environment, and ends, with its kernel, when the batch does.
+It reads its task as a line of JSON, and answers with a line for each cell and a last one.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from rrlib.files import write_text
+
+_USAGE_CELL = """import json as _json, sys as _sys
+from rrlib.home import data_used as _data
+print(_json.dumps([[m for m in list(_sys.modules) if m.startswith("rrlib")], sorted(_data)]))"""
+
+
+@dataclass(frozen=True)
+class Execution:
+    error: str = ""  # empty after a success
+    modules: list[str] = field(default_factory=list)  # of rrlib, that the notebook loaded
+    data: list[str] = field(default_factory=list)  # the shipped data that it asked for
+    seconds: float = 0.0
+
+
+def execute(
+    content: Mapping[str, Any],
+    parameters: Mapping[str, Any],
+    output: Path,
+    environment: Mapping[str, str],
+    cell_done: Callable[[], object] = lambda: None,
+) -> Execution:
+    """Run the notebook `content` in the current folder, and save it as `output`, failed or not."""
+    task = {"content": content, "parameters": parameters, "output": str(output)}
+    settings = {"RRLIB_PROGRESS": "0", "JUPYTER_PREFER_ENV_PATH": "1", **environment}
+    with (
+        tempfile.TemporaryFile("w+", errors="replace") as log,
+        subprocess.Popen(
+            [sys.executable, "-m", __name__],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=log,
+            env={**os.environ, **settings},
+            text=True,
+            start_new_session=True,
+        ) as process,
+    ):
+        assert process.stdin and process.stdout
+        print(json.dumps(task), file=process.stdin, flush=True)
+        for line in process.stdout:
+            if line.startswith("{"):
+                return Execution(**json.loads(line))
+            cell_done()
+        log.seek(0)
+        last_words = log.read().strip().rpartition("\n")[2]
+        return Execution(f"ended with code {process.wait()}: {last_words}")
+
+
+def _serve() -> None:
+    task = json.loads(sys.stdin.readline())
+    # The answers get a channel of their own, since the kernel inherits standard output.
+    answers = os.fdopen(os.dup(1), "w")
+    os.dup2(2, 1)
+    threading.Thread(target=_end_with_batch, daemon=True).start()
+
+    def cell_done(**_: Any) -> None:
+        print(file=answers, flush=True)
+
+    result = _run(task["content"], task["parameters"], Path(task["output"]), cell_done)
+    print(json.dumps(asdict(result)), file=answers, flush=True)
+
+
+def _end_with_batch() -> None:
+    os.read(0, 1)  # returns when the batch closes the pipe, or dies
+    os._exit(1)
+
+
+def _run(
+    content: dict[str, Any],
+    parameters: dict[str, Any],
+    output: Path,
+    cell_done: Callable[..., None],
+) -> Execution:
+    import nbformat
+    import papermill
+
+    notebook = nbformat.reads(json.dumps(content), as_version=4)
+    notebook.cells.append(nbformat.v4.new_code_cell(_USAGE_CELL))
+    nbformat.write(notebook, output)
+    template = str(output).replace("{", "{{").replace("}", "}}")  # papermill formats its paths
+    began, error = time.perf_counter(), ""
+    try:
+        papermill.execute_notebook(
+            template,
+            template,
+            parameters,
+            kernel_name="python3",
+            language="python",
+            progress_bar=False,
+            start_timeout=180,
+            on_cell_executed=cell_done,
+        )
+    except papermill.PapermillExecutionError as failure:
+        error = f"{failure.ename} in cell [{failure.exec_count}]: {failure.evalue}"
+    except Exception as failure:  # the kernel died, or never started
+        error = f"{type(failure).__name__}: {failure}"
+    notebook = nbformat.read(output, as_version=4)
+    usage = notebook.cells.pop().outputs
+    write_text(output, nbformat.writes(notebook) + "\n")
+    if error:
+        return Execution(error)
+    printed = "".join(part.text for part in usage if part.get("name") == "stdout")
+    modules, data = json.loads(printed.splitlines()[-1])
+    return Execution("", modules, data, time.perf_counter() - began)
+
+
+if __name__ == "__main__":
+    _serve()

@@ -1,0 +1,79 @@
+"""What a result came from: hashes of the code and data, and the versions of the libraries."""
+
+import ast
+import hashlib
+import platform
+from collections.abc import Iterable
+from dataclasses import dataclass
+from importlib import metadata
+from pathlib import Path
+
+import rrlib
+
+_LIBRARIES = ("highspy", "matplotlib", "numba", "numpy", "pandas", "papermill", "pyomo", "scipy")
+
+
+def versions() -> dict[str, str]:
+    libraries = {name: metadata.version(name) for name in _LIBRARIES}
+    return {"rrlib": rrlib.__version__, "python": platform.python_version(), **libraries}
+
+
+def hash_text(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def files_of(path: Path) -> list[Path]:
+    """The file itself, or the files at any depth in a folder, but for hidden ones."""
+    if not path.is_dir():
+        return [path] if path.exists() else []
+    found = (file for file in path.rglob("*") if file.is_file())
+    return sorted(f for f in found if not any(p[0] == "." for p in f.relative_to(path).parts))
+
+
+def hash_path(path: Path) -> str:
+    """A file's SHA-256, or that of the listing of a folder's files with theirs."""
+    if path.is_file():
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    listing = (f"{hash_path(f)}  {f.relative_to(path).as_posix()}\n" for f in files_of(path))
+    return hash_text("".join(listing))
+
+
+@dataclass(frozen=True)
+class Code:
+    """The source of rrlib's modules at one moment."""
+
+    sources: dict[str, str]
+
+    @classmethod
+    def read(cls) -> "Code":
+        package = Path(rrlib.__file__).parent
+        names = {f: f.relative_to(package.parent).with_suffix("") for f in package.rglob("*.py")}
+        return cls(
+            {
+                ".".join(name.parts).removesuffix(".__init__"): file.read_text(encoding="utf-8")
+                for file, name in sorted(names.items())
+            }
+        )
+
+    def hash(self, modules: Iterable[str]) -> str:
+        return hash_text("\0".join(self.sources.get(module, "") for module in sorted(modules)))
+
+    def imports(self, module: str) -> set[str]:
+        """The modules of rrlib that `module` imports, inside its functions too."""
+        named = set()
+        for node in ast.walk(ast.parse(self.sources[module])):
+            if isinstance(node, ast.Import):
+                named |= {alias.name for alias in node.names}
+            elif isinstance(node, ast.ImportFrom):
+                named |= {f"{node.module}", *(f"{node.module}.{a.name}" for a in node.names)}
+        return named & self.sources.keys()
+
+    def reachable(self, loaded: Iterable[str]) -> list[str]:
+        """`loaded`, and what it may import: a notebook's workers load modules unseen."""
+        found: set[str] = set()
+        new = set(loaded) & self.sources.keys()
+        while new:
+            found |= new
+            new = set().union(*map(self.imports, new)) - found
+        return sorted(found)

@@ -1,0 +1,197 @@
+"""Runs and their folders. A finished run has a run.json, by which it is not done twice."""
+
+import glob
+import json
+import shutil
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from multiprocessing.pool import ThreadPool
+from pathlib import Path
+from typing import Any
+
+from rrlib.batch.catalogue import Notebook
+from rrlib.batch.execution import Execution, execute
+from rrlib.batch.parameters import input_paths, with_inputs
+from rrlib.batch.provenance import Code, hash_path, hash_text, versions
+from rrlib.errors import InputError, RunError
+from rrlib.files import atomic_folder, refuse_overwriting, write_text
+from rrlib.formats.documents import read_json
+from rrlib.home import data_path, home
+from rrlib.outcomes import Summary
+from rrlib.parallel import cores
+from rrlib.progress import announce, progress
+
+RUN_FILE = "run.json"
+RUN_FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Run:
+    """A notebook with all its parameters, and the folder that its results go to."""
+
+    notebook: Notebook
+    profile: str
+    parameters: Mapping[str, Any]
+    folder: Path
+
+    @property
+    def inputs(self) -> dict[str, list[Path]]:
+        return input_paths(self.notebook, self.parameters)
+
+    @property
+    def failed_notebook(self) -> Path:
+        """Kept apart, so that a failure leaves an earlier result whole."""
+        return self.folder.parent / "failed" / f"{self.folder.name}.ipynb"
+
+    @cached_property
+    def identity(self) -> dict[str, Any]:
+        """What is known beforehand to decide the result. Inputs count by content, not place."""
+        names = {n: [path.resolve().name for path in paths] for n, paths in self.inputs.items()}
+        return {
+            "format": RUN_FORMAT,
+            "notebook": self.notebook.name,
+            "group": self.notebook.group,
+            "title": self.notebook.title,
+            "profile": self.profile,
+            "parameters": with_inputs(self.parameters, names),
+            "inputs": {n: list(map(hash_path, paths)) for n, paths in self.inputs.items()},
+            "cells": hash_text("\0".join(self.notebook.code)),
+            "versions": versions(),
+        }
+
+
+Runner = Callable[[Run, Path, Callable[[], object]], Execution]
+"""Executes a run, leaves its files in the given folder, and calls back after each cell."""
+
+
+@dataclass(frozen=True, repr=False)
+class BatchResult(Summary):
+    ran: Sequence[str]
+    up_to_date: Sequence[str]
+    failed: Mapping[str, str]  # the cause, by run
+    files: Mapping[str, str]
+
+    @property
+    def ok(self) -> bool:
+        return not self.failed
+
+    def to_dict(self) -> dict[str, Any]:
+        lists = {"ran": list(self.ran), "up_to_date": list(self.up_to_date)}
+        return {**lists, "failed": dict(self.failed), **self.files}
+
+
+def read_stored(file: Path, newest: int) -> dict[str, Any]:
+    """One of the JSON files of a result; empty where it is absent."""
+    content = read_json(file) if file.is_file() else {}
+    if not isinstance(content, dict) or not isinstance(content.get("format", 0), int):
+        raise InputError("was not written by rrlib; choose another folder with --out", file)
+    if content.get("format", 0) > newest:
+        cause = f"format {content['format']} is newer than format {newest}, which this rrlib reads"
+        raise InputError(f"{cause}; upgrade it", file)
+    return content
+
+
+def run_all(
+    runs: Sequence[Run], jobs: int | None, force: bool = False, runner: Runner | None = None
+) -> tuple[list[str], list[str], dict[str, str]]:
+    """Do the runs that are not up to date: the names that ran, were skipped, and failed."""
+    if jobs is not None and jobs < 1:
+        raise InputError(f"--jobs must be at least 1, not {jobs}")
+    code = Code.read()
+    for run in runs:
+        _check_folder(run)
+    current = {run.folder.name: _up_to_date(run, code) and not force for run in runs}
+    due = [run for run in runs if not current[run.folder.name]]
+    skipped = [name for name in current if current[name]]
+    if skipped:
+        announce(f"{len(skipped)} of {len(runs)} runs are up to date")
+    # The longest first, so that no core idles at the end.
+    due.sort(key=lambda run: -run.notebook.minutes)
+    workers = max(min(jobs or cores(), len(due)), 1)
+    runner = runner or _local_runner(max(cores() // workers, 1))
+    failed = {}
+    cells = sum(run.notebook.steps for run in due)
+    # This pool's threads are daemons: Ctrl-C ends the batch at once, and the kernels with it.
+    with progress(label="Running", total=cells, unit=" cells") as bar, ThreadPool(workers) as pool:
+        endings = pool.imap_unordered(lambda run: (run, _do(run, runner, code, bar.update)), due)
+        for count, (run, ending) in enumerate(endings, 1):
+            if ending.error:
+                failed[run.folder.name] = f"{ending.error} (see {run.failed_notebook})"
+            verdict = f"FAILED: {ending.error}" if ending.error else f"{ending.seconds:.0f} s"
+            announce(f"[{count}/{len(due)}] {run.folder.name}: {verdict}")
+    return [run.folder.name for run in due if run.folder.name not in failed], skipped, failed
+
+
+def _local_runner(share_of_cores: int) -> Runner:
+    environment = {"RRLIB_CORES": str(share_of_cores), "RRLIB_HOME": str(home())}
+
+    def run_here(run: Run, folder: Path, cell_done: Callable[[], object]) -> Execution:
+        return execute_in(folder, run.notebook, run.parameters, environment, cell_done)
+
+    return run_here
+
+
+def execute_in(
+    folder: Path,
+    notebook: Notebook,
+    parameters: Mapping[str, Any],
+    environment: Mapping[str, str],
+    cell_done: Callable[[], object] = lambda: None,
+) -> Execution:
+    """Run a notebook with `folder` as its `out`, and save it there too."""
+    out = {"out": str(folder)} if "out" in notebook.defaults else {}
+    output = folder / f"{notebook.name}.ipynb"
+    return execute(notebook.content, {**parameters, **out}, output, environment, cell_done)
+
+
+def _check_folder(run: Run) -> None:
+    refuse_overwriting(run.folder, *(path for paths in run.inputs.values() for path in paths))
+    stored = read_stored(run.folder / RUN_FILE, RUN_FORMAT)
+    if "notebook" not in stored and run.folder.exists() and any(run.folder.iterdir()):
+        raise InputError("is in the way and holds no run; choose another --out", run.folder)
+
+
+def _up_to_date(run: Run, code: Code) -> bool:
+    stored = read_stored(run.folder / RUN_FILE, RUN_FORMAT)
+    current = (
+        all(stored.get(key) == value for key, value in json.loads(json.dumps(run.identity)).items())
+        and stored["code"] == code.hash(stored["modules"])
+        and all(hash_path(data_path(name)) == known for name, known in stored["data"].items())
+        and all((run.folder / name).exists() for name in stored["files"])
+    )
+    if current:
+        run.failed_notebook.unlink(missing_ok=True)
+    return current
+
+
+def _do(run: Run, runner: Runner, code: Code, cell_done: Callable[[], object]) -> Execution:
+    # What a killed batch left of this run.
+    for stale in run.folder.parent.glob(f".{glob.escape(run.folder.stem)}.draft-*"):
+        shutil.rmtree(stale, ignore_errors=True)
+    try:
+        with atomic_folder(run.folder) as draft:
+            ending = runner(run, draft, cell_done)
+            executed = draft / f"{run.notebook.name}.ipynb"
+            if ending.error:
+                if executed.exists():
+                    write_text(run.failed_notebook, executed.read_text(encoding="utf-8"))
+                raise RunError(ending.error)
+            _stamp(run, ending, code, draft)
+    except RunError as error:
+        return Execution(str(error))
+    run.failed_notebook.unlink(missing_ok=True)
+    return ending
+
+
+def _stamp(run: Run, ending: Execution, code: Code, folder: Path) -> None:
+    modules = code.reachable(ending.modules)
+    stamp = {
+        **run.identity,
+        "data": {name: hash_path(data_path(name)) for name in ending.data},
+        "code": code.hash(modules),
+        "modules": modules,
+        "files": sorted(file.name for file in folder.iterdir()),
+        "seconds": round(ending.seconds),
+    }
+    write_text(folder / RUN_FILE, json.dumps(stamp, indent=1, ensure_ascii=False) + "\n")
