@@ -1,0 +1,86 @@
+"""`rrlib import observed`."""
+
+import argparse
+import csv
+from dataclasses import replace
+
+from rrlib.errors import InputError
+from rrlib.formats.cases import check_destination, write_case
+from rrlib.formats.cells import clean, parse_number, parse_time
+from rrlib.outcomes import Summary
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_file_arguments(parser)
+    parser.add_argument(
+        "--stations", required=True, metavar="A,B,C", help="in the order of the line"
+    )
+    parser.add_argument("--at", required=True, metavar="B", help="where the time window holds")
+    parser.add_argument(
+        "--between",
+        required=True,
+        nargs=2,
+        metavar=("07:00", "08:00"),
+        help="planned departures from the first time until just before the second",
+    )
+    parser.add_argument("--out", required=True, metavar="CASE", help="the folder to write")
+    parser.add_argument("--kind", choices=("line", "station"), default="line", help="default: line")
+    parser.add_argument("--km", metavar="0,2.1,3.8", help="line cases: where the stations are")
+    parser.add_argument(
+        "--min-share",
+        type=float,
+        default=0.5,
+        metavar="X",
+        help="leave out trains that run on a smaller share of the days; default: 0.5",
+    )
+
+
+def add_file_arguments(parser: argparse.ArgumentParser) -> None:
+    """The files of observations, and how to read them."""
+    parser.add_argument("files", nargs="+", metavar="FILE", help="planned and actual times")
+    parser.add_argument(
+        "--columns",
+        action="append",
+        default=[],
+        metavar="FIELD=HEADING,...",
+        help="the headings of another layout, such as train=Nr,actual_arrival=Day+Arrived. Fields: "
+        "date, train, station, planned_arrival, planned_departure, actual_arrival, "
+        "actual_departure and, if there are any, service and track_out",
+    )
+
+
+def column_mapping(args: argparse.Namespace) -> dict[str, str]:
+    mapping = {}
+    for item in (item for text in args.columns for item in _items(text)):
+        field, _, heading = map(str.strip, item.partition("="))
+        if not heading:
+            raise InputError(f"--columns: write '{item}' as FIELD=HEADING")
+        mapping[field] = heading
+    return mapping
+
+
+def run(args: argparse.Namespace) -> Summary:
+    from rrlib.observed.importing import import_observed
+    from rrlib.observed.runs import Window
+
+    try:
+        begin, end = map(parse_time, args.between)
+    except ValueError as error:
+        raise InputError(f"--between: {error}") from None
+    try:
+        km = [parse_number(item) for item in _items(args.km)] if args.km else None
+    except ValueError as error:
+        raise InputError(f"--km: {error}") from None
+    window = Window(tuple(_items(args.stations)), clean(args.at), begin, end)
+    check_destination(args.out, *args.files)
+    imported = import_observed(
+        args.files, window, args.kind, columns=column_mapping(args), km=km, min_share=args.min_share
+    )
+    write_case(imported.case, args.out, overwrite=True)
+    return replace(imported, facts={**imported.facts, "out": args.out})
+
+
+def _items(text: str) -> list[str]:
+    """A list with commas. An item that has a comma itself goes in double quotes."""
+    rows = csv.reader(text.splitlines(), skipinitialspace=True)
+    return [clean(item) for row in rows for item in row if item.strip()]

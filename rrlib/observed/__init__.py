@@ -1,0 +1,1 @@
+"""From planned and actual times to a fitted case, and its validation on other days."""

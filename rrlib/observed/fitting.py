@@ -1,0 +1,214 @@
+"""Minimum times, primary delays and headways from observed steps.
+
+With b the latest of the bounds that `rrlib.observed.model` names, and X gamma distributed,
+
+    E[end] = E[max(begin + minimum + X, b)].
+
+The mean of X makes this match the observed ends of the *free* steps: those that the train ahead
+could not have held even at the minimum time. Freedom is known before the step begins, so choosing
+by it favours neither short steps nor long ones, and no knock-on delay is taken for primary.
+Headways and clearances then minimise the squared error of E[end] over trains that follow closely.
+Each estimate needs the other, so they alternate.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import brentq, minimize_scalar
+from scipy.special import gammainc, gammaln
+
+from rrlib.observed.model import ALIKE, PLACE, Model, at_points, look_up
+from rrlib.observed.neighbours import RARE, observed_steps
+from rrlib.observed.pooling import pooled_means
+from rrlib.observed.runs import Runs
+
+ASSUMED = {"headway": 180.0, "clearance": 0.0}
+"""Where trains never come close enough to show these. Closer trains lower the headway."""
+
+_FEW = 10  # observations below which nothing is estimated
+_ENOUGH = 50  # steps from outside the window, nearest in time first, make up this number
+_PLENTY = 4000  # close pairs beyond this add time and no precision
+_DISRUPTION = 600.0  # a larger error says nothing about a headway
+_ROUNDS = 2
+
+
+def fit_model(runs: Runs) -> tuple[Model, list[str]]:
+    """The fitted model, and a sentence for each thing that had to be assumed or set aside."""
+    steps, points = observed_steps(runs)
+    backwards = steps["end"] < steps["begin"]
+    steps = steps[~backwards]
+    sample = _sample(steps[steps["kind"] != "pass"])
+    spacings = list(_spacings(steps))
+    points = points.assign(**ASSUMED)
+    for name, place, _, gap in spacings:
+        points.loc[_at(points, place), name] = min(_smallest(name, gap), ASSUMED["headway"])
+    assumed: list[tuple[str, int]] = []
+    for _ in range(_ROUNDS):
+        times, assumed = _fit_times(sample, points), []
+        for name, place, close, gap in spacings:
+            value = _fit_spacing(name, close.join(look_up(times, close)), gap, points)
+            if value is None:
+                value = min(_smallest(name, gap), ASSUMED[name])
+                assumed.append((name, place[0]))
+            points.loc[_at(points, place), name] = value
+    times = _fit_times(sample, points)
+    model = Model(runs.window, tuple(runs.days), points, times, _offsets(sample, times, points))
+    notes = []
+    if backwards.any():
+        notes.append(
+            f"Running or dwell times that are negative, and so left out of the fit: "
+            f"{backwards.sum()}. Their runs still count."
+        )
+    for name, word in (("headway", "from"), ("clearance", "at")):
+        where = sorted({station for kind, station in assumed if kind == name})
+        if where:
+            notes.append(
+                f"Too few trains were held to measure the {name} {word} "
+                f"{', '.join(runs.window.stations[station] for station in where)}: "
+                f"at most {ASSUMED[name]:g} s is assumed."
+            )
+    return model, notes
+
+
+def _at(points: pd.DataFrame, place: tuple[int, ...]) -> pd.Series:
+    """The points of a station, in one direction or both."""
+    return (points[PLACE[: len(place)]] == place).all(axis=1)
+
+
+def _sample(steps: pd.DataFrame) -> pd.DataFrame:
+    """The steps that stand for the window, without the sorts that are too rare to fit."""
+    steps = steps.sort_values("distance", kind="stable")
+    alike = steps.groupby(ALIKE, observed=True)
+    size = alike["row"].transform("size")
+    most = size.groupby([steps[key] for key in ("kind", *PLACE)], observed=True).transform("max")
+    return steps[(steps["inside"] | (alike.cumcount() < _ENOUGH)) & (size >= most.clip(upper=_FEW))]
+
+
+def _spacings(
+    steps: pd.DataFrame,
+) -> Iterator[tuple[str, tuple[int, ...], pd.DataFrame, pd.Series]]:
+    """For each clearance and headway: its place, the closest followers, and all their gaps."""
+    reached = steps["station"] + steps["direction"]
+    stops = steps["station"][steps["kind"] == "dwell"].unique()
+    held_by = (
+        ("clearance", "vacated", reached.isin(stops), [reached]),
+        ("headway", "ahead", True, [steps["station"], steps["direction"]]),
+    )
+    for name, column, applies, keys in held_by:
+        gaps = steps["end"] - steps[column]
+        # A negative gap is an overtake, on a track that the records do not tell apart.
+        for place, gap in gaps[applies & np.isfinite(gaps) & (gaps >= 0)].groupby(keys):
+            slack = steps["begin"][gap.index] - steps[column][gap.index]
+            slack += steps["planned"][gap.index]
+            close = slack.index[slack <= slack.median()]
+            yield name, place, steps.loc[close[:: 1 + len(close) // _PLENTY]], gap
+
+
+def _smallest(name: str, gap: pd.Series) -> float:
+    return max(float(np.floor(gap.quantile(RARE, "lower"))), 1.0 if name == "headway" else 0.0)
+
+
+def _bounds(steps: pd.DataFrame, points: pd.DataFrame) -> dict[str, np.ndarray]:
+    """The earliest end of each step by the timetable, the headway and the clearance."""
+    station, direction = steps["station"].to_numpy(), steps["direction"].to_numpy()
+    return {
+        "timetable": steps["timetable"].to_numpy(),
+        "headway": steps["ahead"].to_numpy() + at_points(points, "headway", station, direction),
+        "clearance": steps["vacated"].to_numpy()
+        + at_points(points, "clearance", station + direction, direction),
+    }
+
+
+def _expected(wait: np.ndarray, mean: np.ndarray | float, cv: np.ndarray | float) -> np.ndarray:
+    """E[max(X, wait)] for X gamma distributed."""
+    wait, shape = np.maximum(wait, 0.0), np.asarray(cv) ** -2.0
+    scaled = shape * wait / np.maximum(mean, 1e-9)
+    return wait * gammainc(shape, scaled) + mean * (1 - gammainc(shape + 1, scaled))
+
+
+def _free(steps: pd.DataFrame, points: pd.DataFrame) -> pd.DataFrame:
+    """The free steps, with the `excess` over the minimum and the `wait` for the timetable."""
+    bounds = _bounds(steps, points)
+    soonest = steps["begin"] + steps["minimum"]
+    free = np.maximum(bounds["headway"], bounds["clearance"]) <= np.maximum(
+        soonest, bounds["timetable"]
+    )
+    return steps.assign(excess=steps["end"] - soonest, wait=bounds["timetable"] - soonest)[free]
+
+
+def _fit_times(sample: pd.DataFrame, points: pd.DataFrame) -> pd.DataFrame:
+    taken = (sample["end"] - sample["begin"]).groupby([sample[k] for k in ALIKE], observed=True)
+    # Not the very shortest time, which may be a wrong record.
+    minimum = taken.transform("quantile", 2 * RARE).round()
+    free = _free(sample.assign(minimum=minimum), points)
+    rows = []
+    for key, steps in free.groupby(ALIKE, observed=True):
+        excess, wait = steps["excess"].to_numpy(), steps["wait"].to_numpy()
+        cv = _gamma_cv(np.maximum(excess[wait <= 0], 0.0))
+        rows.append((*key, steps["minimum"].iloc[0], _mean(excess, wait, cv), cv, len(steps)))
+    return pd.DataFrame(rows, columns=[*ALIKE, "minimum", "mean", "cv", "observations"])
+
+
+def _mean(excess: np.ndarray, wait: np.ndarray, cv: float) -> float:
+    """The mean of X with which E[max(X, wait)] averages what was observed."""
+    target, floor = excess.mean(), np.maximum(wait, 0.0).mean()
+    if target <= floor:
+        return 0.0
+    every = 1 + len(wait) // _PLENTY
+    some = np.sort(wait)[every // 2 :: every]
+    target += np.maximum(some, 0.0).mean() - floor
+    return round(
+        brentq(lambda m: _expected(some, m, cv).mean() - target, 0, target + 1, xtol=0.01), 1
+    )
+
+
+def _gamma_cv(values: np.ndarray) -> float:
+    """The cv of the gamma law with the values' Gini index, which one outlier cannot carry off."""
+    count = len(values)
+    if count < _FEW or not values.any():
+        return 1.0
+    gini = np.sort(values) @ np.arange(1 - count, count, 2) / ((count - 1) * values.sum())
+    cvs = np.geomspace(0.05, 5.0, 200)
+    ginis = np.exp(gammaln(cvs**-2 + 0.5) - gammaln(cvs**-2 + 1)) / np.sqrt(np.pi)
+    return round(float(np.interp(gini, ginis, cvs)), 2)
+
+
+def _fit_spacing(
+    name: str, close: pd.DataFrame, gap: pd.Series, points: pd.DataFrame
+) -> float | None:
+    """The headway or clearance that best explains when close followers ended their steps."""
+    bounds = _bounds(close, points)
+    del bounds[name]
+    soonest = (close["begin"] + close["minimum"]).to_numpy()
+    other = np.maximum(*bounds.values()) - soonest
+    leader = close["ahead" if name == "headway" else "vacated"].to_numpy() - soonest
+    excess, mean, cv = close["end"].to_numpy() - soonest, *close[["mean", "cv"]].to_numpy().T
+
+    def error(spacing: float) -> float:
+        miss = excess - _expected(np.maximum(other, leader + spacing), mean, cv)
+        return float(np.minimum(miss**2, _DISRUPTION**2).sum())
+
+    least = _smallest(name, gap)
+    most = max(float(gap.median()), least + 1)
+    tried = np.unique(np.round(np.geomspace(1, most - least + 1, 12))) + least - 1
+    best = int(np.argmin([error(spacing) for spacing in tried]))
+    around = tried[max(best - 1, 0)], tried[min(best + 1, len(tried) - 1)]
+    refined = round(minimize_scalar(error, bounds=around, options={"xatol": 0.5}).x)
+    spacing = float(min(tried[best], refined, key=error))
+    held = leader + spacing > np.maximum(other, mean)
+    return spacing if held.sum() >= _FEW else None
+
+
+def _offsets(sample: pd.DataFrame, times: pd.DataFrame, points: pd.DataFrame) -> pd.DataFrame:
+    """What each train of the window takes beyond the steps that are like its own, pooled."""
+    inside = sample[sample["inside"]]
+    rows = []
+    if len(inside):
+        free = _free(inside.join(look_up(times, inside)), points)
+        miss = free["excess"] - _expected(*free[["wait", "mean", "cv"]].to_numpy().T)
+        for (kind, station, _), steps in free.groupby(["kind", *PLACE], observed=True):
+            offsets = pooled_means(miss[steps.index], steps["train"]).round(1)
+            rows += [(train, kind, station, x) for train, x in offsets.items() if x]
+    offsets = pd.DataFrame(rows, columns=["train", "kind", "station", "offset"])
+    return offsets.drop_duplicates(["train", "kind", "station"])
