@@ -1,0 +1,320 @@
+"""A station area: trains, their candidate routes as blocking times, and a plan.
+
+A plan gives each train a start and one of its routes. Times inside a route count from the
+train's start, so a block holds its resource from `start + reserve` to `start + release`. With a
+`period` the whole plan repeats. All times are in seconds.
+
+A case may hold a plan with conflicts; `rrlib.station.feasibility.check` is the judge of that.
+For numerical work the case also offers itself as flat arrays, in which an *option* is one route
+of one train.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from rrlib.delays import DelayLaw
+from rrlib.errors import InputError, unknown
+from rrlib.outcomes import Summary
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+
+DEFAULT_ENTRY_DELAY = 120.0
+TOLERANCE = 1e-6
+"""Times that differ by less than this are the same time."""
+
+
+class Block(NamedTuple):
+    """A resource held by one train. A late train makes up `supplement` after reserving it."""
+
+    resource: str
+    reserve: float
+    release: float
+    supplement: float = 0.0
+
+
+class Stop(NamedTuple):
+    """A call at a station. `run_delay` is the mean primary delay on the way to it."""
+
+    station: str
+    arrival: float
+    departure: float
+    platform: str = ""
+    supplement: float = 0.0  # the part of the dwell that a late train can skip
+    boarding: float = 0.0
+    alighting: float = 0.0
+    dwell_delay: float = 0.0
+    run_delay: float = 0.0
+
+    @property
+    def demand(self) -> tuple[str, float, float, float, float]:
+        """What belongs to the train, and so is the same on each of its routes."""
+        return self.station, self.boarding, self.alighting, self.dwell_delay, self.run_delay
+
+
+@dataclass(frozen=True)
+class Route:
+    """One way through the area, with blocks and stops in running order."""
+
+    name: str
+    blocks: tuple[Block, ...]
+    stops: tuple[Stop, ...] = ()
+
+    def __post_init__(self) -> None:
+        where = f"route '{self.name}'"
+        if not self.blocks:
+            raise InputError(f"{where} has no blocks")
+        for resource, reserve, release, supplement in self.blocks:
+            if not -math.inf < reserve < release < math.inf:
+                raise InputError(f"{where} must release '{resource}' after reserving it")
+            if not 0 <= supplement < math.inf:
+                raise InputError(f"{where} has a negative supplement at '{resource}'")
+        left = -math.inf
+        for stop in self.stops:
+            if not left <= stop.arrival <= stop.departure < math.inf:
+                raise InputError(f"the times of {where} run backwards at '{stop.station}'")
+            if not 0 <= stop.supplement <= stop.departure - stop.arrival + TOLERANCE:
+                raise InputError(f"{where}: the supplement at '{stop.station}' must fit its dwell")
+            if not all(0 <= value < math.inf for value in stop.demand[1:]):
+                raise InputError(f"{where} has negative passengers or delays at '{stop.station}'")
+            left = stop.departure
+
+    @property
+    def platforms(self) -> tuple[str, ...]:
+        return tuple(stop.platform for stop in self.stops)
+
+    @cached_property
+    def begin(self) -> float:
+        """When the train first claims anything."""
+        return min([b.reserve for b in self.blocks] + [s.arrival for s in self.stops])
+
+    @cached_property
+    def end(self) -> float:
+        """When the train has left the area."""
+        return max([b.release for b in self.blocks] + [s.departure for s in self.stops])
+
+
+@dataclass(frozen=True)
+class Train:
+    """A train with its planned start and route, the latter an index into `routes`."""
+
+    name: str
+    start: float
+    routes: tuple[Route, ...]
+    route: int = 0
+    earliest: float = -math.inf
+    latest: float = math.inf
+    passengers: float = 1.0  # aboard on entering
+    entry_delay: float = DEFAULT_ENTRY_DELAY  # the mean; D in Burggraeve et al.
+    entry_law: DelayLaw = field(default_factory=DelayLaw)
+    run_delay: float = 0.0  # mean primary delay between the last stop and the exit
+    labels: Mapping[str, str] = field(default_factory=dict)  # the user's own columns
+
+    def __post_init__(self) -> None:
+        where = f"train '{self.name}'"
+        if not 0 <= self.route < len(self.routes):
+            raise InputError(f"{where} has no route number {self.route}")
+        _require_distinct(f"{where}: route", (route.name for route in self.routes))
+        if not math.isfinite(self.start):
+            raise InputError(f"{where} has no start")
+        if not self.earliest <= self.latest:
+            raise InputError(f"{where}: the earliest start is after the latest")
+        if not all(0 <= v < math.inf for v in (self.passengers, self.entry_delay, self.run_delay)):
+            raise InputError(f"{where} has negative passengers or delays")
+        if len({tuple(stop.demand for stop in route.stops) for route in self.routes}) > 1:
+            raise InputError(f"the routes of {where} differ in their stops, passengers or delays")
+        aboard = self.passengers
+        for stop in self.chosen.stops:
+            if stop.alighting > aboard + TOLERANCE:
+                raise InputError(f"more passengers leave {where} at '{stop.station}' than it has")
+            aboard += stop.boarding - stop.alighting
+
+    @property
+    def chosen(self) -> Route:
+        return self.routes[self.route]
+
+    def affected(self, route: Route) -> Floats:
+        """For each block, those aboard when it is reserved plus those who board later."""
+        everyone = self.passengers + sum(stop.boarding for stop in route.stops)
+        gone = np.cumsum([0.0] + [stop.alighting for stop in route.stops])
+        reached = np.searchsorted(
+            [stop.arrival for stop in route.stops], [block.reserve for block in route.blocks]
+        )
+        return np.maximum(everyone - gone[reached], 0.0)
+
+
+class Separation(NamedTuple):
+    """`minimum <= start of second - start of first <= maximum`, around the period if cyclic."""
+
+    first: str
+    second: str
+    minimum: float = -math.inf
+    maximum: float = math.inf
+    reason: str = ""
+
+
+class Segment(NamedTuple):
+    """A straight piece of a resource in the track diagram."""
+
+    resource: str
+    x0: float
+    y0: float
+    x1: float
+    y1: float
+
+
+class BlockArrays(NamedTuple):
+    """The blocks of all options. Option o has rows `first_block[o]:first_block[o + 1]`."""
+
+    first_block: Ints
+    resource: Ints  # index into `StationCase.resources`
+    reserve: Floats
+    release: Floats
+    affected: Floats
+
+
+class SeparationArrays(NamedTuple):
+    """`low <= start[second] - start[first] <= high`, with no wrapping left to do."""
+
+    first: Ints
+    second: Ints
+    low: Floats
+    high: Floats
+
+
+@dataclass(frozen=True, repr=False)
+class StationCase(Summary):
+    """Trains in a station area. `source` says where the case came from and is never read."""
+
+    kind: ClassVar[str] = "station"
+
+    trains: tuple[Train, ...]
+    period: float | None = None
+    separations: tuple[Separation, ...] = ()
+    dwell_law: DelayLaw = field(default_factory=DelayLaw)
+    run_law: DelayLaw = field(default_factory=DelayLaw)
+    track: tuple[Segment, ...] = ()
+    source: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if not self.trains:
+            raise InputError("a case needs at least one train")
+        _require_distinct("train", (train.name for train in self.trains))
+        if self.period is not None and not 0 < self.period < math.inf:
+            raise InputError(f"the period must be positive, not {self.period}")
+        for first, second, minimum, maximum, _ in self.separations:
+            if self.index(first) == self.index(second):
+                raise InputError(f"train '{first}' cannot be separated from itself")
+            if not minimum <= maximum:
+                raise InputError(f"'{first}' to '{second}': the minimum is above the maximum")
+
+    def index(self, train: str) -> int:
+        """The position of a train, by name."""
+        if train not in self._positions:
+            raise InputError(unknown("train", train, self._positions))
+        return self._positions[train]
+
+    def with_plan(self, start: ArrayLike, route: ArrayLike) -> "StationCase":
+        """The same case with other starts and routes."""
+        plan = zip(self.trains, np.asarray(start), np.asarray(route), strict=True)
+        trains = tuple(replace(t, start=float(s), route=int(r)) for t, s, r in plan)
+        return replace(self, trains=trains)
+
+    def subset(self, trains: Iterable[int]) -> "StationCase":
+        """The trains at these positions, with the separations among them."""
+        kept = tuple(self.trains[i] for i in trains)
+        names = {train.name for train in kept}
+        among = tuple(s for s in self.separations if {s.first, s.second} <= names)
+        return replace(self, trains=kept, separations=among)
+
+    @cached_property
+    def start(self) -> Floats:
+        return _frozen([train.start for train in self.trains])
+
+    @cached_property
+    def route(self) -> Ints:
+        return _frozen([train.route for train in self.trains], np.int64)
+
+    @cached_property
+    def earliest(self) -> Floats:
+        return _frozen([train.earliest for train in self.trains])
+
+    @cached_property
+    def latest(self) -> Floats:
+        return _frozen([train.latest for train in self.trains])
+
+    @cached_property
+    def entry_delay(self) -> Floats:
+        return _frozen([train.entry_delay for train in self.trains])
+
+    @cached_property
+    def first_option(self) -> Ints:
+        """Route r of train t is option `first_option[t] + r`."""
+        return _frozen(np.cumsum([0] + [len(train.routes) for train in self.trains]), np.int64)
+
+    @cached_property
+    def resources(self) -> tuple[str, ...]:
+        routes = (route for train in self.trains for route in train.routes)
+        return tuple(dict.fromkeys(block.resource for route in routes for block in route.blocks))
+
+    @cached_property
+    def blocks(self) -> BlockArrays:
+        options = [(train, route) for train in self.trains for route in train.routes]
+        rows = [block for _, route in options for block in route.blocks]
+        number = {name: i for i, name in enumerate(self.resources)}
+        return BlockArrays(
+            _frozen(np.cumsum([0] + [len(route.blocks) for _, route in options]), np.int64),
+            _frozen([number[block.resource] for block in rows], np.int64),
+            _frozen([block.reserve for block in rows]),
+            _frozen([block.release for block in rows]),
+            _frozen(np.concatenate([train.affected(route) for train, route in options])),
+        )
+
+    @cached_property
+    def separation_bounds(self) -> SeparationArrays:
+        """In a cyclic case each separation binds the repetition that is nearest to keeping it."""
+        first = _frozen([self.index(s.first) for s in self.separations], np.int64)
+        second = _frozen([self.index(s.second) for s in self.separations], np.int64)
+        low = np.array([s.minimum for s in self.separations], dtype=float)
+        high = np.array([s.maximum for s in self.separations], dtype=float)
+        if self.period is not None:
+            # An open side ends where the two trains would swap places in the cycle.
+            low = np.where(np.isinf(low), np.where(high < 0, -self.period, 0.0), low)
+            high = np.where(np.isinf(high), np.maximum(self.period + np.minimum(low, 0), low), high)
+            gap = self.start[second] - self.start[first]
+            turns = self.period * np.round((gap - (low + high) / 2) / self.period)
+            low, high = low + turns, high + turns
+        return SeparationArrays(first, second, _frozen(low), _frozen(high))
+
+    @cached_property
+    def _positions(self) -> dict[str, int]:
+        return {train.name: i for i, train in enumerate(self.trains)}
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "kind": self.kind,
+            "trains": len(self.trains),
+            "routes": int(self.first_option[-1]),
+            "resources": len(self.resources),
+            "separations": len(self.separations),
+            "period": self.period,
+        }
+
+
+def _frozen(values: ArrayLike, dtype: type = np.float64) -> NDArray[Any]:
+    array: NDArray[Any] = np.array(values, dtype=dtype)
+    array.flags.writeable = False
+    return array
+
+
+def _require_distinct(what: str, names: Iterable[str]) -> None:
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise InputError(f"{what} '{name}' appears {count} times")

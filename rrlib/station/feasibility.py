@@ -1,0 +1,72 @@
+"""The one judge of a station plan, written apart from the optimisers.
+
+A plan is feasible if no two trains hold a resource at once, every start is inside its window
+and every separation is kept. A buffer of exactly 0 is feasible, though both costs price it as a
+conflict.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from rrlib.clock import format_time
+from rrlib.errors import RunError
+from rrlib.outcomes import Check
+from rrlib.station.buffers import Gaps, gaps, smallest_of_each_pair
+from rrlib.station.case import TOLERANCE, StationCase
+from rrlib.station.costs import costs_of
+
+
+def check(case: StationCase) -> Check:
+    """List the conflicts, one for each pair of trains, and give both papers' costs."""
+    closest = smallest_of_each_pair(gaps(case))
+    pairs = closest.where(closest.first != closest.second)
+    overlaps = closest.where(closest.seconds < 0)
+    conflicts = (*_overlaps(case, overlaps), *_windows(case), *_separations(case))
+    facts = {
+        "cost": {
+            name: float(costs_of(case, pairs, name).sum()) for name in ("buffer", "reciprocal")
+        },
+        "overlaps": len(overlaps.seconds),
+        "zero_buffers": int(np.count_nonzero(pairs.seconds == 0)),
+        "smallest_buffer": float(pairs.seconds.min()) if len(pairs.seconds) else None,
+    }
+    return Check(case.kind, len(case.trains), conflicts, facts)
+
+
+def require_feasible(case: StationCase, what: str) -> StationCase:
+    """Return the case, or raise a RunError that starts with `what` and names the conflicts."""
+    conflicts = check(case).conflicts
+    if conflicts:
+        more = f"; and {len(conflicts) - 5} more" if len(conflicts) > 5 else ""
+        raise RunError(f"{what}: {'; '.join(conflicts[:5])}{more}")
+    return case
+
+
+def _overlaps(case: StationCase, overlaps: Gaps) -> Iterator[str]:
+    for first, second, seconds, resource, time, _ in zip(*overlaps, strict=True):
+        holder = f"'{case.trains[first].name}'" if first != second else "its own previous run"
+        yield (
+            f"'{case.trains[second].name}' reserves '{case.resources[resource]}' at "
+            f"{format_time(time)}, {-seconds:g} s before {holder} releases it"
+        )
+
+
+def _windows(case: StationCase) -> Iterator[str]:
+    for train in case.trains:
+        starts = f"'{train.name}' starts at {format_time(train.start)}"
+        if train.start < train.earliest - TOLERANCE:
+            yield f"{starts}, before its earliest start {format_time(train.earliest)}"
+        if train.start > train.latest + TOLERANCE:
+            yield f"{starts}, after its latest start {format_time(train.latest)}"
+
+
+def _separations(case: StationCase) -> Iterator[str]:
+    for rule, first, second, low, high in zip(
+        case.separations, *case.separation_bounds, strict=True
+    ):
+        gap = case.start[second] - case.start[first]
+        miss, side = (low - gap, "soon") if gap < low else (gap - high, "long")
+        if miss > TOLERANCE:
+            reason = f" ({rule.reason})" if rule.reason else ""
+            yield f"'{rule.second}' starts {miss:g} s too {side} after '{rule.first}'{reason}"

@@ -1,0 +1,95 @@
+"""Primary delays for many runs, drawn before any plan is looked at.
+
+Delays belong to a train and to its stops, not to its route or start, so all plans of a case
+meet the same ones. A run of a cyclic case also has delays for the periods before and after the
+one that is measured.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rrlib.delays import DelayLaw, check_run_options, run_batches
+from rrlib.errors import InputError
+from rrlib.station.case import Floats, StationCase
+
+WARM_UP = 1800.0
+"""A cyclic run begins at least this long before the measured trains, and goes on as long after."""
+
+MOST_PERIODS = 201
+
+
+@dataclass(frozen=True)
+class Scenarios:
+    """Seconds of delay, indexed by run and period. The middle period is the measured one."""
+
+    entry: Floats  # ... and by train
+    en_route: Floats  # ... and by slot: for each train run, dwell, run, dwell, ..., run
+
+    def __len__(self) -> int:
+        return len(self.entry)
+
+    def __getitem__(self, runs: slice) -> "Scenarios":
+        return Scenarios(self.entry[runs], self.en_route[runs])
+
+
+def shape_of_run(case: StationCase) -> tuple[int, int, int]:
+    """The numbers of periods, trains and slots in a scenario of this case."""
+    periods = 1
+    if case.period is not None:
+        longest = max(route.end - route.begin for train in case.trains for route in train.routes)
+        periods += 2 * math.ceil((WARM_UP + longest) / case.period)
+    if periods > MOST_PERIODS:
+        raise InputError(
+            f"a period of {case.period:g} s is too short to simulate; is it in seconds?"
+        )
+    return periods, len(case.trains), sum(2 * len(t.chosen.stops) + 1 for t in case.trains)
+
+
+def draw(
+    case: StationCase,
+    runs: int,
+    seed: int = 0,
+    delay_scale: float = 1.0,
+    entry: ArrayLike | None = None,
+) -> Scenarios:
+    """The delays that `simulate` meets with this seed.
+
+    `entry` (runs x trains, in seconds) replaces the drawn entry delays, in every period.
+    """
+    check_run_options(runs, seed, delay_scale)
+    batches = [draw_batch(case, *batch, delay_scale) for batch in run_batches(runs, seed)]
+    entries = np.concatenate([batch.entry for batch in batches])
+    if entry is not None:
+        given = np.asarray(entry, dtype=float)
+        if given.shape != (runs, len(case.trains)) or not np.isfinite(given).all():
+            raise InputError(f"entry delays must be {runs} rows of {len(case.trains)} numbers")
+        entries[:] = np.maximum(given, 0.0)[:, None, :]
+    return Scenarios(entries, np.concatenate([batch.en_route for batch in batches]))
+
+
+def draw_batch(
+    case: StationCase, runs: int, rng: np.random.Generator, delay_scale: float
+) -> Scenarios:
+    """Scenarios from one random stream."""
+    periods = shape_of_run(case)[0]
+
+    def sample(delays: list[tuple[DelayLaw, float]]) -> Floats:
+        means = delay_scale * np.array([mean for _, mean in delays])
+        columns: dict[DelayLaw, list[int]] = {}
+        for column in np.flatnonzero(means).tolist():
+            columns.setdefault(delays[column][0], []).append(column)
+        values = np.zeros((runs, periods, len(delays)))
+        for law, which in columns.items():
+            values[:, :, which] = law.draw(rng, (runs, periods, len(which))) * means[which]
+        return values
+
+    en_route = []
+    for train in case.trains:
+        for stop in train.chosen.stops:
+            en_route += [(case.run_law, stop.run_delay), (case.dwell_law, stop.dwell_delay)]
+        en_route.append((case.run_law, train.run_delay))
+    entry = [(train.entry_law, train.entry_delay) for train in case.trains]
+    return Scenarios(sample(entry), sample(en_route))

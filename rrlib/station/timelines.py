@@ -1,0 +1,144 @@
+"""Each route as the simulator walks it: a row of points in planned time, joined by legs.
+
+The points are the route's beginning, each time at which it reserves blocks, each arrival and
+departure, and its end. Reserving comes first where these coincide, so a train that waits for the
+track ahead has not yet arrived or left.
+
+A supplement is made up as early as possible after its block is reserved or its stop is reached.
+A dwell delay falls on the leg after the arrival, a running delay on the longest leg between two
+stops. A block is released on the leg that its planned release falls in.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rrlib.station.case import Block, Floats, Ints, Route, StationCase, Train
+
+
+class Timelines(NamedTuple):
+    """Flat arrays over all options. Leg p runs from point p to point p + 1."""
+
+    first_point: Ints
+    first_block: Ints
+    # For each point:
+    time: Floats
+    slack: Floats  # what a late train makes up on the leg
+    slot: Ints  # the leg's primary delay among those of a scenario, or -1
+    alighting: Floats  # passengers whose journey in the area ends here
+    first_taken: Ints  # it reserves the blocks first_taken[p]:first_taken[p + 1]
+    first_freed: Ints  # its leg releases the blocks freed[first_freed[p]:first_freed[p + 1]]
+    # For each block, in the order of reserving:
+    resource: Ints
+    reserve: Floats
+    release: Floats
+    share: Floats  # how far along its leg the release lies, from 0 to 1
+    freed: Ints
+
+
+def timelines(case: StationCase) -> Timelines:
+    """The timelines of all options of a case."""
+    number = {name: i for i, name in enumerate(case.resources)}
+    parts = []
+    slots = blocks = 0
+    for train in case.trains:
+        for route in train.routes:
+            parts.append(_timeline(train, route, number, slots, blocks))
+            blocks += len(parts[-1].resource)
+        slots += 2 * len(train.chosen.stops) + 1
+    whole = Timelines(*map(np.concatenate, zip(*parts, strict=True)))
+    return whole._replace(
+        first_point=np.append(0, np.cumsum([len(part.time) for part in parts])),
+        first_block=np.append(whole.first_block, blocks),
+        first_taken=np.append(whole.first_taken, blocks),
+        first_freed=np.append(whole.first_freed, blocks),
+    )
+
+
+def planned_passenger_time(train: Train, route: Route) -> float:
+    """Passenger-seconds in the area if the train runs to plan on this route.
+
+    Journeys count from the earliest time at which any of the train's routes would begin them.
+    Otherwise a route that keeps people waiting on the platform would seem to shorten their trip.
+    """
+    total = _at_exit(train) * route.end - train.passengers * min(r.begin for r in train.routes)
+    for i, stop in enumerate(route.stops):
+        earliest = min(other.stops[i].departure for other in train.routes)
+        total += stop.alighting * stop.arrival - stop.boarding * earliest
+    return total
+
+
+def _at_exit(train: Train) -> float:
+    return train.passengers + sum(stop.boarding - stop.alighting for stop in train.chosen.stops)
+
+
+def _timeline(
+    train: Train, route: Route, number: dict[str, int], first_slot: int, first_block: int
+) -> Timelines:
+    blocks = _merged(route.blocks)
+    reserve, release = np.array([block[1:3] for block in blocks], dtype=float).T
+    steps, taken = np.unique(reserve, return_counts=True)
+    calls = [time for stop in route.stops for time in (stop.arrival, stop.departure)]
+    unsorted = np.array([route.begin, *steps, *calls, route.end], dtype=float)
+    order = np.argsort(unsorted, kind="stable")
+    time, point = unsorted[order], np.argsort(order)
+    step_points, call_points = point[1 : 1 + len(steps)], point[1 + len(steps) : -1]
+    arrivals, departures = call_points[::2], call_points[1::2]
+    length = np.diff(time, append=time[-1])
+
+    slack = np.zeros(len(time))
+    slack[arrivals] = [stop.supplement for stop in route.stops]
+    for block in route.blocks:
+        if block.supplement:
+            slack[np.searchsorted(time[1:], block.reserve) + 1] += block.supplement
+    spill = 0.0
+    for leg in range(len(time)):
+        spill += slack[leg]
+        slack[leg] = min(spill, length[leg])
+        spill -= slack[leg]
+
+    slot = np.full(len(time), -1)
+    slot[arrivals] = first_slot + 1 + 2 * np.arange(len(arrivals))
+    for i, (left, reached) in enumerate(zip([0, *departures], [*arrivals, point[-1]], strict=True)):
+        slot[left + np.argmax(length[left:reached])] = first_slot + 2 * i
+
+    alighting = np.zeros(len(time))
+    alighting[arrivals] = [stop.alighting for stop in route.stops]
+    alighting[-1] = _at_exit(train)
+
+    legs = np.minimum(np.searchsorted(time, release, side="right") - 1, len(time) - 2)
+    share = np.divide(
+        release - time[legs], length[legs], out=np.ones(len(legs)), where=length[legs] > 0
+    )
+    taken_at = np.zeros(len(time), dtype=np.int64)
+    taken_at[step_points] = taken
+    freed_at = np.bincount(legs, minlength=len(time))
+    return Timelines(
+        np.zeros(1, dtype=np.int64),
+        np.array([first_block]),
+        time,
+        slack,
+        slot,
+        alighting,
+        first_block + np.cumsum(taken_at) - taken_at,
+        first_block + np.cumsum(freed_at) - freed_at,
+        np.array([number[block.resource] for block in blocks]),
+        reserve,
+        release,
+        share,
+        first_block + np.argsort(legs, kind="stable"),
+    )
+
+
+def _merged(blocks: tuple[Block, ...]) -> list[Block]:
+    """In the order of reserving, with uses of one resource that meet or overlap made one."""
+    merged: list[Block] = []
+    latest: dict[str, int] = {}
+    for block in sorted(blocks, key=lambda block: block.reserve):
+        i = latest.get(block.resource)
+        if i is not None and block.reserve <= merged[i].release:
+            merged[i] = merged[i]._replace(release=max(merged[i].release, block.release))
+        else:
+            latest[block.resource] = len(merged)
+            merged.append(block)
+    return merged
