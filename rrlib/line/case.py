@@ -1,0 +1,316 @@
+"""A railway line: timing points along a corridor, and the trains that run through them.
+
+Times are seconds after midnight and may pass 24:00. Direction +1 follows the list of stations
+and -1 runs against it. Each direction has its own tracks, so the two never meet.
+
+A *lane* is one running track of one section in one direction. Trains share a lane unless their
+calls name different tracks. `rrlib.line.feasibility` states the rules that hold on lanes and at
+stations. A case that breaks them can still be built, stored and simulated.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from rrlib.clock import format_time
+from rrlib.errors import InputError, unknown
+from rrlib.line.delay_rules import DelayRule
+from rrlib.outcomes import Summary
+
+DISPATCHING = ("fixed", "fcfs", "priority")
+
+TOLERANCE = 1e-6
+"""Times that differ by less than this many seconds count as equal."""
+
+
+def _require(label: str, value: float, least: float = 0.0) -> None:
+    if not least <= value < math.inf:
+        raise InputError(f"{label} must be a number from {least:g}, not {value:g}")
+
+
+@dataclass(frozen=True)
+class Station:
+    """A timing point. With one track it is a signal or halt, where nobody can overtake.
+
+    `tracks` is how many trains can be here at once, for each lane that leads in: on plain double
+    track, for each direction. A track is free `clearance` seconds after its train has left.
+    `headway` holds at both ends of the section that trains enter on leaving here. The two `_back`
+    values, where given, replace these for direction -1. `extra` holds further columns, as text.
+    """
+
+    name: str
+    km: float
+    tracks: int = 2
+    headway: float = 120.0
+    clearance: float = 0.0
+    tracks_back: int | None = None
+    headway_back: float | None = None
+    extra: Mapping[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if not math.isfinite(self.km):
+            raise InputError(f"the km of station '{self.name}' must be a number")
+        _require(f"the clearance at '{self.name}'", self.clearance)
+        for direction in (1, -1):
+            _require(f"the number of tracks at '{self.name}'", self.tracks_for(direction), 1)
+            _require(f"the headway at '{self.name}'", self.headway_for(direction), 1)
+
+    def tracks_for(self, direction: int) -> int:
+        return self.tracks if direction > 0 or self.tracks_back is None else self.tracks_back
+
+    def headway_for(self, direction: int) -> float:
+        return self.headway if direction > 0 or self.headway_back is None else self.headway_back
+
+
+@dataclass(frozen=True)
+class Call:
+    """A train at a timing point, and its run from there to the next one.
+
+    `stop` marks a commercial stop, which takes at least `min_dwell`. Otherwise the train passes,
+    or waits for traffic if it departs later than it arrives. `min_run` is the shortest time to
+    the next timing point with the train's commercial stops, and `track` names the running track
+    that it takes there. A train's first arrival and last departure are kept but bind nothing.
+    """
+
+    station: str
+    arrival: float
+    departure: float
+    min_run: float = 0.0
+    min_dwell: float = 0.0
+    stop: bool = True
+    track: str = ""
+    extra: Mapping[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Train:
+    """A run in one direction, with a call at every timing point between its ends.
+
+    A dispatcher prefers the higher `priority`; `weight` is what a second of this train counts in
+    objectives. A wait where it has no commercial stop lengthens its next run by `stop_loss`
+    seconds of braking and restarting, or by the wait itself if that is shorter.
+    """
+
+    name: str
+    calls: tuple[Call, ...]
+    type: str = "passenger"
+    priority: int = 1
+    weight: float = 1.0
+    freight: bool = False
+    stop_loss: float = 0.0
+    extra: Mapping[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "calls", tuple(self.calls))
+        if len(self.calls) < 2:
+            raise InputError(f"train '{self.name}' needs at least two stations")
+        _require(f"the weight of train '{self.name}'", self.weight)
+        _require(f"the stop loss of train '{self.name}'", self.stop_loss)
+        clock = -math.inf
+        for call in self.calls:
+            place = f"train '{self.name}' at '{call.station}'"
+            if not math.isfinite(call.arrival + call.departure):
+                raise InputError(f"{place} has no time")
+            if call.arrival < clock - TOLERANCE:
+                raise InputError(f"{place} arrives before it has left the previous station")
+            if call.departure < call.arrival - TOLERANCE:
+                raise InputError(f"{place} departs before it arrives")
+            _require(f"the minimum running time of {place}", call.min_run)
+            _require(f"the minimum dwell of {place}", call.min_dwell)
+            clock = call.departure
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """The calls as read-only arrays: train after train, each in running order.
+
+    Train t has rows `start[t]` to `start[t + 1] - 1`. `lane`, `headway` and `min_run` belong to
+    the run from a row to the next; on a train's last row they are -1, 0 and 0. `min_dwell` is 0
+    except at commercial stops between a train's ends.
+    """
+
+    start: NDArray[np.int64]
+    train: NDArray[np.int64]
+    station: NDArray[np.int64]
+    direction: NDArray[np.int64]
+    first: NDArray[np.bool_]
+    last: NDArray[np.bool_]
+    arrival: NDArray[np.float64]
+    departure: NDArray[np.float64]
+    stop: NDArray[np.bool_]
+    min_dwell: NDArray[np.float64]
+    min_run: NDArray[np.float64]
+    lane: NDArray[np.int64]
+    headway: NDArray[np.float64]
+    tracks: NDArray[np.int64]
+    clearance: NDArray[np.float64]
+    stop_loss: NDArray[np.float64]
+    """The train's stop loss where it has no commercial stop, else 0."""
+
+    def __post_init__(self) -> None:
+        for array in vars(self).values():
+            array.flags.writeable = False
+
+    def __len__(self) -> int:
+        return len(self.train)
+
+    def lane_orders(self) -> list[NDArray[np.int64]]:
+        """For each lane, the rows that leave on it, in the order of their departures."""
+        order = np.lexsort((np.roll(self.arrival, -1), self.departure, self.lane))
+        order = order[self.lane[order] >= 0]
+        return np.split(order, np.flatnonzero(np.diff(self.lane[order])) + 1)
+
+
+@dataclass(frozen=True, repr=False)
+class LineCase(Summary):
+    """Stations in the order of the line, and trains.
+
+    With no `delays`, simulation assumes `delay_rules.DEFAULT_DELAYS`. `dispatching` is the rule
+    that it uses unless told otherwise. `notes` (what was assumed) and `source` (anything that
+    TOML can hold) are for importers, and stay with the case when it is stored or retimed.
+    """
+
+    kind: ClassVar[str] = "line"
+
+    stations: tuple[Station, ...]
+    trains: tuple[Train, ...]
+    delays: tuple[DelayRule, ...] = ()
+    dispatching: str = "fcfs"
+    name: str = ""
+    notes: tuple[str, ...] = ()
+    source: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for part in ("stations", "trains", "delays", "notes"):
+            object.__setattr__(self, part, tuple(getattr(self, part)))
+        if len(self.stations) < 2 or not self.trains:
+            raise InputError("a line needs at least two stations and one train")
+        for what, items in (("station", self.stations), ("train", self.trains)):
+            [(name, count)] = Counter(item.name for item in items).most_common(1)
+            if count > 1:
+                raise InputError(f"{what} '{name}' is listed {count} times")
+        if set(np.sign(np.diff([station.km for station in self.stations]))) not in ({1}, {-1}):
+            raise InputError("the km must rise, or fall, from each station to the next")
+        if self.dispatching not in DISPATCHING:
+            raise InputError(unknown("dispatching rule", self.dispatching, DISPATCHING))
+        for train in self.trains:
+            self._check_path(train)
+
+    def _check_path(self, train: Train) -> None:
+        places = [self.station_index(call.station) for call in train.calls]
+        if {after - before for before, after in pairwise(places)} not in ({1}, {-1}):
+            raise InputError(
+                f"train '{train.name}' must run in one direction, with a time at every station"
+            )
+
+    @cached_property
+    def _places(self) -> dict[str, int]:
+        return {station.name: index for index, station in enumerate(self.stations)}
+
+    def station_index(self, name: str) -> int:
+        if name not in self._places:
+            raise InputError(unknown("station", name, self._places))
+        return self._places[name]
+
+    def train_index(self, name: str) -> int:
+        names = [train.name for train in self.trains]
+        if name not in names:
+            raise InputError(unknown("train", name, names))
+        return names.index(name)
+
+    def row(self, train: str, station: str) -> int:
+        """Where a train's call at a station stands in `rows`."""
+        rows = self.rows
+        found = (rows.train == self.train_index(train)) & (
+            rows.station == self.station_index(station)
+        )
+        if not found.any():
+            raise InputError(f"train '{train}' does not run through '{station}'")
+        return int(found.argmax())
+
+    @cached_property
+    def calls(self) -> tuple[Call, ...]:
+        """Every call, in the order of `rows`."""
+        return tuple(call for train in self.trains for call in train.calls)
+
+    @cached_property
+    def rows(self) -> Rows:
+        calls = self.calls
+        start = np.cumsum([0, *(len(train.calls) for train in self.trains)])
+        train = np.repeat(np.arange(len(self.trains)), np.diff(start))
+        station = np.array([self._places[call.station] for call in calls])
+        direction = (station[start[:-1] + 1] - station[start[:-1]])[train]
+        row = np.arange(len(calls))
+        first, last = row == start[train], row == start[train + 1] - 1
+        stop = np.array([call.stop for call in calls], dtype=bool)
+        places = [(self.stations[s], int(d)) for s, d in zip(station, direction, strict=True)]
+        track = np.unique([call.track for call in calls], return_inverse=True)[1]
+        # Numbered in running order, so that a train only ever moves on to higher lanes.
+        key = (np.where(direction > 0, station, 2 * len(self.stations) - station)) * len(calls)
+        lane = np.full(len(calls), -1)
+        lane[~last] = np.unique((key + track)[~last], return_inverse=True)[1]
+        stop_loss = np.array([each.stop_loss for each in self.trains], dtype=float)[train]
+        return Rows(
+            start=start,
+            train=train,
+            station=station,
+            direction=direction,
+            first=first,
+            last=last,
+            arrival=np.array([call.arrival for call in calls], dtype=float),
+            departure=np.array([call.departure for call in calls], dtype=float),
+            stop=stop,
+            min_dwell=np.where(first | last | ~stop, 0.0, [call.min_dwell for call in calls]),
+            min_run=np.where(last, 0.0, [call.min_run for call in calls]),
+            lane=lane,
+            headway=np.where(last, 0.0, [place.headway_for(way) for place, way in places]),
+            tracks=np.array([place.tracks_for(way) for place, way in places], dtype=np.int64),
+            clearance=np.array([place.clearance for place, _ in places], dtype=float),
+            stop_loss=np.where(first | last | stop, 0.0, stop_loss),
+        )
+
+    def retimed(self, arrival: ArrayLike, departure: ArrayLike) -> "LineCase":
+        """The same case with new times, one for each row.
+
+        A first arrival and a last departure are not read: they keep their planned dwell.
+        """
+        rows = self.rows
+        arrivals, departures = np.asarray(arrival, float), np.asarray(departure, float)
+        if not arrivals.shape == departures.shape == (len(rows),):
+            raise InputError(f"retiming needs {len(rows)} arrivals and departures, one a call")
+        dwell = rows.departure - rows.arrival
+        times = zip(
+            np.where(rows.first, departures - dwell, arrivals).tolist(),
+            np.where(rows.last, arrivals + dwell, departures).tolist(),
+            strict=True,
+        )
+        calls = [
+            replace(call, arrival=arrives, departure=departs)
+            for call, (arrives, departs) in zip(self.calls, times, strict=True)
+        ]
+        trains = (
+            replace(train, calls=tuple(calls[begin:end]))
+            for train, (begin, end) in zip(self.trains, pairwise(rows.start), strict=True)
+        )
+        return replace(self, trains=tuple(trains))
+
+    def to_dict(self) -> dict[str, Any]:
+        rows = self.rows
+        return {
+            "kind": self.kind,
+            "name": self.name or None,
+            "stations": len(self.stations),
+            "length_km": float(abs(self.stations[-1].km - self.stations[0].km)),
+            "trains": len(self.trains),
+            "types": dict(Counter(train.type for train in self.trains)),
+            "first_departure": format_time(rows.departure[rows.first].min()),
+            "last_arrival": format_time(rows.arrival[rows.last].max()),
+            "notes": list(self.notes),
+        }

@@ -1,0 +1,54 @@
+"""Which primary delays the trains of a line meet, and where."""
+
+import math
+from dataclasses import dataclass, field
+
+from rrlib.delays import DelayLaw
+from rrlib.errors import InputError, unknown
+
+DELAY_KINDS = ("entry", "run", "dwell")
+
+
+@dataclass(frozen=True)
+class DelayRule:
+    """A primary delay of `mean` seconds on average, zeros included, with the shape of `law`.
+
+    An `entry` delay holds a train's first departure, a `run` delay lengthens its run *from* a
+    station to the next, and a `dwell` delay lengthens a commercial stop between its ends. With
+    `relative`, the mean is a share of that minimum running or dwell time.
+
+    `train`, `station`, `type` and `direction` narrow the rule; blank or 0 means all. Where several
+    rules of a kind fit, the one that names the train wins, then the station, the type, the
+    direction, and at last the later rule. Where none fits there is no delay.
+    """
+
+    kind: str
+    mean: float
+    law: DelayLaw = field(default_factory=DelayLaw)
+    relative: bool = False
+    train: str = ""
+    station: str = ""
+    type: str = ""
+    direction: int = 0
+
+    def __post_init__(self) -> None:
+        if self.kind not in DELAY_KINDS:
+            raise InputError(unknown("kind of delay", self.kind, DELAY_KINDS))
+        if not 0 <= self.mean < math.inf:
+            raise InputError(f"a mean delay must be 0 or more, not {self.mean:g}")
+        if self.direction not in (-1, 0, 1):
+            raise InputError(f"a direction must be 1, -1, or 0 for both, not {self.direction}")
+        if self.relative and self.kind == "entry":
+            raise InputError("an entry delay is in seconds and cannot be relative")
+
+    @property
+    def specificity(self) -> tuple[bool, ...]:
+        return bool(self.train), bool(self.station), bool(self.type), bool(self.direction)
+
+
+DEFAULT_DELAYS = (
+    DelayRule("entry", 90.0),
+    DelayRule("run", 0.05, relative=True),
+    DelayRule("dwell", 10.0),
+)
+"""Assumed for a case that states no delays. All three are exponential."""

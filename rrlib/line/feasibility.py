@@ -1,0 +1,97 @@
+"""The check of a line's timetable. These five rules are all that it must obey.
+
+1. Running: the next arrival is at least `min_run` after a departure. After a wait w where the
+   train has no commercial stop, add min(w, `stop_loss`).
+2. Dwell: a commercial stop between a train's ends lasts at least `min_dwell`.
+3. Headway: two trains on one lane leave at least its headway apart, and arrive at its other end
+   at least as far apart. Exactly the headway is enough.
+4. Order: trains leave a lane in the order in which they entered it.
+5. Tracks: a train holds a station track from its arrival until `clearance` after its departure.
+   On arriving, even to pass, it must find fewer than `tracks` of the trains before it on its lane
+   still there. A track freed at that very moment is free. So one track forbids overtaking.
+   A train's first and last call hold no track.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rrlib.clock import format_time
+from rrlib.line.case import TOLERANCE, LineCase
+from rrlib.outcomes import Check
+
+
+def check(case: LineCase) -> Check:
+    """Name every breach of the five rules."""
+    conflicts = list(_too_quick(case))
+    for lane in case.rows.lane_orders():
+        conflicts += _too_close(case, lane)
+        conflicts += _overfull(case, lane + 1)
+    return Check(case.kind, len(case.trains), tuple(conflicts), {"stations": len(case.stations)})
+
+
+def _train(case: LineCase, row: int) -> str:
+    return case.trains[case.rows.train[row]].name
+
+
+def _section(case: LineCase, row: int) -> str:
+    return f"{case.calls[row].station} and {case.calls[row + 1].station}"
+
+
+def _too_quick(case: LineCase) -> Iterator[str]:
+    rows = case.rows
+    dwell = rows.departure - rows.arrival
+    run = np.roll(rows.arrival, -1) - rows.departure
+    needed = rows.min_run + np.minimum(dwell, rows.stop_loss)
+    for row in np.flatnonzero(~rows.last & (run < needed - TOLERANCE)).tolist():
+        yield (
+            f"running time: {_train(case, row)} has {run[row]:g} s between "
+            f"{_section(case, row)} and needs {needed[row]:g} s"
+        )
+    for row in np.flatnonzero(dwell < rows.min_dwell - TOLERANCE).tolist():
+        yield (
+            f"dwell: {_train(case, row)} stops {dwell[row]:g} s at {case.calls[row].station} "
+            f"and needs {rows.min_dwell[row]:g} s"
+        )
+
+
+def _too_close(case: LineCase, lane: NDArray[np.int64]) -> Iterator[str]:
+    rows = case.rows
+    headway = rows.headway[lane[0]]
+    enters, exits = rows.departure[lane], rows.arrival[lane + 1]
+    # A train is clear of all those before it if it is clear of the latest of them.
+    margin = np.minimum(np.diff(enters), exits[1:] - np.maximum.accumulate(exits)[:-1])
+    for second in np.flatnonzero(margin < headway - TOLERANCE) + 1:
+        gaps = np.minimum(enters[second] - enters[:second], exits[second] - exits[:second])
+        for first in np.flatnonzero(gaps < headway - TOLERANCE):
+            row = int(lane[second])
+            leader, follower = _train(case, lane[first]), _train(case, row)
+            if exits[second] < exits[first] - TOLERANCE:
+                yield (
+                    f"overtaking: {follower} passes {leader} between {_section(case, row)} "
+                    f"after {format_time(enters[second])}"
+                )
+            for verb, times, call in (("leave", enters, row), ("reach", exits, row + 1)):
+                gap = abs(times[second] - times[first])
+                if gap < headway - TOLERANCE:
+                    yield (
+                        f"headway: {leader} and {follower} {verb} {case.calls[call].station} "
+                        f"{gap:g} s apart at {format_time(times[second])} and need {headway:g} s"
+                    )
+
+
+def _overfull(case: LineCase, arriving: NDArray[np.int64]) -> Iterator[str]:
+    rows = case.rows
+    through = arriving[~rows.last[arriving]]
+    present: list[int] = []
+    for row in through[np.argsort(rows.arrival[through], kind="stable")].tolist():
+        left_by = rows.arrival[row] - rows.clearance[row] + TOLERANCE
+        present = [other for other in present if rows.departure[other] > left_by]
+        if len(present) >= rows.tracks[row]:
+            yield (
+                f"overfull station: {_train(case, row)} reaches {case.calls[row].station} at "
+                f"{format_time(rows.arrival[row])} with no free track of {rows.tracks[row]}, "
+                f"behind {', '.join(_train(case, other) for other in present)}"
+            )
+        present.append(row)

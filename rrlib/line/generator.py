@@ -1,0 +1,155 @@
+"""Timetables of fast and slow trains on a plain line, for experiments on what makes one robust.
+
+A `pattern` such as "F", "FS" or "SSF" gives the mix, and is repeated. There are two layouts:
+
+    blocks   trains follow the pattern and never overtake. At its closest, each is the headway
+             plus the buffer behind the one before.
+    uniform  each type is spread evenly over the horizon. Fast trains are laid first, and a slow
+             one waits at a station until it can reach the next with headway and buffer to spare.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rrlib.errors import InputError, unknown
+from rrlib.line.case import Call, LineCase, Station, Train
+from rrlib.line.feasibility import check
+
+SUPPLEMENT_PLACES = ("even", "start", "middle", "end")
+
+_TYPES = {"F": "fast", "S": "slow"}
+
+
+@dataclass(frozen=True)
+class LineDesign:
+    """The line and its trains. Speeds are in km/h and times in seconds.
+
+    `supplement` is a share of the minimum running time, spread over the whole run or over the
+    third of it that `supplement_at` names. Trains stop `dwell` seconds at every station, or
+    pass if that is 0. `fast_weight` is a fast train's weight, against 1 for a slow one.
+    """
+
+    stations: int = 17
+    length_km: float = 160.0
+    tracks: int = 3
+    headway: float = 120.0
+    fast_speed: float = 120.0
+    slow_speed: float = 80.0
+    dwell: float = 0.0
+    supplement: float = 0.0
+    supplement_at: str = "even"
+    fast_weight: float = 1.0
+
+    def __post_init__(self) -> None:
+        if self.supplement_at not in SUPPLEMENT_PLACES:
+            raise InputError(unknown("supplement place", self.supplement_at, SUPPLEMENT_PLACES))
+        if self.stations < 2 or min(self.length_km, self.fast_speed, self.slow_speed) <= 0:
+            raise InputError("a line needs two stations or more, and a length and speeds above 0")
+        if min(self.supplement, self.dwell) < 0:
+            raise InputError("the supplement and the dwell must not be negative")
+
+    def min_run(self, letter: str) -> int:
+        """Whole seconds for one section."""
+        speed = self.fast_speed if letter == "F" else self.slow_speed
+        return round(3600 * self.length_km / (self.stations - 1) / speed)
+
+    def runs(self, letter: str) -> NDArray[np.float64]:
+        """The planned running time of each section, in whole seconds."""
+        sections = self.stations - 1
+        begin = {"even": 0, "start": 0, "middle": 1 / 3, "end": 2 / 3}[self.supplement_at]
+        width = 1 if self.supplement_at == "even" else 1 / 3
+        given = np.clip((np.linspace(0, 1, self.stations) - begin) / width, 0, 1)
+        total = self.supplement * self.min_run(letter) * sections
+        return self.min_run(letter) + np.diff(np.round(given * total))
+
+
+def in_blocks(
+    design: LineDesign, pattern: str, trains: int, buffer: float, start: float = 0.0
+) -> LineCase:
+    """Trains in the order of the pattern. A pattern of one letter is homogeneous."""
+    letters = _letters(pattern, trains, buffer)
+    paths: list[NDArray[np.float64]] = []
+    for letter in letters:
+        runs = design.runs(letter)
+        leaves = np.cumsum([0, *(runs[:-1] + design.dwell)])
+        path = np.stack([leaves, leaves + runs])
+        gap = design.headway + buffer
+        paths.append(path + (np.max(paths[-1] - path) + gap if paths else start))
+    return _case(design, letters, paths)
+
+
+def uniformly(
+    design: LineDesign,
+    pattern: str,
+    trains: int,
+    horizon: float,
+    buffer: float = 0.0,
+    start: float = 0.0,
+) -> LineCase:
+    """Trains that set out within `horizon` seconds, in the proportions of the pattern."""
+    letters = sorted(_letters(pattern, trains, buffer))
+    if not horizon > 0:
+        raise InputError(f"the horizon must be positive, not {horizon}")
+    paths = np.empty((trains, 2, design.stations - 1))
+    gap = design.headway + buffer
+    for index, (letter, wish) in enumerate(zip(letters, _wishes(letters, horizon), strict=True)):
+        ready = start + round(wish)
+        for section, run in enumerate(design.runs(letter)):
+            leaves, arrives = paths[:index, :, section].T
+            # Leaving strictly between these two times would come too close to a train.
+            before = np.minimum(leaves, arrives - run) - gap
+            after = np.maximum(leaves, arrives - run) + gap
+            while (blocking := (before < ready) & (ready < after)).any():
+                ready = after[blocking].max()
+            paths[index, :, section] = ready, ready + run
+            ready += run + design.dwell
+    order = np.argsort(paths[:, 0, 0])
+    return _case(design, [letters[index] for index in order], list(paths[order]))
+
+
+def _letters(pattern: str, trains: int, buffer: float) -> list[str]:
+    if not pattern or set(pattern) - set(_TYPES):
+        raise InputError(f"a pattern is made of F (fast) and S (slow), not '{pattern}'")
+    if trains < 1 or buffer < 0:
+        raise InputError("a timetable needs one train or more, and a buffer of 0 or more")
+    return [pattern[index % len(pattern)] for index in range(trains)]
+
+
+def _wishes(letters: list[str], horizon: float) -> Iterator[float]:
+    """Even departures for each type, with the slow ones set between the fast."""
+    counts = {letter: letters.count(letter) for letter in sorted(set(letters))}
+    for number, count in enumerate(counts.values()):
+        offset = number * horizon / max(counts.values()) / 2
+        yield from offset + np.arange(count) * horizon / count
+
+
+def _case(design: LineDesign, letters: list[str], paths: list[NDArray[np.float64]]) -> LineCase:
+    """A path holds the times at which a train enters and leaves each section."""
+    stations = tuple(
+        Station(f"P{index + 1}", round(km, 3), design.tracks, design.headway)
+        for index, km in enumerate(np.linspace(0, design.length_km, design.stations).tolist())
+    )
+    trains = []
+    for number, (letter, path) in enumerate(zip(letters, paths, strict=True), start=1):
+        enters, exits = path.tolist()
+        times = zip(stations, [enters[0], *exits], [*enters, exits[-1]], strict=True)
+        calls = tuple(
+            Call(
+                station.name,
+                arrival,
+                departure,
+                min_run=0.0 if station is stations[-1] else design.min_run(letter),
+                min_dwell=0.0 if (end := station in (stations[0], stations[-1])) else design.dwell,
+                stop=end or design.dwell > 0,
+            )
+            for station, arrival, departure in times
+        )
+        priority, weight = (2, design.fast_weight) if letter == "F" else (1, 1.0)
+        trains.append(Train(f"{letter}{number}", calls, _TYPES[letter], priority, weight))
+    case = LineCase(stations, tuple(trains))
+    if conflicts := check(case).conflicts:
+        raise InputError(f"the line cannot take these trains; for example, {conflicts[0]}")
+    return case

@@ -1,0 +1,329 @@
+"""The compiled core of both line simulators: it moves trains, and draws no random numbers.
+
+Lanes hold any number of trains, so what happens at a station depends only on the stations before
+it. `dispatch` therefore settles one station after another and cannot deadlock. Arrays of times
+are rows by runs, which lets the loops over runs use vector instructions.
+
+For the row i of a train, with planned times A and D and primary delays x (entry or dwell) and y:
+
+    arrival[i]   = max(A[i], departure[i-1] + min_run[i-1] + y[i-1] + loss[i-1],
+                       the arrival before it on the lane + headway,
+                       the departure that frees a station track + clearance)
+    departure[i] = max(D[i], arrival[i] + min_dwell[i] + x[i],
+                       the departure before it on the lane + headway)
+    loss[i]      = min(stop_loss[i], departure[i] - arrival[i])
+"""
+
+import numpy as np
+from numba import njit
+
+from rrlib.line.layout import Delays, Floats, Integers, Order, Places, Plan, Policy
+
+PLANNED_ORDER, FIRST_COME, PRIORITY, LEAST_DELAY = range(4)
+
+# Above the check's tolerance, so that rounding never delays a timetable that passes it.
+_ON_TIME = 1e-5
+
+# How many of the trains that start at a station its dispatcher weighs at once.
+_STARTERS_IN_VIEW = 4
+
+
+@njit(cache=True, nogil=True, inline="always")
+def _not_before(planned: float, time: float) -> float:
+    return time if time > planned + _ON_TIME else planned
+
+
+@njit(cache=True, nogil=True, inline="always")
+def _hinders(plan: Plan, row: int, leaves: float, rival: int, rival_leaves: float) -> bool:
+    """Whether going first would hold up the rival before the next place to let it pass."""
+    hinders = False
+    while not hinders and plan.lane[row] == plan.lane[rival] and plan.lane[row] >= 0:
+        headway = plan.headway[row] - _ON_TIME
+        arrives = max(plan.arrival[row + 1], leaves + plan.min_run[row])
+        rival_arrives = max(plan.arrival[rival + 1], rival_leaves + plan.min_run[rival])
+        hinders = rival_leaves < leaves + headway or rival_arrives < arrives + headway
+        row, rival = row + 1, rival + 1
+        if plan.tracks[row] > 1:
+            break
+        leaves = max(plan.departure[row], arrives + plan.min_dwell[row])
+        rival_leaves = max(plan.departure[rival], rival_arrives + plan.min_dwell[rival])
+    return hinders
+
+
+@njit(cache=True, nogil=True, _nrt=False)
+def _by_priority(
+    plan: Plan, waiting: Integers, count: int, ready: Floats, leaves: Floats, late_from: float
+) -> int:
+    """The first waiting train that hinders none with precedence: on time, then higher priority."""
+    best, best_ready = 0, np.inf
+    for i in range(count):
+        row = waiting[i]
+        if ready[row] >= best_ready:
+            continue
+        late = ready[row] - plan.departure[row] >= late_from
+        yields = False
+        for j in range(count):
+            rival = waiting[j]
+            rival_late = ready[rival] - plan.departure[rival] >= late_from
+            precedes = late if late != rival_late else plan.priority[rival] > plan.priority[row]
+            if precedes and not yields:
+                yields = _hinders(plan, row, leaves[row], rival, leaves[rival])
+        if not yields:
+            best, best_ready = i, ready[row]
+    return best
+
+
+@njit(cache=True, nogil=True, inline="always")
+def _behind(plan: Plan, row: int, leader: int, leader_leaves: float) -> float:
+    """The earliest departure that keeps the headway to the leader at both ends of the section."""
+    leader_arrives = max(plan.arrival[leader + 1], leader_leaves + plan.min_run[leader])
+    planned_run = plan.arrival[row + 1] - plan.departure[row]
+    return max(leader_leaves, leader_arrives - planned_run) + plan.headway[row]
+
+
+@njit(cache=True, nogil=True, _nrt=False)
+def _by_least_delay(plan: Plan, waiting: Integers, count: int, leaves: Floats, cost: Floats) -> int:
+    """Salido's step 3: the first departure that stands after repairs by rules (a) and (b)."""
+    first = 0
+    # Three trains can prefer one another in a circle, so the repairs are counted.
+    for _ in range(count * count):
+        first = 0
+        for i in range(1, count):
+            if leaves[waiting[i]] < leaves[waiting[first]]:
+                first = i
+        row = waiting[first]
+        stands = True
+        for i in range(count):
+            rival = waiting[i]
+            if i == first or plan.lane[rival] != plan.lane[row] or not stands:
+                continue
+            rival_second = _behind(plan, rival, row, leaves[row])
+            same_speed = abs(plan.min_run[row] - plan.min_run[rival]) < _ON_TIME
+            if same_speed or rival_second <= leaves[rival] + _ON_TIME:
+                continue
+            row_second = _behind(plan, row, rival, leaves[rival])
+            rival_cost = cost[rival] * (rival_second - plan.departure[rival])
+            if cost[row] * (row_second - plan.departure[row]) < rival_cost:
+                leaves[row], stands = row_second, False
+        if stands:
+            break
+    return first
+
+
+@njit(cache=True, nogil=True)
+def dispatch(
+    plan: Plan,
+    places: Places,
+    policy: Policy,
+    delays: Delays,
+    arrivals: Floats,
+    departures: Floats,
+    order: Order,
+) -> None:
+    """Fill in the times of the policy's runs, and leave the order of the last in `order`."""
+    rows, lanes = len(plan.lane), len(places.lane_start) - 1
+    lane_start, lane_of, draws = places.lane_start, plan.lane, delays.draws
+    arrival, departure = np.empty(rows), np.empty(rows)
+    # When a train itself can leave, when its lane lets it, and when it could be at the other end.
+    ready, leaves, reaches = np.empty(rows), np.empty(rows), np.empty(rows)
+    queue, vacated = np.empty(rows, np.int64), np.empty(rows, np.int64)
+    waiting, starters = np.empty(rows, np.int64), np.empty(rows, np.int64)
+    # For each lane: trains that entered it, left it, took a station track, and gave one back.
+    entered, left = np.empty(lanes, np.int64), np.empty(lanes, np.int64)
+    took, gave = np.empty(lanes, np.int64), np.empty(lanes, np.int64)
+    entry_free, exit_free = np.empty(lanes), np.empty(lanes)
+    turn = plan.departure if policy.rule == PLANNED_ORDER else ready
+    for run in range(len(policy.holds_from)):
+        holds_from = policy.holds_from[run]
+        for lane in range(lanes):
+            entered[lane] = left[lane] = took[lane] = gave[lane] = lane_start[lane]
+            entry_free[lane] = exit_free[lane] = -np.inf
+        events = 0
+        for place in range(len(places.first_starter) - 1):
+            starter, starters_end = places.first_starter[place], places.first_starter[place + 1]
+            for i in range(starter, starters_end):
+                row = places.starters[i]
+                arrival[row] = plan.arrival[row]
+                hold = delays.hold_scale[row] * draws[delays.hold[row], run]
+                ready[row] = _not_before(plan.departure[row], arrival[row] + hold)
+                slot = i
+                while slot > starter and turn[starters[slot - 1]] > turn[row]:
+                    starters[slot] = starters[slot - 1]
+                    slot -= 1
+                starters[slot] = row
+            count = starters_waiting = 0
+            while True:
+                while starter < starters_end and starters_waiting < _STARTERS_IN_VIEW:
+                    waiting[count] = starters[starter]
+                    count, starter, starters_waiting = count + 1, starter + 1, starters_waiting + 1
+                # An arrival is settled as soon as its track is, so that the trains in `waiting`
+                # are exactly those that could be the next to leave.
+                for lane in range(places.first_lane_in[place], places.first_lane_out[place]):
+                    while left[lane] < entered[lane]:
+                        before = queue[left[lane]]
+                        row = before + 1
+                        ends, tracks = lane_of[row] < 0, plan.tracks[row]
+                        if not ends and took[lane] - gave[lane] >= tracks:
+                            break
+                        time = reaches[before]
+                        if order.leader[before] >= 0:
+                            ahead = arrival[order.leader[before] + 1]
+                            time = max(time, ahead + plan.headway[before])
+                        order.vacates[row] = -1
+                        if not ends and took[lane] - tracks >= lane_start[lane]:
+                            order.vacates[row] = vacated[took[lane] - tracks]
+                            time = max(time, departure[order.vacates[row]] + plan.clearance[row])
+                        arrival[row] = departure[row] = _not_before(plan.arrival[row], time)
+                        order.events[events] = 2 * row
+                        events += 1
+                        left[lane] += 1
+                        if not ends:
+                            hold = delays.hold_scale[row] * draws[delays.hold[row], run]
+                            time = arrival[row] + plan.min_dwell[row] + hold
+                            ready[row] = _not_before(plan.departure[row], time)
+                            waiting[count] = row
+                            count += 1
+                            took[lane] += 1
+                if count == 0:
+                    break
+
+                chosen, any_held = 0, False
+                for i in range(count):
+                    row = waiting[i]
+                    time = max(ready[row], entry_free[lane_of[row]])
+                    if time >= holds_from:
+                        planned_run = plan.arrival[row + 1] - plan.departure[row]
+                        time = max(time, exit_free[lane_of[row]] - planned_run)
+                    leaves[row] = _not_before(plan.departure[row], time)
+                    any_held |= leaves[row] > plan.departure[row]
+                    if turn[row] < turn[waiting[chosen]]:
+                        chosen = i
+                if count > 1 and policy.rule == PRIORITY:
+                    chosen = _by_priority(plan, waiting, count, ready, leaves, policy.late_from)
+                elif count > 1 and policy.rule == LEAST_DELAY and any_held:
+                    chosen = _by_least_delay(plan, waiting, count, leaves, policy.cost)
+                row = waiting[chosen]
+                count -= 1
+                for i in range(chosen, count):
+                    waiting[i] = waiting[i + 1]
+
+                lane, headway = lane_of[row], plan.headway[row]
+                departure[row] = leaves[row]
+                time = departure[row] + plan.min_run[row]
+                time += delays.run_scale[row] * draws[delays.run[row], run]
+                reaches[row] = time + min(plan.stop_loss[row], departure[row] - arrival[row])
+                entry_free[lane] = departure[row] + headway
+                time = max(plan.arrival[row + 1], reaches[row])
+                exit_free[lane] = max(exit_free[lane], time) + headway
+                slot = entered[lane]
+                order.leader[row] = queue[slot - 1] if slot > lane_start[lane] else -1
+                queue[slot] = row
+                entered[lane] += 1
+                order.events[events] = 2 * row + 1
+                events += 1
+                came_by = lane_of[row - 1]
+                if came_by < 0:
+                    starters_waiting -= 1
+                else:
+                    vacated[gave[came_by]] = row
+                    gave[came_by] += 1
+        for row in range(rows):
+            arrivals[row, run], departures[row, run] = arrival[row], departure[row]
+
+
+@njit(cache=True, nogil=True)
+def follow(plan: Plan, order: Order, delays: Delays, arrivals: Floats, departures: Floats) -> None:
+    """Fill in the times of all runs with the trains held to `order`."""
+    runs, draws = arrivals.shape[1], delays.draws
+    for event in order.events:
+        row = event // 2
+        if event % 2:
+            if plan.lane[row - 1] < 0:
+                for run in range(runs):
+                    arrivals[row, run] = plan.arrival[row]
+            planned, dwell = plan.departure[row], plan.min_dwell[row]
+            source, scale = delays.hold[row], delays.hold_scale[row]
+            leader = order.leader[row]
+            # With nobody ahead, any row will do at a distance that never binds.
+            headway = plan.headway[row] if leader >= 0 else -np.inf
+            for run in range(runs):
+                time = arrivals[row, run] + dwell + scale * draws[source, run]
+                time = max(time, departures[leader, run] + headway)
+                departures[row, run] = _not_before(planned, time)
+            continue
+        before = row - 1
+        planned, min_run, loss = plan.arrival[row], plan.min_run[before], plan.stop_loss[before]
+        source, scale = delays.run[before], delays.run_scale[before]
+        leader, vacates = order.leader[before] + 1, order.vacates[row]
+        headway = plan.headway[before] if leader > 0 else -np.inf
+        clearance = plan.clearance[row] if vacates >= 0 else -np.inf
+        for run in range(runs):
+            left = departures[before, run]
+            time = left + min_run + scale * draws[source, run]
+            time += min(loss, left - arrivals[before, run])
+            time = max(time, arrivals[leader, run] + headway)
+            time = max(time, departures[vacates, run] + clearance)
+            arrivals[row, run] = _not_before(planned, time)
+        if plan.lane[row] < 0:
+            for run in range(runs):
+                departures[row, run] = arrivals[row, run]
+
+
+@njit(cache=True, nogil=True, inline="always")
+def _total(values: Floats, line: int, runs: int) -> float:
+    """Four sums at once, since a single one would wait for each addition."""
+    a = b = c = d = 0.0
+    for quarter in range(runs // 4):
+        a += values[line, 4 * quarter]
+        b += values[line, 4 * quarter + 1]
+        c += values[line, 4 * quarter + 2]
+        d += values[line, 4 * quarter + 3]
+    for run in range(runs - runs % 4, runs):
+        a += values[line, run]
+    return a + b + c + d
+
+
+@njit(cache=True, nogil=True)
+def tally(
+    plan: Plan,
+    delays: Delays,
+    runs: int,
+    arrivals: Floats,
+    departures: Floats,
+    by_row: Floats,
+    knock_on: Floats,
+) -> None:
+    """Add to `by_row` the sums over runs of four delays, and set each train's final `knock_on`.
+
+    They are the arrival delay, the departure delay, the part of the arrival delay that the train
+    would not have had alone on the line, and the time that other trains cost it at this row.
+    """
+    draws = delays.draws
+    values = np.empty((4, runs))
+    alone, onward = np.empty(runs), np.empty(runs)
+    for train in range(len(plan.start) - 1):
+        for run in range(runs):
+            alone[run] = onward[run] = plan.arrival[plan.start[train]]
+        for row in range(plan.start[train], plan.start[train + 1]):
+            arrives, departs = plan.arrival[row], plan.departure[row]
+            dwell, min_run, loss = plan.min_dwell[row], plan.min_run[row], plan.stop_loss[row]
+            hold, hold_scale = delays.hold[row], delays.hold_scale[row]
+            source, run_scale = delays.run[row], delays.run_scale[row]
+            for run in range(runs):
+                arrival, departure = arrivals[row, run], departures[row, run]
+                stands = dwell + hold_scale * draws[hold, run]
+                takes = min_run + run_scale * draws[source, run]
+                arrival_alone = _not_before(arrives, alone[run])
+                values[0, run] = arrival - arrives
+                values[1, run] = departure - departs
+                values[2, run] = _not_before(0.0, arrival - arrival_alone)
+                held = arrival - max(arrives, onward[run])
+                held += departure - max(departs, arrival + stands)
+                values[3, run] = _not_before(0.0, held)
+                leaves_alone = _not_before(departs, arrival_alone + stands)
+                alone[run] = leaves_alone + takes + min(loss, leaves_alone - arrival_alone)
+                onward[run] = departure + takes + min(loss, departure - arrival)
+            for line in range(4):
+                by_row[line, row] += _total(values, line, runs)
+        for run in range(runs):
+            knock_on[train, run] = values[2, run]

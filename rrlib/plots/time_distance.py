@@ -1,0 +1,87 @@
+"""The time-distance diagram of a line: time runs to the right, and the stations downward."""
+
+from collections.abc import Collection
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.lines import Line2D
+
+from rrlib.line.case import LineCase
+from rrlib.plots.style import COLOURS, GREY, axes, clock_ticks, literal
+
+_LABELS_AT_MOST = 30
+
+
+def time_distance(
+    case: LineCase,
+    ax: Axes | None = None,
+    *,
+    before: LineCase | None = None,
+    before_label: str = "planned",
+    window: tuple[float, float] | None = None,
+    direction: int = 0,
+    highlight: Collection[str] = (),
+    names: bool = False,
+) -> Axes:
+    """Draw the trains in a colour for each type, over the dashed paths of `before`.
+
+    `window` is the span of time in seconds, and `direction` 1 or -1 leaves out the other. Trains
+    in `highlight` are bold, and `names` labels every train. Draw a simulated run with
+    `case.retimed(arrivals[run], departures[run])`. Dotted lines are signals and halts.
+    """
+    ax = axes(ax, (9.0, 4.5))
+    rows = case.rows
+    start, end = window or (rows.departure.min() - 60, rows.arrival.max() + 60)
+    legend = []
+    if before is not None:
+        paths = list(_paths(before, direction).values())
+        ax.add_collection(LineCollection(paths, colors=GREY, linewidths=0.8, linestyles="--"))
+        legend.append(Line2D([], [], color=GREY, linewidth=0.8, linestyle="--", label=before_label))
+    drawn = _paths(case, direction)
+    for number, kind in enumerate(sorted({train.type for train in case.trains})):
+        colour = COLOURS[number % len(COLOURS)]
+        own = [train.name for train in case.trains if train.type == kind and train.name in drawn]
+        widths = [2.6 if name in highlight else 1.1 for name in own]
+        if own:
+            ax.add_collection(
+                LineCollection([drawn[name] for name in own], colors=colour, linewidths=widths)
+            )
+            legend.append(Line2D([], [], color=colour, label=literal(kind)))
+    for name, path in drawn.items():
+        if names and start <= path[0, 0] <= end:
+            place = tuple(path[0])
+            ax.annotate(literal(name), place, (4, 2), textcoords="offset points", fontsize=8)
+
+    _mark_stations(ax, case)
+    ax.set_xlim(start, end)
+    clock_ticks(ax.xaxis)
+    ax.set_xlabel("Time of day (h:mm)")
+    ax.legend(handles=legend, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=8)
+    return ax
+
+
+def _paths(case: LineCase, direction: int) -> dict[str, np.ndarray]:
+    rows = case.rows
+    km = np.array([station.km for station in case.stations])[rows.station]
+    points = np.column_stack([rows.arrival, km, rows.departure, km]).reshape(-1, 2)
+    return {
+        train.name: points[2 * first + 1 : 2 * following - 1]
+        for train, first, following in zip(case.trains, rows.start, rows.start[1:], strict=False)
+        if direction in (0, rows.direction[first])
+    }
+
+
+def _mark_stations(ax: Axes, case: LineCase) -> None:
+    top, bottom = case.stations[0].km, case.stations[-1].km
+    labelled = [case.stations[0]]
+    for station in case.stations:
+        style = "-" if station.tracks > 1 else ":"
+        ax.axhline(station.km, color="0.8", linewidth=0.6, linestyle=style, zorder=0)
+        if abs(station.km - labelled[-1].km) >= abs(bottom - top) / _LABELS_AT_MOST:
+            labelled.append(station)
+    labels = [literal(f"{station.name} ({station.km:.0f})") for station in labelled]
+    ax.set_yticks([station.km for station in labelled], labels, fontsize=8)
+    margin = (bottom - top) * 0.05
+    ax.set_ylim(bottom + margin / 2, top - margin)
+    ax.set_ylabel("Station (km)")
