@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from rrlib.line.case import Call, LineCase, Station, Train
 from rrlib.line.delay_rules import DelayRule
+from rrlib.line.main_line import main_line
 
 
 def small_line() -> LineCase:
@@ -44,4 +45,4 @@ def small_line() -> LineCase:
     return LineCase(stations, trains, delays, name="Small line", notes=notes)
 
 
-EXAMPLES: dict[str, Callable[[], LineCase]] = {"small-line": small_line}
+EXAMPLES: dict[str, Callable[[], LineCase]] = {"small-line": small_line, "main-line": main_line}

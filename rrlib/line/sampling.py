@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rrlib.delays import DelayLaw, run_batches
+from rrlib.line.arrays import Delays
 from rrlib.line.case import LineCase
 from rrlib.line.delay_rules import DEFAULT_DELAYS
-from rrlib.line.layout import Delays
 
 BATCH = 64
 """Runs drawn and moved at once: enough for vector instructions, few enough for the cache."""

@@ -25,8 +25,7 @@ from numpy.typing import ArrayLike
 from rrlib.delays import PUNCTUAL_BELOW, check_run_options
 from rrlib.errors import InputError, unknown
 from rrlib.line import movement
-from rrlib.line.case import DISPATCHING, LineCase
-from rrlib.line.layout import (
+from rrlib.line.arrays import (
     Delays,
     Floats,
     Order,
@@ -36,6 +35,7 @@ from rrlib.line.layout import (
     places_of,
     plan_of,
 )
+from rrlib.line.case import DISPATCHING, LineCase
 from rrlib.line.sampling import BATCH, delay_batches
 from rrlib.outcomes import Summary
 from rrlib.progress import progress
