@@ -1,0 +1,203 @@
+"""Periodic cases as TimPassLib's five files, with what they cannot hold in case.toml."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, fields, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rrlib.errors import InputError, unknown
+from rrlib.files import write_text
+from rrlib.formats.columns import Table
+from rrlib.formats.tables import read_table, require_table
+from rrlib.formats.writing import cell_text
+from rrlib.periodic.assumptions import Assumptions, Spreading
+from rrlib.periodic.case import TRAVELLED, Activities, Demand, Events, Ints, PeriodicCase
+
+_COLUMNS = {
+    "Config": ("config_key", "value"),
+    "Events": ("event_id", "type", "stop_id", "line_id", "line_direction", "line_freq_repetition"),
+    "Activities": (
+        "activity_index",
+        "type",
+        "from_event",
+        "to_event",
+        "lower_bound",
+        "upper_bound",
+    ),
+    "OD": ("origin", "destination", "customers"),
+    "Timetable": ("event_id", "time"),
+}
+TABLES = tuple(_COLUMNS)
+
+# LinTim's own headings.
+_ALIASES = {
+    "config_key": ("setting-name", "key"),
+    "value": ("setting-value",),
+    "event_id": ("event-index",),
+    "activity_index": ("activity_id",),
+    "origin": ("left-stop-id",),
+    "destination": ("right-stop-id",),
+}
+_LONGEST_PERIOD = 86_400
+_LONGEST_TIME = 10**9
+
+
+def read(folder: Path, settings: Mapping[str, Any]) -> PeriodicCase:
+    config = _read_config(_table(folder, "Config"))
+    events = _read_events(_table(folder, "Events"))
+    position = {name: i for i, name in enumerate(events.id.tolist())}
+    demand = _table(folder, "OD")
+    case = PeriodicCase(
+        events=events,
+        activities=_read_activities(_table(folder, "Activities"), position),
+        demand=Demand(
+            np.array(demand.text("origin")),
+            np.array(demand.text("destination")),
+            demand.numbers("customers", minimum=0),
+        ),
+        times=_read_times(_table(folder, "Timetable"), position),
+        **config,
+    )
+    try:
+        return replace(case, **_read_settings(settings, case.period))
+    except InputError as error:
+        raise InputError(error.cause, folder / "case.toml") from None
+
+
+def write(case: PeriodicCase, folder: Path) -> dict[str, Any]:
+    events, activities, demand = case.events, case.activities, case.demand
+    config = {
+        "ptn_name": case.name,
+        "period_length": case.period,
+        "ean_change_penalty": case.change_penalty,
+        **case.other_config,
+    }
+    event_types = np.where(events.is_departure, "departure", "arrival")
+    ends = (events.id[activities.tail], events.id[activities.head])
+    contents: dict[str, Sequence[Iterable[Any]]] = {
+        "Config": (config, config.values()),
+        "Events": (
+            *(events.id, event_types, events.stop),
+            *(events.line, events.direction, events.repetition),
+        ),
+        "Activities": (activities.id, activities.type, *ends, activities.lower, activities.upper),
+        "OD": (demand.origin, demand.destination, demand.customers),
+        "Timetable": (events.id, case.times),
+    }
+    for name, columns in contents.items():
+        headings = _COLUMNS[name]
+        # TimPassLib's timetables have no header.
+        lines = [] if name == "Timetable" else ["# " + "; ".join(headings)]
+        for row in zip(*columns, strict=True):
+            lines.append("; ".join(map(_cell, row, headings)))
+        write_text(folder / f"{name}.csv", "\n".join(lines) + "\n")
+    return {
+        "time_unit": case.time_unit,
+        "assumptions": asdict(case.assumptions),
+        "spreading": asdict(case.spreading),
+    }
+
+
+def _cell(value: Any, heading: str) -> str:
+    text = cell_text(value)
+    if heading == "type" or any(mark in text for mark in ' ;,"\n'):
+        return '"' + text.replace('"', '""') + '"'
+    return text
+
+
+def _table(folder: Path, name: str) -> Table:
+    source = require_table(folder, name)
+    aliases = {column: _ALIASES[column] for column in _COLUMNS[name] if column in _ALIASES}
+    return read_table(source, _COLUMNS[name], aliases=aliases, headerless=True, comment="#")
+
+
+def _distinct(table: Table, column: str) -> list[str]:
+    names, seen = table.text(column), dict[str, int]()
+    for row, name in enumerate(names):
+        if seen.setdefault(name, row) != row:
+            raise table.error(row, column, f"'{name}' is also in row {table.rows[seen[name]]}")
+    return names
+
+
+def _read_config(table: Table) -> dict[str, Any]:
+    keys, values = _distinct(table, "config_key"), table.text("value", "")
+    rows = {key.casefold(): row for row, key in enumerate(keys)}
+    if "period_length" not in rows:
+        raise InputError("does not give period_length", table.file)
+    period = table.where([rows.pop("period_length")])
+    config: dict[str, Any] = {
+        "period": int(period.integers("value", minimum=1, maximum=_LONGEST_PERIOD)[0])
+    }
+    if "ean_change_penalty" in rows:
+        penalty = table.where([rows.pop("ean_change_penalty")])
+        config["change_penalty"] = float(penalty.numbers("value", minimum=0)[0])
+    if "ptn_name" in rows:
+        config["name"] = values[rows.pop("ptn_name")]
+    return {**config, "other_config": {keys[row]: values[row] for row in rows.values()}}
+
+
+def _read_events(table: Table) -> Events:
+    if not len(table):
+        raise InputError("has no events", table.file)
+    return Events(
+        np.array(_distinct(table, "event_id")),
+        np.array(table.choices("type", ("departure", "arrival"))) == "departure",
+        *(np.array(table.text(column)) for column in _COLUMNS["Events"][2:]),
+    )
+
+
+def _events_in(table: Table, column: str, position: Mapping[str, int]) -> Ints:
+    names = table.text(column)
+    for row, name in enumerate(names):
+        if name not in position:
+            raise table.error(row, column, f"event '{name}' is not in Events")
+    return np.array([position[name] for name in names], dtype=np.int64)
+
+
+def _read_activities(table: Table, position: Mapping[str, int]) -> Activities:
+    types = np.array([kind.casefold() for kind in table.text("type")], dtype=str)
+    lower, upper = (
+        table.integers(column, minimum=-_LONGEST_TIME, maximum=_LONGEST_TIME)
+        for column in ("lower_bound", "upper_bound")
+    )
+    for row in np.flatnonzero(upper < lower)[:1]:
+        raise table.error(row, "upper_bound", f"{upper[row]} is below the lower bound {lower[row]}")
+    for row in np.flatnonzero((lower < 0) & np.isin(types, TRAVELLED))[:1]:
+        raise table.error(row, "lower_bound", f"a {types[row]} cannot take {lower[row]}")
+    ends = (_events_in(table, column, position) for column in ("from_event", "to_event"))
+    return Activities(np.array(_distinct(table, "activity_index")), types, *ends, lower, upper)
+
+
+def _read_times(table: Table, position: Mapping[str, int]) -> Ints:
+    timed = set(_distinct(table, "event_id"))
+    times = np.zeros(len(position), dtype=np.int64)
+    times[_events_in(table, "event_id", position)] = table.integers("time")
+    if missing := [name for name in position if name not in timed]:
+        more = f" and {len(missing) - 1} more" if len(missing) > 1 else ""
+        raise InputError(f"gives no time for event '{missing[0]}'{more}", table.file)
+    return times
+
+
+def _read_settings(settings: Mapping[str, Any], period: int) -> dict[str, Any]:
+    sections: dict[str, Any] = {"assumptions": Assumptions, "spreading": Spreading}
+    _refuse_unknown(settings, ["time_unit", *sections])
+    # No timetable repeats after more than a day, so such a period counts seconds.
+    unit = settings.get("time_unit", 1.0 if period > 1440 else 60.0)
+    if type(unit) not in (int, float):
+        raise InputError(f"time_unit must be a number of seconds, not {unit!r}")
+    found: dict[str, Any] = {"time_unit": float(unit)}
+    for name, section in sections.items():
+        entries = settings.get(name, {})
+        if not isinstance(entries, dict):
+            raise InputError(f"{name} must be a section: [{name}]")
+        _refuse_unknown(entries, [entry.name for entry in fields(section)])
+        found[name] = section(**entries)
+    return found
+
+
+def _refuse_unknown(entries: Iterable[str], known: list[str]) -> None:
+    for key in entries:
+        if key not in known:
+            raise InputError(unknown("setting", key, known))

@@ -1,0 +1,65 @@
+"""What a periodic case states beyond TimPassLib's files: delays, behaviour and spreading."""
+
+import math
+from dataclasses import dataclass
+
+from rrlib.errors import InputError, unknown
+
+MODES = ("soft", "hard", "off")
+
+
+def _require_number(name: str, value: object, highest: float = math.inf) -> None:
+    is_number = isinstance(value, int | float) and not isinstance(value, bool)
+    if not (is_number and 0 <= value <= highest and math.isfinite(value)):  # type: ignore[operator, arg-type]
+        limits = "0 or more" if highest == math.inf else f"from 0 to {highest:g}"
+        raise InputError(f"{name} must be a number, {limits}, not {value!r}")
+
+
+@dataclass(frozen=True)
+class Assumptions:
+    """Delays and passengers' behaviour. Durations are in seconds."""
+
+    ride_delay: float = 0.03  # mean primary delay of a ride, as a share of its minimum time
+    dwell_delay: float = 10.0  # mean primary delay of a dwell
+    random_share: float = 0.25  # r: passengers who do not plan around the timetable
+    detour: float = 600.0  # how much slower than the fastest an alternative train may be
+
+    def __post_init__(self) -> None:
+        _require_number("ride_delay", self.ride_delay)
+        _require_number("dwell_delay", self.dwell_delay)
+        _require_number("random_share", self.random_share, 1)
+        _require_number("detour", self.detour)
+
+
+PLANNED_ONLY = Assumptions(ride_delay=0.0, dwell_delay=0.0, random_share=0.0)
+"""Without delays and waiting, expected passenger time is TimPassLib's travel time."""
+
+
+@dataclass(frozen=True)
+class Spreading:
+    """How an optimiser treats the gaps between alternative trains.
+
+    `soft` charges the waiting time, `hard` keeps every gap between N direct trains within
+    `tolerance` seconds of period / N, and `off` ignores the gaps. Each of `corridors` is a list
+    of stops; if any are given, only journeys with both ends on one corridor are spread.
+    """
+
+    departures: str = "soft"
+    arrivals: str = "soft"
+    tolerance: float = 180.0
+    corridors: tuple[tuple[str, ...], ...] = ()
+
+    def __post_init__(self) -> None:
+        for mode in (self.departures, self.arrivals):
+            if mode not in MODES:
+                raise InputError(unknown("spreading", str(mode), MODES))
+        _require_number("tolerance", self.tolerance)
+        if not isinstance(self.corridors, list | tuple) or not all(
+            isinstance(stops, list | tuple) and len(stops) > 1 for stops in self.corridors
+        ):
+            raise InputError("corridors must be lists of two or more stops, such as [[1, 2, 3]]")
+        corridors = tuple(tuple(map(str, stops)) for stops in self.corridors)
+        object.__setattr__(self, "corridors", corridors)
+
+
+NO_SPREADING = Spreading("off", "off")

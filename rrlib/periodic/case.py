@@ -1,0 +1,242 @@
+"""A periodic event-activity network with its demand and a timetable, as in TimPassLib.
+
+Every event e happens at t_e, t_e + T, t_e + 2T, ... An activity from event i to event j lasts
+
+    x = (t_j - t_i - lower) mod T + lower,
+
+which may be at most `upper`; x - lower is its slack. Passengers travel over the activities
+`drive`, `wait` and `change`. Any other type (`headway`, `sync`, `turnaround`, ...) only
+constrains the timetable. Times are whole numbers of `time_unit` seconds.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from rrlib.errors import InputError, unknown
+from rrlib.outcomes import Summary
+from rrlib.periodic.assumptions import Assumptions, Spreading
+
+Ints = NDArray[np.int64]
+Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+Labels = NDArray[np.str_]
+
+ON_BOARD = ("drive", "wait")
+TRAVELLED = (*ON_BOARD, "change")
+
+
+def _frozen(values: ArrayLike, name: str, dtype: type) -> NDArray[Any]:
+    if dtype is np.int64 and not np.all(np.mod(values, 1) == 0):
+        raise InputError(f"{name} must be whole numbers")
+    array: NDArray[Any] = np.array(values, dtype=dtype)
+    array.flags.writeable = False
+    return array
+
+
+class _Columns:
+    """Turns a dataclass's fields into read-only arrays of one length."""
+
+    def __post_init__(self) -> None:
+        types: dict[Any, type] = {Ints: np.int64, Floats: float, Flags: bool, Labels: str}
+        for column in fields(self):  # type: ignore[arg-type]
+            values = _frozen(getattr(self, column.name), column.name, types[column.type])
+            object.__setattr__(self, column.name, values)
+        if len({values.shape for values in vars(self).values()}) > 1:
+            raise InputError(f"the columns of {type(self).__name__} differ in length")
+
+    def __len__(self) -> int:
+        return len(next(iter(vars(self).values())))
+
+
+@dataclass(frozen=True, eq=False)
+class Events(_Columns):
+    id: Labels
+    is_departure: Flags
+    stop: Labels
+    line: Labels
+    direction: Labels
+    repetition: Labels
+
+
+@dataclass(frozen=True, eq=False)
+class Activities(_Columns):
+    """`tail` and `head` are positions in Events."""
+
+    id: Labels
+    type: Labels
+    tail: Ints
+    head: Ints
+    lower: Ints
+    upper: Ints
+
+    def of_type(self, *types: str) -> Ints:
+        return np.flatnonzero(np.isin(self.type, types))
+
+
+@dataclass(frozen=True, eq=False)
+class Demand(_Columns):
+    """Passengers in one period."""
+
+    origin: Labels
+    destination: Labels
+    customers: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """One train: its events in order, and the drives and waits between them."""
+
+    events: Ints
+    activities: Ints
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PeriodicCase(Summary):
+    """A timetable that breaks a bound is accepted here, and reported by `check`."""
+
+    kind: ClassVar[str] = "periodic"
+
+    period: int
+    events: Events
+    activities: Activities
+    demand: Demand
+    times: Ints
+    change_penalty: float = 0.0
+    name: str = ""
+    time_unit: float = 60.0
+    assumptions: Assumptions = field(default_factory=Assumptions)
+    spreading: Spreading = field(default_factory=Spreading)
+    other_config: Mapping[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if self.period < 1 or self.period != int(self.period):
+            raise InputError(f"the period must be a positive whole number, not {self.period}")
+        if not 0 < self.time_unit < np.inf:
+            raise InputError(f"time_unit must be a positive number, not {self.time_unit}")
+        if not 0 <= self.change_penalty < np.inf:
+            raise InputError(f"the change penalty must be 0 or more, not {self.change_penalty}")
+        object.__setattr__(self, "period", int(self.period))
+        times = _frozen(np.mod(self.times, self.period), "times", np.int64)
+        object.__setattr__(self, "times", times)
+        count, activities = len(self.events), self.activities
+        if count == 0 or times.shape != (count,):
+            raise InputError("a case needs events, and one time for each")
+        ends = np.concatenate([activities.tail, activities.head])
+        if np.any((ends < 0) | (ends >= count)):
+            raise InputError("an activity refers to an event that does not exist")
+        if np.any(activities.upper < activities.lower):
+            raise InputError("an activity's upper bound is below its lower bound")
+        if np.any(activities.lower[activities.of_type(*TRAVELLED)] < 0):
+            raise InputError("a drive, wait or change cannot take less than no time")
+        if not np.all(np.isfinite(self.demand.customers) & (self.demand.customers >= 0)):
+            raise InputError("customers must be 0 or more")
+        for corridor in self.spreading.corridors:
+            for stop in corridor:
+                if stop not in self.stops:
+                    raise InputError(unknown("corridor stop", stop, self.stops.tolist()))
+
+    def retimed(self, times: ArrayLike) -> "PeriodicCase":
+        """The same network with another timetable."""
+        return replace(self, times=np.asarray(times))
+
+    def assuming(self, **changes: float) -> "PeriodicCase":
+        """The same case under other assumptions, as in `case.assuming(random_share=0.5)`."""
+        return replace(self, assumptions=replace(self.assumptions, **changes))
+
+    def slack(self, times: Ints | None = None) -> Ints:
+        """Each activity's duration above its lower bound, in this timetable or in `times`."""
+        times = self.times if times is None else times
+        activities = self.activities
+        return (times[activities.head] - times[activities.tail] - activities.lower) % self.period
+
+    @cached_property
+    def span(self) -> Ints:
+        """The most slack that each activity can have."""
+        return np.minimum(self.activities.upper - self.activities.lower, self.period - 1)
+
+    @cached_property
+    def stops(self) -> Labels:
+        """Every stop of the events and of the demand, sorted."""
+        demand = self.demand
+        return np.unique(np.concatenate([self.events.stop, demand.origin, demand.destination]))
+
+    def stop_numbers(self, stops: Labels) -> Ints:
+        """Positions in `self.stops`."""
+        return np.searchsorted(self.stops, stops)
+
+    @cached_property
+    def runs(self) -> tuple[Run, ...]:
+        """Chains of drives and waits. Every event is on one; a ring is cut at its first event."""
+        tails, heads = self.activities.tail.tolist(), self.activities.head.tolist()
+        onward = {tails[a]: a for a in reversed(self.activities.of_type(*ON_BOARD).tolist())}
+        reached = {heads[a] for a in onward.values()}
+        runs, seen = [], set()
+        for event in sorted(range(len(self.events)), key=reached.__contains__):
+            if event in seen:
+                continue
+            events, activities = [event], []
+            seen.add(event)
+            while events[-1] in onward and heads[onward[events[-1]]] not in seen:
+                activities.append(onward[events[-1]])
+                events.append(heads[activities[-1]])
+                seen.add(events[-1])
+            runs.append(Run(np.array(events), np.array(activities, dtype=np.int64)))
+        return tuple(runs)
+
+    @cached_property
+    def run_of(self) -> Ints:
+        """The position in `runs` of each event's train."""
+        numbers = np.empty(len(self.events), dtype=np.int64)
+        for number, run in enumerate(self.runs):
+            numbers[run.events] = number
+        return numbers
+
+    @cached_property
+    def services(self) -> dict[tuple[str, str], list[Run]]:
+        """The trains of each line and direction."""
+        services: dict[tuple[str, str], list[Run]] = {}
+        for run in self.runs:
+            first = run.events[0]
+            key = (str(self.events.line[first]), str(self.events.direction[first]))
+            services.setdefault(key, []).append(run)
+        return services
+
+    @property
+    def trains(self) -> int:
+        return sum(len(run.activities) > 0 for run in self.runs)
+
+    def along_runs(self, first: ArrayLike, steps: NDArray[Any]) -> NDArray[Any]:
+        """For each event, `first` at its train's first event plus the `steps` up to it."""
+        values = np.array(np.broadcast_to(first, len(self.events)), dtype=steps.dtype)
+        for run in self.runs:
+            values[run.events[1:]] = values[run.events[0]] + np.cumsum(steps[run.activities])
+        return values
+
+    def unrolled_times(self) -> Ints:
+        """Event times that keep rising along each train instead of wrapping at the period."""
+        return self.along_runs(self.times, self.activities.lower + self.slack())
+
+    def describe_event(self, event: int) -> str:
+        events = self.events
+        verb = "leaving" if events.is_departure[event] else "reaching"
+        train = f"{events.line[event]}{events.direction[event]}{events.repetition[event]}"
+        return f"event {events.id[event]} (train {train} {verb} stop {events.stop[event]})"
+
+    def to_dict(self) -> dict[str, Any]:
+        types, counts = np.unique(self.activities.type, return_counts=True)
+        return {
+            "kind": self.kind,
+            "name": self.name,
+            "period": self.period,
+            "trains": self.trains,
+            "stops": len(self.stops),
+            "events": len(self.events),
+            "activities": dict(zip(types.tolist(), counts.tolist(), strict=True)),
+            "od_pairs": len(self.demand),
+            "passengers": float(self.demand.customers.sum()),
+        }

@@ -1,0 +1,124 @@
+"""Improve a periodic timetable: by the search, or by the search and then the MILP."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from rrlib.budget import Budget
+from rrlib.errors import InputError, RunError, unknown
+from rrlib.outcomes import Improvement
+from rrlib.periodic.assumptions import NO_SPREADING, PLANNED_ONLY, Spreading
+from rrlib.periodic.case import Ints, PeriodicCase
+from rrlib.periodic.feasibility import conflicts
+from rrlib.periodic.formulation import Formulation
+from rrlib.periodic.objective import Objective
+from rrlib.periodic.search import repair, search
+
+METHODS = ("search", "milp")
+OBJECTIVES = ("passenger-time", "travel-time")
+
+_MILP_SECONDS = 50.0
+_MILP_NODES = 100
+
+
+def improve(
+    case: PeriodicCase,
+    *,
+    method: str | None = None,
+    objective: str | None = None,
+    max_shift: float | None = None,
+    seconds: float | None = None,
+    iterations: int | None = None,
+    seed: int = 0,
+    solver: str = "highs",
+    spreading: Spreading | None = None,
+    formulation: Formulation | None = None,
+    nodes: int | None = None,
+    rounds: int = 5,
+) -> Improvement[PeriodicCase]:
+    """Lower the expected passenger time, or with `travel-time` TimPassLib's own objective.
+
+    `iterations` are rounds of the search. `milp` goes on from its result, for at most `rounds`
+    solves of `nodes` nodes each; with `iterations=0` it starts from the case's timetable.
+    `spreading` replaces the case's own. A timetable that breaks a limit is repaired first.
+    """
+    method, objective = method or METHODS[0], objective or OBJECTIVES[0]
+    if method not in METHODS:
+        raise InputError(unknown("method", method, METHODS))
+    if objective not in OBJECTIVES:
+        raise InputError(unknown("objective", objective, OBJECTIVES))
+    if rounds < 1:
+        raise InputError(f"rounds must be at least 1, not {rounds}")
+    if method == "milp":
+        from rrlib.solver import require_solver
+
+        require_solver(solver)
+        if seconds is None and nodes is None:
+            seconds, nodes = (_MILP_SECONDS, None) if iterations is None else (None, _MILP_NODES)
+    if iterations is None and (seconds is None or method == "milp"):
+        iterations = _default_rounds(case)
+    budget = Budget(seconds, iterations)
+    case = replace(case, spreading=spreading or case.spreading)
+    planned = replace(case, assumptions=PLANNED_ONLY, spreading=NO_SPREADING)
+    goal = Objective(planned if objective == "travel-time" else case, max_shift)
+
+    start = _feasible_start(goal, budget, seed, solver)
+    for_search = budget
+    if method == "milp" and (left := budget.seconds_left()) is not None:
+        for_search = Budget(left / 4, iterations)
+    result = search(goal, start, for_search, seed)
+    times, notes = result.times, []
+    facts: dict[str, Any] = {"search_rounds": len(result.history)}
+    if method == "milp":
+        from rrlib.periodic.retiming import retime
+
+        for_milp = None if seconds is None else Budget(budget.seconds_left())
+        options: dict[str, Any] = {"nodes": nodes, "rounds": rounds, "solver": solver}
+        times, solves = retime(goal, times, formulation or Formulation(), for_milp, **options)
+        report = solves[-1].report
+        facts |= {"after_search": result.value, "milp_rounds": len(solves)}
+        facts |= {"status": report.status, "gap": report.gap}
+        notes.append("The gap is that of the last solve: linearised costs and fixed flows.")
+
+    improved = case.retimed(times)
+    if broken := conflicts(improved):
+        raise RunError(f"the optimiser broke a bound, which is a bug: {broken[0]}")
+    if not goal.allows(case.times):
+        notes.append("The given timetable broke a bound or the hard spreading, and was repaired.")
+    facts["largest_shift"] = float(goal.shifts(times).max() * case.time_unit)
+    if objective == "passenger-time":
+        facts["expected_before"] = goal.model.evaluate(case.times).to_dict()
+        facts["expected_after"] = goal.model.evaluate(times).to_dict()
+    before, after = goal.value(case.times), goal.value(times)
+    return Improvement(improved, method, objective, before, after, facts, tuple(notes))
+
+
+def _default_rounds(case: PeriodicCase) -> int:
+    """Repeatable, and about half a minute at most: reflowing and shifting grow like this."""
+    work = len(case.activities) * (len(case.stops) + case.period)
+    return int(np.clip(1e9 / max(work, 1), 20, 600))
+
+
+def _feasible_start(goal: Objective, budget: Budget, seed: int, solver: str) -> Ints:
+    """The case's timetable, else a repair by the search, else one by the MILP."""
+    left = budget.seconds_left()
+    times = repair(goal, None if left is None else Budget(left / 2), seed)
+    if times is not None:
+        return times
+    from rrlib.periodic.retiming import find_feasible
+
+    left = budget.seconds_left()
+    times, report = find_feasible(goal, _MILP_SECONDS if left is None else left, solver)
+    if times is not None:
+        return times
+    limits = ["the bounds", *["max_shift"] * goal.is_anchored]
+    is_hard = any(group.limits for group in goal.groups)
+    if is_hard:
+        limits.append(f"hard spreading within {goal.case.spreading.tolerance:g} s")
+    kept = " and ".join(limits)
+    advice = "; widen the tolerance, choose corridors, or spread softly" * is_hard
+    if report.status != "infeasible":
+        raise RunError(f"found no timetable that keeps {kept} ({report.status}){advice}")
+    blamed = "hard spreading" if is_hard and not conflicts(goal.case) else "the case"
+    raise RunError(f"{blamed} is infeasible: no timetable keeps {kept}{advice}")

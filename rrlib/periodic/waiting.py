@@ -1,0 +1,65 @@
+"""The time that passengers who ignore the timetable wait for the next of N trains.
+
+With f passengers per unit of time and gaps s_0, ..., s_{N-1} that add up to the period T, they
+wait U = f/2 * sum(s_i^2) in all (Eq. 10). That is least when every gap is T/N.
+"""
+
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rrlib.errors import InputError
+from rrlib.periodic.case import Floats
+
+
+def gaps(times: ArrayLike, period: float) -> Floats:
+    """The gap after each train, in order of time (Eq. 7)."""
+    ordered = np.sort(np.mod(np.asarray(times, dtype=float), period))
+    return np.append(ordered[1:], ordered[0] + period) - ordered
+
+
+def waiting_time(times: ArrayLike, period: float, rate: float) -> float:
+    """Eq. (10)."""
+    return rate / 2 * float(np.square(gaps(times, period)).sum())
+
+
+def mean_wait(times: ArrayLike, period: float) -> float:
+    """Eq. (1), the wait of one passenger, from the plain mean of the gaps and their spread."""
+    headways = gaps(times, period)
+    return float(headways.mean() / 2 * (1 + headways.var() / headways.mean() ** 2))
+
+
+def breakpoints(period: int, trains: int, segments: int = 2) -> Floats:
+    """The gaps at which the piecewise linear cost is exact.
+
+    Two segments meet at T/N (Eq. 11). Each further one splits a segment at a whole number,
+    first those that are long and near T/N, where good timetables have their gaps.
+    """
+    if segments < 2:
+        raise InputError(f"the waiting cost needs at least 2 segments, not {segments}")
+    even = period / trains
+    points = sorted({0.0, even, float(period)})
+    while len(points) <= segments:
+        splits = [
+            ((high - low) / (even + abs(middle - even)), middle)
+            for low, high in pairwise(points)
+            if low < (middle := float(round((low + high) / 2))) < high
+        ]
+        if not splits:
+            break
+        points = sorted([*points, max(splits)[1]])
+    return np.array(points)
+
+
+def linearised_waiting_time(times: ArrayLike, period: int, rate: float, segments: int = 2) -> float:
+    """What Eq. (12) charges, which is never less than Eq. (10)."""
+    between = gaps(times, period)
+    points = breakpoints(period, len(between), segments)
+    return rate / 2 * float(np.interp(between, points, points**2).sum())
+
+
+def simulated_waits(times: ArrayLike, period: float, passengers: int, seed: int = 0) -> Floats:
+    """The waits of passengers who come at uniformly random moments and take the next train."""
+    moments = np.random.default_rng(seed).uniform(0, period, passengers)
+    return np.mod(np.asarray(times) - moments[:, None], period).min(axis=1)
