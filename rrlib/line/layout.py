@@ -28,7 +28,9 @@ def fit_layout(times: Times, headway: float, shortest_headway: float) -> Layout:
     headways, station_tracks = np.full(sections, float(headway)), np.ones(sections + 1, np.int64)
     for section in range(sections):
         trains = np.flatnonzero(runs[:, section])
-        ends = np.column_stack((times.departure[trains, section], times.arrival[trains, section + 1]))
+        ends = np.column_stack(
+            (times.departure[trains, section], times.arrival[trains, section + 1])
+        )
         order = np.lexsort(ends.T[::-1])
         trains, ends = trains[order], ends[order]
         roomy, tight = _share_tracks(ends, headway), _share_tracks(ends, shortest_headway)
