@@ -1,0 +1,92 @@
+"""A generated case of the size and kind of the Brussels junction in Burggraeve et al.
+
+From the paper: 19, 6 and 12 platform tracks, three tunnels, 84 trains in the peak hour, and mean
+entry delays drawn between 0 and 8 minutes. Everything else is our assumption.
+"""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from rrlib.errors import InputError
+from rrlib.station.case import StationCase, Train
+from rrlib.station.generator import Call, Journey, candidate_routes, reference_plan, with_windows
+from rrlib.station.layout import EAST, WEST, Grid, Layout, Track, Tracks
+
+PERIOD = 3600.0
+WINDOW = 300.0
+DWELL_DELAY = 10.0
+
+# For each station: dwell (s), the supplement in it (s), and the share of the load that alights.
+_STATIONS = {"Zuid": (120, 30, 0.3), "Centraal": (60, 10, 0.5), "Noord": (120, 30, 0.3)}
+_MEDIAN_LOAD, _MEDIAN_BOARDING = 400, 40
+
+
+def _double_tracks(prefix: str, lanes: Iterable[int]) -> tuple[Track, ...]:
+    """Odd tracks run towards Noord, which lies east in the diagram."""
+    return tuple(
+        Track(f"{prefix}{2 * i + 2 - side}", lane + side, EAST if side else WEST)
+        for i, lane in enumerate(lanes)
+        for side in (0, 1)
+    )
+
+
+def _platforms(prefix: str, lanes: Iterable[int]) -> tuple[Track, ...]:
+    return tuple(Track(f"{prefix}{i + 1}", lane) for i, lane in enumerate(lanes))
+
+
+_TUNNELS = 4, 8, 12
+LAYOUT = Layout(
+    (
+        Tracks("south lines", _double_tracks("LS", (1, 6, 11, 16)), seconds=50),
+        Grid("a", 8),
+        Tracks("Zuid", _platforms("Z", range(19)), seconds=30, platforms=True),
+        Grid("b", 8),
+        Tracks("south tunnels", _double_tracks("TS", _TUNNELS), seconds=40, sections=2),
+        Tracks("Centraal", _double_tracks("C", _TUNNELS), seconds=30, platforms=True),
+        Tracks("north tunnels", _double_tracks("TN", _TUNNELS), seconds=40, sections=2),
+        Grid("c", 6),
+        Tracks("Noord", _platforms("N", range(3, 15)), seconds=30, platforms=True),
+        Grid("d", 6),
+        Tracks("north lines", _double_tracks("LN", (2, 6, 10, 14)), seconds=50),
+    )
+)
+
+
+def brussels_like(
+    seed: int = 0, trains: int = 84, routes: int = 12, largest_mean_delay: float = 480.0
+) -> StationCase:
+    """Trains are shared evenly among the six tunnel tracks, and wish for roughly even intervals."""
+    if trains < 1 or routes < 1 or seed < 0:
+        raise InputError("a generated case needs trains, routes and a seed that is not negative")
+    rng = np.random.default_rng(seed)
+    interval = PERIOD / math.ceil(trains / 6)
+    phase = rng.uniform(0, interval, 6)
+    wished = []
+    for number in range(trains):
+        turn, track = divmod(number, 6)
+        tunnel, southbound = divmod(track, 2)
+        # Each tunnel is fed by the two nearest lines on either side.
+        south, north = 2 * (tunnel + rng.integers(2, size=2)) + 1 + southbound
+        ends = (f"LN{north}", f"LS{south}") if southbound else (f"LS{south}", f"LN{north}")
+        load = aboard = round(_MEDIAN_LOAD * rng.lognormal(0, 0.6))
+        calls = {}
+        for station in reversed(_STATIONS) if southbound else _STATIONS:
+            dwell, supplement, share = _STATIONS[station]
+            boarding = round(_MEDIAN_BOARDING * rng.lognormal(0, 0.6))
+            alighting = round(aboard * share * rng.uniform(0.5, 1.5))
+            calls[station] = Call(dwell, supplement, boarding, alighting, DWELL_DELAY)
+            aboard += boarding - alighting
+        journey = Journey(*ends, calls, via=f"C{track + 1}")
+        train = Train(
+            f"{'NS'[southbound]}{3 * turn + tunnel + 1:02d}",
+            phase[track] + interval * (turn + rng.uniform(-0.25, 0.25)),
+            candidate_routes(LAYOUT, journey, routes, rng),
+            passengers=load,
+            entry_delay=round(rng.uniform(0, largest_mean_delay)),
+        )
+        wished.append(train)
+    source = {"generator": "brussels_like", "seed": seed}
+    case = StationCase(tuple(wished), PERIOD, track=LAYOUT.segments(), source=source)
+    return with_windows(reference_plan(case), WINDOW)
