@@ -60,13 +60,11 @@ def parse_number(text: str, decimal_mark: str | None = ".") -> float:
     plain = unicodedata.normalize("NFKC", text).replace("−", "-")
     plain = re.sub(r"(?<=\d)[ '’](?=\d{3}(\D|$))", "", plain)
     if _ONE_GROUP.fullmatch(plain):
-        if decimal_mark is None or (decimal_mark not in plain and "," in plain):
+        if decimal_mark is None or decimal_mark not in plain:
             as_decimal, as_whole = plain.replace(",", "."), re.sub("[.,]", "", plain)
             raise ValueError(
                 f"'{text}' may be {as_decimal} or {as_whole}; write {as_decimal}0 or {as_whole}"
             )
-        if decimal_mark not in plain:
-            raise ValueError(f"'{text}' has a point, in a table with decimal commas")
     elif re.fullmatch(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d+)?", plain):
         plain = plain.replace(",", "")
     elif re.fullmatch(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d+)?", plain):

@@ -35,7 +35,7 @@ class Table:
     rows: NDArray[np.int32]  # the file's row number of each data row
     columns: Mapping[str, Column]
     extra: tuple[str, ...]  # the headings that were not asked for
-    delimiter: str
+    delimiter: str  # empty for a workbook
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -171,7 +171,7 @@ class Table:
         } - {None}
         if len(shown) == 1:
             return shown.pop()
-        return "." if self.delimiter == "," else None
+        return {"": ".", ",": ".", ";": ","}.get(self.delimiter)
 
     def _day_first(self, column: str) -> bool | None:
         """The order that the column's dates prove, else the order that the table's do."""

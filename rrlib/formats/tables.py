@@ -25,7 +25,8 @@ from rrlib.formats.decoding import decode
 from rrlib.progress import progress
 
 _TABLE_SUFFIXES = (".csv", ".txt", ".tsv", ".xlsx", ".xlsm", ".csv.gz", ".txt.gz")
-_DELIMITERS = ",;\t|"
+_DELIMITERS = ";\t,|"
+_END = "\0end"  # a last line, which lands inside a cell if a quote is left open
 _ROWS_ABOVE_HEADER = 50
 _ROWS_AT_A_TIME = 500
 
@@ -106,9 +107,9 @@ class _Start:
     """One way to read a file: the row that is its header, and the rows around it."""
 
     source: Source
-    delimiter: str
+    delimiter: str  # empty for a workbook
     top: list[list[str]]
-    rest: Iterator[list[str]]
+    rows: Iterator[list[str]]  # all of them, the top ones included
     row: int  # the header's, from 1; data follows it
     headings: list[str]
 
@@ -119,7 +120,7 @@ class _Start:
     def without_header(self, names: Sequence[str], comment: str | None) -> "_Start":
         widths = [len(row) for row in self.top if not _skipped(row, comment)]
         headings = [*names, *[""] * (max(widths, default=0) - len(names))]
-        return _Start(self.source, self.delimiter, self.top, self.rest, 0, headings)
+        return _Start(self.source, self.delimiter, self.top, self.rows, 0, headings)
 
 
 def _find_start(
@@ -127,9 +128,9 @@ def _find_start(
 ) -> _Start:
     """The header is the first row that names the most columns, under any delimiter or sheet."""
     best, best_score = _Start(source, ",", [], iter(()), 0, []), (-1, -1, -1)
-    for delimiter, top, rest in _readings(source, stack):
+    for delimiter, top, rows in _readings(source, stack):
         for number, row in enumerate(top, 1):
-            start = _Start(source, delimiter, top, rest, number, [cells.clean(c) for c in row])
+            start = _Start(source, delimiter, top, rows, number, [cells.clean(c) for c in row])
             places = start.places(keys)
             width = 0 if places else sum(map(bool, start.headings))
             score = (sum(name in places for name in required), len(places), width)
@@ -141,29 +142,32 @@ def _find_start(
 def _readings(
     source: Source, stack: ExitStack
 ) -> Iterator[tuple[str, list[list[str]], Iterator[list[str]]]]:
-    """For each delimiter or sheet: the top rows, and the rows after them."""
+    """For each delimiter or sheet: the top rows, and all rows."""
     name = source.name.casefold()
     if name.endswith((".xls", ".ods", ".numbers")):
         raise InputError("cannot be read; save it as .xlsx or as CSV", str(source))
     if name.endswith((".xlsx", ".xlsm")):
         for rows in workbooks.sheets(source):
-            yield ",", list(islice(rows, _ROWS_ABOVE_HEADER)), rows
+            top = list(islice(rows, _ROWS_ABOVE_HEADER))
+            yield "", top, chain(top, rows)
         return
     stream = stack.enter_context(open_bytes(source, limits.TABLE_BYTES))
     lines = chain.from_iterable(map(io.StringIO, decode(stream, str(source), limits.LINE_BYTES)))
     first = list(islice(lines, _ROWS_ABOVE_HEADER))
     for delimiter in _DELIMITERS:
         try:
-            top = list(_split(first, delimiter))
+            top = list(csv.reader(first, delimiter=delimiter, skipinitialspace=True))
         except csv.Error as error:
             raise InputError(f"not a table ({error})", str(source)) from None
-        # The last top row may be cut short inside quotes, so it is read again with the rest.
-        kept = len(top) - (len(first) == _ROWS_ABOVE_HEADER)
-        yield delimiter, top[:kept], islice(_split(chain(first, lines), delimiter), kept, None)
+        yield delimiter, top, _split(chain(first, lines), delimiter)
 
 
 def _split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
-    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    for row in csv.reader(chain(lines, [_END]), delimiter=delimiter, skipinitialspace=True):
+        if not row or not row[-1].endswith(_END):
+            yield row
+        elif row != [_END]:
+            raise csv.Error("the file ends inside it")
 
 
 def _check_extra(
@@ -205,19 +209,17 @@ def _read_rows(
     start: _Start, places: Mapping[str, int], comment: str | None
 ) -> tuple[np.ndarray, dict[str, Column]]:
     file = str(start.source)
-    width = max((i + 1 for i, heading in enumerate(start.headings) if heading), default=0)
-    # A header's empty cells, such as above a DataFrame's index, still stand for columns.
-    width = max(width, len(start.headings) if start.row == 0 else 0)
+    width = len(start.headings)
     coders = {name: (_Codes(), array("i")) for name in places}
     numbers, done = array("i"), start.row
-    rows = chain(start.top[start.row :], start.rest)
+    rows = islice(start.rows, start.row, None)
     with progress(label=f"Reading {start.source.name}", unit=" rows") as bar:
         while chunk := _next_rows(rows, file, done):
             kept = []
             for number, row in enumerate(chunk, done + 1):
                 if _skipped(row, comment):
                     continue
-                kept.append(row if len(row) == width else _fitted(row, width, file, number))
+                kept.append(row if len(row) == width else _fitted(row, start, number))
                 numbers.append(number)
             done += len(chunk)
             if done > limits.TABLE_ROWS:
@@ -243,14 +245,13 @@ def _next_rows(rows: Iterator[list[str]], file: str, done: int) -> list[list[str
     return chunk
 
 
-def _fitted(row: list[str], width: int, file: str, number: int) -> list[str]:
+def _fitted(row: list[str], start: _Start, number: int) -> list[str]:
     """A row of the header's width. Editors drop empty cells at the end, or add some."""
-    if "".join(row[width:]).strip():
+    width = len(start.headings)
+    if start.delimiter and "".join(row[width:]).strip():
         cause = (
             f"has {len(row)} cells where the header has {width}; "
-            "put quotes around a cell with a comma in it"
+            f"put quotes around a cell that holds {start.delimiter!r}"
         )
-        raise InputError(cause, file, number)
-    if len(row) < width and row[-1].endswith("\n"):
-        raise InputError("a quote is not closed", file, number)
+        raise InputError(cause, str(start.source), number)
     return row[:width] + [""] * (width - len(row))

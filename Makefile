@@ -1,0 +1,43 @@
+# Every target sets up .venv first. ARGS goes to the command: make reproduce ARGS="salido --force"
+PYTHON ?= $(firstword $(foreach p,python3 python3.13 python3.12 python3.11 python,$(shell \
+	$(p) -c 'import sys; sys.version_info >= (3, 11) and print("$(p)")' 2>/dev/null)))
+BIN := .venv/bin
+READY := .venv/installed
+# The public data of docs/data.md, where it is at hand.
+RRLIB_DATA ?= ../shared/data
+export RRLIB_DATA
+
+.PHONY: reproduce paper test lint lab bench notebooks data install
+
+reproduce: $(READY)
+	$(BIN)/rrlib reproduce $(ARGS)
+
+paper: $(READY)
+	$(BIN)/rrlib reproduce --profile paper $(if $(wildcard $(RRLIB_DATA)),--data $(RRLIB_DATA)) $(ARGS)
+
+# loadscope keeps the cells of a notebook together, in one kernel.
+test: $(READY)
+	$(BIN)/pytest --nbval --nbval-current-env -n auto --maxprocesses 4 --dist loadscope $(ARGS)
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+lab: $(READY)
+	$(BIN)/jupyter lab notebooks $(ARGS)
+
+bench: $(READY)
+	$(BIN)/python -m benchmarks $(ARGS)
+
+notebooks data: $(READY)
+	$(BIN)/python -m rrlib.batch.maintain $@ $(ARGS)
+
+install: $(READY)
+
+$(READY): pyproject.toml constraints.txt
+	@test -n "$(PYTHON)" || { echo "rrlib needs Python 3.11 or newer: make PYTHON=/path/to/python"; exit 2; }
+	$(PYTHON) -m venv .venv
+	@echo "Installing rrlib and its dependencies in .venv; this takes a few minutes, once."
+	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[cluster,dev]"
+	touch $@
