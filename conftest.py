@@ -1,10 +1,13 @@
 """Settings for the tests and for the notebooks that nbval runs."""
 
+import json
 import os
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+
+from rrlib.cli import main
 
 # Progress bars show timings, which nbval would compare.
 os.environ["RRLIB_PROGRESS"] = "0"
@@ -20,3 +23,14 @@ def public_data():
     if not folder.is_dir():
         pytest.skip("the public data is absent; set RRLIB_DATA as docs/data.md describes")
     return folder.resolve()
+
+
+@pytest.fixture
+def command(capsys):
+    """Run rrlib; give its exit code and its JSON."""
+
+    def run(*words):
+        code = main([*map(str, words), "--json"])
+        return code, json.loads(capsys.readouterr().out)
+
+    return run

@@ -17,13 +17,8 @@ from rrlib.home import shipped
 
 def generators() -> dict[str, Callable[[], Any]]:
     """The function that makes each case in data/cases/."""
-    found = {}
-    for kind in KINDS:
-        try:
-            found.update(importlib.import_module(f"rrlib.{kind}.examples").EXAMPLES)
-        except ImportError:  # TEMPORARY
-            pass
-    return found
+    modules = (importlib.import_module(f"rrlib.{kind}.examples") for kind in KINDS)
+    return {name: make for module in modules for name, make in module.EXAMPLES.items()}
 
 
 def refresh_outputs(path: Path) -> None:

@@ -1,11 +1,8 @@
-import json
 import time
 
 import nbformat
 import pytest
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
-
-from rrlib.cli import main
 
 PARAMETERS = """seed = 1  # of the draw
 scale = 1.0
@@ -63,17 +60,6 @@ def project(tmp_path, monkeypatch):
         nbformat.write(notebook, root / "notebooks" / "papers" / f"{name}.ipynb")
     monkeypatch.chdir(root)
     return root
-
-
-@pytest.fixture
-def command(capsys):
-    """Run rrlib; give its exit code and its JSON."""
-
-    def run(*words):
-        code = main([*map(str, words), "--json"])
-        return code, json.loads(capsys.readouterr().out)
-
-    return run
 
 
 @pytest.fixture

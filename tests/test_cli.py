@@ -1,0 +1,106 @@
+"""The commands that take a case, on one of each kind."""
+
+import csv
+import shutil
+
+import openpyxl
+import pytest
+
+import rrlib
+from rrlib.cli import COMMANDS, main
+from rrlib.home import data_path
+
+KEYS = {"small-junction": "cost", "small-line": "stations", "small-network": "travel_time"}
+
+
+@pytest.fixture(params=KEYS)
+def case(request, tmp_path):
+    return shutil.copytree(data_path(f"cases/{request.param}"), tmp_path / request.param)
+
+
+def contents(folder):
+    return {file.name: file.read_bytes() for file in folder.iterdir()}
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_every_command_has_help(capsys, name):
+    with pytest.raises(SystemExit, match="0"):
+        main([*name.split(), "--help"])
+    assert "--json" in capsys.readouterr().out
+
+
+def test_check_simulate_improve(command, case, tmp_path):
+    code, checked = command("check", case)
+    assert (code, checked["conflicts"]) == (0, 0)
+    assert {"kind", "trains", KEYS[case.name]} <= checked.keys()
+
+    _, calm = command("simulate", case, "--runs", 5, "--delay-scale", 0)
+    assert (calm["mean_delay"], calm["knock_on"], calm["punctuality"]) == (0, 0, 1)
+    _, delayed = command("simulate", case, "--runs", 50, "--seed", 3)
+    assert delayed["mean_delay"] > 0
+    assert command("simulate", case, "--runs", 50, "--seed", 3)[1] == delayed
+
+    before = contents(case)
+    code, improved = command("improve", case, "--out", tmp_path / "new", "--seconds", 1)
+    assert code == 0 and improved["after"] <= improved["before"]
+    assert command("check", tmp_path / "new")[0] == 0
+    assert contents(case) == before
+
+
+def test_a_case_saved_as_workbooks_is_the_same_case(command, case):
+    expected = command("check", case)
+    for file in list(case.glob("*.csv")):
+        book = openpyxl.Workbook()
+        book.active.append(["Exported from the planning system"])
+        lines = file.read_text(encoding="utf-8").splitlines()
+        for row in csv.reader(
+            lines, delimiter=";" if ";" in lines[0] else ",", skipinitialspace=True
+        ):
+            book.active.append([int(cell) if cell.isdecimal() else cell for cell in row])
+        book.save(file.with_suffix(".xlsx"))
+        file.unlink()
+    assert command("check", case) == expected
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["simulate", "--runs", "0"], "runs must be at least 1"),
+        (["simulate", "--delay-scale", "-1"], "delay scale must be 0 or more"),
+        (["improve", "--out", "new", "--method", "magic"], "unknown method 'magic'"),
+        (["improve", "--out", "new", "--objective", "joy"], "unknown objective 'joy'"),
+        (["improve", "--out", "new", "--max-shift", "nan"], "max_shift must be 0 or more"),
+        (["improve", "--out", "."], "would overwrite the input"),
+    ],
+)
+def test_bad_options_exit_with_2(command, case, monkeypatch, words, message):
+    monkeypatch.chdir(case.parent)
+    code, answer = command(words[0], case, *words[1:])
+    assert code == 2 and message in answer["error"]
+    assert list(case.parent.iterdir()) == [case]
+
+
+def test_a_newer_format_is_refused_by_name(command, case):
+    settings = case / "case.toml"
+    settings.write_text(settings.read_text().replace("format = 1", "format = 7"))
+    code, answer = command("check", case)
+    assert code == 2 and "case.toml: format 7 is newer than format 1" in answer["error"]
+
+
+def test_writing_over_a_case_is_asked_for_and_keeps_other_files(case):
+    (case / "notes.txt").write_text("mine")
+    line = rrlib.example("small-line")
+    with pytest.raises(rrlib.InputError, match="holds a case"):
+        rrlib.write_case(line, case)
+    rrlib.write_case(line, case, overwrite=True)
+    assert contents(case) == {**contents(data_path("cases/small-line")), "notes.txt": b"mine"}
+    (case / "case.toml").unlink()
+    with pytest.raises(rrlib.InputError, match="is not empty"):
+        rrlib.write_case(line, case, overwrite=True)
+
+
+def test_cases_and_results_display_their_text_as_text(case):
+    loaded = rrlib.read_case(case)
+    assert "<table" in loaded._repr_html_() and "trains" in repr(loaded)
+    page = rrlib.outcomes.Check("line", 2, ("<b>IC</b> is in the way",))._repr_html_()
+    assert "&lt;b&gt;IC" in page and "<b>" not in page

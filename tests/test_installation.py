@@ -1,0 +1,37 @@
+"""rrlib as a user gets it: from a wheel, away from the checkout."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).parent.parent
+
+
+def test_the_wheel_reproduces_and_copies_out_its_notebooks(tmp_path):
+    site = tmp_path / "site"
+    offline = ["--no-deps", "--no-index", "--no-build-isolation", "--quiet"]
+    subprocess.run(
+        [sys.executable, "-m", "pip", "install", *offline, "--target", site, ROOT], check=True
+    )
+
+    def run(*words, folder=tmp_path):
+        environment = {**os.environ, "PYTHONPATH": str(site)}
+        process = subprocess.run(
+            [sys.executable, *words], cwd=folder, env=environment, stdout=subprocess.PIPE, text=True
+        )
+        return process.returncode, process.stdout
+
+    assert run("-c", "import rrlib.home as h; print(h.shipped())")[1].startswith(str(site))
+    assert run("-m", "rrlib", "reproduce", "line")[0] == 0
+    assert "line" in json.loads((tmp_path / "reports/quick/manifest.json").read_text())["runs"]
+
+    mine = tmp_path / "mine"
+    assert run("-m", "rrlib", "init", "mine")[0] == 0
+    (mine / "notebooks/learn/line.ipynb").rename(mine / "notebooks/learn/edited.ipynb")
+    (mine / "data/cases/small-line").rename(mine / "data/cases/my-line")
+    assert "edited (learn)" in run("-m", "rrlib", "reproduce", "--list", folder=mine)[1]
+    assert run("-c", "import rrlib; rrlib.example('my-line')", folder=mine)[0] == 0
+    assert run("-m", "rrlib", "init", "mine")[0] == 2
+    assert (mine / "notebooks/learn/edited.ipynb").exists()

@@ -1,0 +1,107 @@
+"""The rules that hold for the project as a whole."""
+
+import json
+import re
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+import yaml
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+
+import rrlib
+from rrlib.batch.catalogue import find_notebooks
+from rrlib.batch.maintain import generators
+from rrlib.batch.provenance import Code
+
+ROOT = Path(__file__).parent.parent
+KINDS = {"station", "line", "periodic"}
+FLOORS = {
+    **dict.fromkeys(KINDS, 1),
+    **{"formats": 2, "plots": 2, "observed": 3, "studies": 4, "api": 5, "": 5},
+    **{"batch": 6, "commands": 6, "cli": 6, "__main__": 6},
+}
+
+
+def test_imports_point_down():
+    code = Code.read()
+    edges = {
+        (module, imported, [*module.split("."), ""][1], [*imported.split("."), ""][1])
+        for module in code.sources
+        for imported in code.imports(module)
+    }
+    assert len(edges) > 100
+    wrong = [
+        (module, imported)
+        for module, imported, here, there in edges
+        if FLOORS.get(there, 0) > FLOORS.get(here, 0) or (here != there and {here, there} <= KINDS)
+    ]
+    assert wrong == []
+
+
+def test_conda_and_pip_agree():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    extras = [name for names in project["optional-dependencies"].values() for name in names]
+    wanted = [*project["dependencies"], *extras]
+    conda = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    assert {entry for entry in conda if isinstance(entry, str)} == {
+        *wanted,
+        "pip",
+        "python" + project["requires-python"],
+    }
+    pins = re.findall(r"^(\S+)==(\S+)$", (ROOT / "constraints.txt").read_text(), re.MULTILINE)
+    pinned = {canonicalize_name(name): version for name, version in pins}
+    for requirement in map(Requirement, wanted):
+        assert pinned[requirement.name] in requirement.specifier
+
+
+def test_every_shipped_case_has_a_generator():
+    assert {folder.name for folder in (ROOT / "data" / "cases").iterdir()} == set(generators())
+
+
+@pytest.mark.parametrize("name", generators())
+def test_a_shipped_case_is_what_its_generator_makes(tmp_path, name):
+    def files(folder):
+        return {file.name: file.read_bytes() for file in folder.iterdir()}
+
+    rrlib.write_case(generators()[name](), tmp_path / name)
+    assert files(tmp_path / name) == files(ROOT / "data" / "cases" / name)
+    assert rrlib.check(rrlib.example(name)).conflicts == ()
+
+
+@pytest.mark.parametrize("notebook", find_notebooks(), ids=lambda notebook: notebook.name)
+def test_a_notebook_can_be_batched_and_compared(notebook):
+    assert {"seed", "out"} <= notebook.defaults.keys()
+    assert all(notebook.comments.values())
+    cells = [cell for cell in notebook.content["cells"] if cell["cell_type"] == "code"]
+    # nbval compares nothing in a cell that was never run.
+    assert all(cell["execution_count"] for cell in cells)
+    assert any("assert " in source for source in notebook.code)
+    assert not re.search(r'[ "\'(]/(home|root|tmp|work|Users)/', json.dumps(notebook.content))
+
+
+def test_nbval_fails_when_a_result_changes(tmp_path):
+    text = (ROOT / "notebooks" / "learn" / "line.ipynb").read_text(encoding="utf-8")
+    content = json.loads(text)
+    cell = next(c for c in content["cells"] if any("text" in o for o in c.get("outputs", ())))
+    output = next(output for output in cell["outputs"] if "text" in output)
+    output["text"] = ["1" + "".join(output["text"])]
+    content["cells"] = content["cells"][: content["cells"].index(cell) + 1]
+    (tmp_path / "changed.ipynb").write_text(json.dumps(content))
+    words = [sys.executable, "-m", "pytest", "--nbval", "--nbval-current-env", "changed.ipynb"]
+    run = subprocess.run(words, cwd=tmp_path, capture_output=True, text=True)
+    assert run.returncode == 1
+    assert "1 failed" in run.stdout and "Cell outputs differ" in run.stdout
+
+
+def test_links_in_the_docs_lead_somewhere():
+    broken = [
+        (page.name, target)
+        for page in [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]
+        for target in re.findall(r"\]\((?!https?:)([^)#\s]+)", page.read_text(encoding="utf-8"))
+        if not (page.parent / target).exists()
+    ]
+    assert broken == []
