@@ -50,6 +50,7 @@ def _hinders(plan: Plan, row: int, leaves: float, rival: int, rival_leaves: floa
     return hinders
 
 
+# Without `_nrt`, a call does not count references to each of the plan's arrays.
 @njit(cache=True, nogil=True, _nrt=False)
 def _by_priority(
     plan: Plan, waiting: Integers, count: int, ready: Floats, leaves: Floats, late_from: float
@@ -111,6 +112,113 @@ def _by_least_delay(plan: Plan, waiting: Integers, count: int, leaves: Floats, c
 
 
 @njit(cache=True, nogil=True)
+def _one_run(
+    plan: Plan, places: Places, policy: Policy, holds_from: float, times: Floats, order: Order
+) -> None:
+    """From the dwell and running times in two lines of `times`, fill in the other two."""
+    stands, takes, arrival, departure = times[0], times[1], times[2], times[3]
+    rows, lanes = len(plan.lane), len(places.lane_start) - 1
+    lane_start, lane_of = places.lane_start, plan.lane
+    # When a train itself can leave, when its lane lets it, and when it could be at the other end.
+    ready, leaves, reaches = np.empty(rows), np.empty(rows), np.empty(rows)
+    queue, vacated = np.empty(rows, np.int64), np.empty(rows, np.int64)
+    waiting, starters = np.empty(rows, np.int64), np.empty(rows, np.int64)
+    # For each lane: trains that entered it, left it, took a station track, and gave one back.
+    entered, left = np.empty(lanes, np.int64), np.empty(lanes, np.int64)
+    took, gave = np.empty(lanes, np.int64), np.empty(lanes, np.int64)
+    entry_free, exit_free = np.empty(lanes), np.empty(lanes)
+    turn = plan.departure if policy.rule == PLANNED_ORDER else ready
+    for lane in range(lanes):
+        entered[lane] = left[lane] = took[lane] = gave[lane] = lane_start[lane]
+        entry_free[lane] = exit_free[lane] = -np.inf
+    events = 0
+    for place in range(len(places.first_starter) - 1):
+        starter, starters_end = places.first_starter[place], places.first_starter[place + 1]
+        for i in range(starter, starters_end):
+            row = places.starters[i]
+            arrival[row] = plan.arrival[row]
+            ready[row] = _not_before(plan.departure[row], arrival[row] + stands[row])
+            slot = i
+            while slot > starter and turn[starters[slot - 1]] > turn[row]:
+                starters[slot] = starters[slot - 1]
+                slot -= 1
+            starters[slot] = row
+        count = starters_waiting = 0
+        while True:
+            while starter < starters_end and starters_waiting < _STARTERS_IN_VIEW:
+                waiting[count] = starters[starter]
+                count, starter, starters_waiting = count + 1, starter + 1, starters_waiting + 1
+            # An arrival is settled as soon as its track is, so that the trains in `waiting`
+            # are exactly those that could be the next to leave.
+            for lane in range(places.first_lane_in[place], places.first_lane_out[place]):
+                while left[lane] < entered[lane]:
+                    before = queue[left[lane]]
+                    row = before + 1
+                    ends, tracks = lane_of[row] < 0, plan.tracks[row]
+                    if not ends and took[lane] - gave[lane] >= tracks:
+                        break
+                    time = reaches[before]
+                    if order.leader[before] >= 0:
+                        ahead = arrival[order.leader[before] + 1]
+                        time = max(time, ahead + plan.headway[before])
+                    order.vacates[row] = -1
+                    if not ends and took[lane] - tracks >= lane_start[lane]:
+                        order.vacates[row] = vacated[took[lane] - tracks]
+                        time = max(time, departure[order.vacates[row]] + plan.clearance[row])
+                    arrival[row] = departure[row] = _not_before(plan.arrival[row], time)
+                    order.events[events] = 2 * row
+                    events += 1
+                    left[lane] += 1
+                    if not ends:
+                        ready[row] = _not_before(plan.departure[row], arrival[row] + stands[row])
+                        waiting[count] = row
+                        count += 1
+                        took[lane] += 1
+            if count == 0:
+                break
+
+            chosen, any_held = 0, False
+            for i in range(count):
+                row = waiting[i]
+                time = max(ready[row], entry_free[lane_of[row]])
+                if time >= holds_from:
+                    planned_run = plan.arrival[row + 1] - plan.departure[row]
+                    time = max(time, exit_free[lane_of[row]] - planned_run)
+                leaves[row] = _not_before(plan.departure[row], time)
+                any_held |= leaves[row] > plan.departure[row]
+                if turn[row] < turn[waiting[chosen]]:
+                    chosen = i
+            if count > 1 and policy.rule == PRIORITY:
+                chosen = _by_priority(plan, waiting, count, ready, leaves, policy.late_from)
+            elif count > 1 and policy.rule == LEAST_DELAY and any_held:
+                chosen = _by_least_delay(plan, waiting, count, leaves, policy.cost)
+            row = waiting[chosen]
+            count -= 1
+            for i in range(chosen, count):
+                waiting[i] = waiting[i + 1]
+
+            lane, headway = lane_of[row], plan.headway[row]
+            departure[row] = leaves[row]
+            loss = min(plan.stop_loss[row], departure[row] - arrival[row])
+            reaches[row] = departure[row] + takes[row] + loss
+            entry_free[lane] = departure[row] + headway
+            time = max(plan.arrival[row + 1], reaches[row])
+            exit_free[lane] = max(exit_free[lane], time) + headway
+            slot = entered[lane]
+            order.leader[row] = queue[slot - 1] if slot > lane_start[lane] else -1
+            queue[slot] = row
+            entered[lane] += 1
+            order.events[events] = 2 * row + 1
+            events += 1
+            came_by = lane_of[row - 1]
+            if came_by < 0:
+                starters_waiting -= 1
+            else:
+                vacated[gave[came_by]] = row
+                gave[came_by] += 1
+
+
+@njit(cache=True, nogil=True)
 def dispatch(
     plan: Plan,
     places: Places,
@@ -121,114 +229,23 @@ def dispatch(
     order: Order,
 ) -> None:
     """Fill in the times of the policy's runs, and leave the order of the last in `order`."""
-    rows, lanes = len(plan.lane), len(places.lane_start) - 1
-    lane_start, lane_of, draws = places.lane_start, plan.lane, delays.draws
-    arrival, departure = np.empty(rows), np.empty(rows)
-    # When a train itself can leave, when its lane lets it, and when it could be at the other end.
-    ready, leaves, reaches = np.empty(rows), np.empty(rows), np.empty(rows)
-    queue, vacated = np.empty(rows, np.int64), np.empty(rows, np.int64)
-    waiting, starters = np.empty(rows, np.int64), np.empty(rows, np.int64)
-    # For each lane: trains that entered it, left it, took a station track, and gave one back.
-    entered, left = np.empty(lanes, np.int64), np.empty(lanes, np.int64)
-    took, gave = np.empty(lanes, np.int64), np.empty(lanes, np.int64)
-    entry_free, exit_free = np.empty(lanes), np.empty(lanes)
-    turn = plan.departure if policy.rule == PLANNED_ORDER else ready
-    for run in range(len(policy.holds_from)):
-        holds_from = policy.holds_from[run]
-        for lane in range(lanes):
-            entered[lane] = left[lane] = took[lane] = gave[lane] = lane_start[lane]
-            entry_free[lane] = exit_free[lane] = -np.inf
-        events = 0
-        for place in range(len(places.first_starter) - 1):
-            starter, starters_end = places.first_starter[place], places.first_starter[place + 1]
-            for i in range(starter, starters_end):
-                row = places.starters[i]
-                arrival[row] = plan.arrival[row]
-                hold = delays.hold_scale[row] * draws[delays.hold[row], run]
-                ready[row] = _not_before(plan.departure[row], arrival[row] + hold)
-                slot = i
-                while slot > starter and turn[starters[slot - 1]] > turn[row]:
-                    starters[slot] = starters[slot - 1]
-                    slot -= 1
-                starters[slot] = row
-            count = starters_waiting = 0
-            while True:
-                while starter < starters_end and starters_waiting < _STARTERS_IN_VIEW:
-                    waiting[count] = starters[starter]
-                    count, starter, starters_waiting = count + 1, starter + 1, starters_waiting + 1
-                # An arrival is settled as soon as its track is, so that the trains in `waiting`
-                # are exactly those that could be the next to leave.
-                for lane in range(places.first_lane_in[place], places.first_lane_out[place]):
-                    while left[lane] < entered[lane]:
-                        before = queue[left[lane]]
-                        row = before + 1
-                        ends, tracks = lane_of[row] < 0, plan.tracks[row]
-                        if not ends and took[lane] - gave[lane] >= tracks:
-                            break
-                        time = reaches[before]
-                        if order.leader[before] >= 0:
-                            ahead = arrival[order.leader[before] + 1]
-                            time = max(time, ahead + plan.headway[before])
-                        order.vacates[row] = -1
-                        if not ends and took[lane] - tracks >= lane_start[lane]:
-                            order.vacates[row] = vacated[took[lane] - tracks]
-                            time = max(time, departure[order.vacates[row]] + plan.clearance[row])
-                        arrival[row] = departure[row] = _not_before(plan.arrival[row], time)
-                        order.events[events] = 2 * row
-                        events += 1
-                        left[lane] += 1
-                        if not ends:
-                            hold = delays.hold_scale[row] * draws[delays.hold[row], run]
-                            time = arrival[row] + plan.min_dwell[row] + hold
-                            ready[row] = _not_before(plan.departure[row], time)
-                            waiting[count] = row
-                            count += 1
-                            took[lane] += 1
-                if count == 0:
-                    break
-
-                chosen, any_held = 0, False
-                for i in range(count):
-                    row = waiting[i]
-                    time = max(ready[row], entry_free[lane_of[row]])
-                    if time >= holds_from:
-                        planned_run = plan.arrival[row + 1] - plan.departure[row]
-                        time = max(time, exit_free[lane_of[row]] - planned_run)
-                    leaves[row] = _not_before(plan.departure[row], time)
-                    any_held |= leaves[row] > plan.departure[row]
-                    if turn[row] < turn[waiting[chosen]]:
-                        chosen = i
-                if count > 1 and policy.rule == PRIORITY:
-                    chosen = _by_priority(plan, waiting, count, ready, leaves, policy.late_from)
-                elif count > 1 and policy.rule == LEAST_DELAY and any_held:
-                    chosen = _by_least_delay(plan, waiting, count, leaves, policy.cost)
-                row = waiting[chosen]
-                count -= 1
-                for i in range(chosen, count):
-                    waiting[i] = waiting[i + 1]
-
-                lane, headway = lane_of[row], plan.headway[row]
-                departure[row] = leaves[row]
-                time = departure[row] + plan.min_run[row]
-                time += delays.run_scale[row] * draws[delays.run[row], run]
-                reaches[row] = time + min(plan.stop_loss[row], departure[row] - arrival[row])
-                entry_free[lane] = departure[row] + headway
-                time = max(plan.arrival[row + 1], reaches[row])
-                exit_free[lane] = max(exit_free[lane], time) + headway
-                slot = entered[lane]
-                order.leader[row] = queue[slot - 1] if slot > lane_start[lane] else -1
-                queue[slot] = row
-                entered[lane] += 1
-                order.events[events] = 2 * row + 1
-                events += 1
-                came_by = lane_of[row - 1]
-                if came_by < 0:
-                    starters_waiting -= 1
-                else:
-                    vacated[gave[came_by]] = row
-                    gave[came_by] += 1
+    rows, runs, draws = len(plan.lane), len(policy.holds_from), delays.draws
+    # Eight runs share a cache line, so they are copied in and out together.
+    times = np.empty((8, 4, rows))
+    for first in range(0, runs, 8):
+        count = min(8, runs - first)
         for row in range(rows):
-            arrivals[row, run], departures[row, run] = arrival[row], departure[row]
+            hold, source = delays.hold[row], delays.run[row]
+            for i in range(count):
+                stands = plan.min_dwell[row] + delays.hold_scale[row] * draws[hold, first + i]
+                takes = plan.min_run[row] + delays.run_scale[row] * draws[source, first + i]
+                times[i, 0, row], times[i, 1, row] = stands, takes
+        for i in range(count):
+            _one_run(plan, places, policy, policy.holds_from[first + i], times[i], order)
+        for row in range(rows):
+            for i in range(count):
+                arrivals[row, first + i] = times[i, 2, row]
+                departures[row, first + i] = times[i, 3, row]
 
 
 @njit(cache=True, nogil=True)

@@ -14,8 +14,9 @@ from rrlib.delays import DelayLaw, run_batches
 from rrlib.line.arrays import Delays
 from rrlib.line.case import LineCase
 from rrlib.line.delay_rules import DEFAULT_DELAYS
+from rrlib.line.exponentials import fill_exponential
 
-BATCH = 64
+BATCH = 200
 """Runs drawn and moved at once: enough for vector instructions, few enough for the cache."""
 
 
@@ -78,7 +79,10 @@ def delay_batches(
     delays = Delays(draws, source[:half], mean[:half], source[half:], mean[half:])
     for number, (count, rng) in enumerate(run_batches(runs, seed, BATCH)):
         for law, part in parts:
-            draws[part] = law.draw(rng, draws[part].shape)
+            if law == DelayLaw():
+                fill_exponential(rng.integers(2**64, dtype=np.uint64), draws[part].ravel())
+            else:
+                draws[part] = law.draw(rng, draws[part].shape)
         if entry is not None:
             draws[1 : 1 + len(case.trains), :count] = entry[number * BATCH :][:count].T
         yield count, delays
