@@ -25,8 +25,9 @@ from rrlib.station.pairs import PairCosts, Plan
 THRESHOLD = 0.1
 """The paper's least gain for which the timing update moves a train."""
 
-MIN_MAX_NODES = 200
-ROUTING_NODES = 200
+NODES = 200
+"""Where a solve is cut off, so that one hard model cannot take the whole budget."""
+
 _SAME_COST = 1e-9
 
 
@@ -48,13 +49,14 @@ class HeuristicRun:
 
 def initial_solution(
     costs: PairCosts,
+    seconds: float | None = None,
     *,
     step: float = PAPER_STEP,
     solver: str = "highs",
-    seconds: float | None = None,
+    nodes: int = NODES,
 ) -> tuple[Plan, SolveReport]:
     """The paper's `find initial solution`, with the outcome of its MILP."""
-    case, budget = costs.case, Budget(seconds, MIN_MAX_NODES)
+    case, budget = costs.case, Budget(seconds, nodes)
     solved = minimise_worst_cost(costs, step=step, solver=solver, budget=budget)
     if solved.best is None:
         require_feasible(case, "the min-max model found no starts that repair the plan")
@@ -116,9 +118,14 @@ def run_heuristic(
     seed: int = 0,
     step: float = PAPER_STEP,
     solver: str = "highs",
+    nodes: int = NODES,
     good_enough: float = 0.0,
+    interrupt: bool = True,
 ) -> HeuristicRun:
-    """Algorithm 1 from its line 2. It ends early on reaching `good_enough`, a known bound."""
+    """Algorithm 1 from its line 2. It ends early on reaching `good_enough`, a known bound.
+
+    Without `interrupt`, the solve that is under way when time runs out is finished.
+    """
     rng = np.random.default_rng(seed)
     current = best = initial
     history: list[Step] = []
@@ -129,8 +136,8 @@ def run_heuristic(
                 current.start,
                 current.route,
                 solver=solver,
-                seconds=budget.seconds_left(),
-                nodes=ROUTING_NODES,
+                seconds=budget.seconds_left() if interrupt else None,
+                nodes=nodes,
             )
             after_routing = costs.cost(current.start, route)
             new = update_timing(costs, current.start, route, step)

@@ -75,6 +75,20 @@ def search(
     return SearchResult(best, moves, tuple(history))
 
 
+def default_moves(case: StationCase) -> int:
+    """A budget that takes seconds on a small case and under a minute on a large one."""
+    return 100_000 * min(len(case.trains), 150)
+
+
+def share_of(budget: Budget, parts: int, iterations_done: int = 0) -> Budget:
+    """One of `parts` equal parts of what is left of a budget."""
+    seconds, iterations = budget.seconds_left(), budget.iterations
+    return Budget(
+        None if seconds is None else seconds / parts,
+        None if iterations is None else math.ceil(max(iterations - iterations_done, 0) / parts),
+    )
+
+
 def compile_kernels() -> None:
     """Compile the search, or load it from the cache, so that no budget has to pay for that."""
     route = Route("main", (Block("track", 0.0, 60.0),))
@@ -98,10 +112,10 @@ def _cost_per_train(costs: PairCosts, plan: Plan) -> float:
 def _quota(budget: Budget, spent: int, trains: int, walks: int, levels_left: int) -> Budget:
     """What each walk may spend at the next temperature."""
     moves = _MOVES_PER_SQUARED_TRAIN * max(trains, 5) ** 2 // _LEVELS
-    if budget.iterations is not None:
-        moves = min(moves, math.ceil((budget.iterations - spent) / (walks * levels_left)))
-    seconds = budget.seconds_left()
-    return Budget(None if seconds is None else seconds / levels_left, moves)
+    level = share_of(budget, levels_left, spent)
+    if level.iterations is not None:
+        moves = min(moves, math.ceil(level.iterations / walks))
+    return Budget(level.seconds, moves)
 
 
 def _advance(
