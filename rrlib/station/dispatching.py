@@ -1,6 +1,6 @@
 """The compiled core of the station simulator: first come, first served, without deadlock.
 
-A *trip* is one train in one period, and a *hold* is one block of one trip. A trip with delay d
+`rrlib.station.timelines` explains trips, points and holds. A trip with delay d
 reaches its next point with delay max(0, d + primary delay - slack), moving evenly in between.
 At a point that reserves blocks it waits until all of them are free, and releases nothing while
 it waits. Of two waiting trips, the one that asked first goes first.
@@ -18,70 +18,49 @@ on time.
 Each restart adds a precedence that was not there, and their number is capped, so a run ends.
 """
 
-import heapq
-from typing import NamedTuple
-
 import numpy as np
 from numba import njit
 
 from rrlib.station.case import Floats, Ints
-from rrlib.station.timelines import Timelines
+from rrlib.station.timelines import Indices, Traffic
 
 MOST_RESTARTS = 2000
 NEARBY = 1800.0
 """Trips planned further apart than this meet so rarely that rule 2 can see to them."""
 
 
-class Trips(NamedTuple):
-    option: Ints
-    begin: Floats
-    train: Ints
-    period: Ints
-
-
-class Holds(NamedTuple):
-    first: Ints  # trip n has the holds first[n]:first[n + 1]
-    trip: Ints
-    resource: Ints
-    reserve: Floats
-    release: Floats
-
-
-# A guard bars a hold from the time that another trip takes THEIR_ENTRY (or from the outset, if
+# A guard bars a point from the time that another trip takes THEIR_ENTRY (or from the outset, if
 # that is -1) until it releases THEIR_EXIT. MY_EXIT ends the barred trip's own stay there.
 NEXT, THEIR_ENTRY, THEIR_EXIT, MY_EXIT = range(4)
 
+ONE = np.uint64(1)  # keeps an index unsigned
+
 
 @njit(cache=True, nogil=True)
-def opposing_stretches(holds: Holds, resources: int) -> tuple[Ints, Ints]:
-    """Rule 1, as a linked list of guards for each hold: the lists' heads, and the guards."""
-    head = np.full(len(holds.trip), -1)
+def opposing_stretches(traffic: Traffic) -> tuple[Ints, Ints]:
+    """Rule 1, as a linked list of guards for each point: the lists' heads, and the guards."""
+    head = np.full(len(traffic.time), -1)
     rows = [(0, 0, 0, 0) for _ in range(0)]
-    trips = len(holds.first) - 1
-    ends = np.empty(trips)
-    for n in range(trips):
-        ends[n] = holds.release[holds.first[n] : holds.first[n + 1]].max()
-    last_use = np.full(resources, -1)
-    use_before = np.full(len(holds.trip), -1)
+    first = traffic.first_taken[traffic.first_point].astype(np.int64)
+    begins = traffic.time[traffic.first_point[:-1]]
+    ends = traffic.time[traffic.first_point[1:] - 1]
+    resource = traffic.resource
+    last_use, use_before = np.full(resource.max() + 1, -1), np.full(len(resource), -1)
     shared = [(0, 0) for _ in range(0)]
-    for other in range(trips):
-        for theirs in range(holds.first[other], holds.first[other + 1]):
-            use_before[theirs] = last_use[holds.resource[theirs]]
-            last_use[holds.resource[theirs]] = theirs
+    for other in range(len(begins)):
+        for theirs in range(first[other], first[other + 1]):
+            use_before[theirs], last_use[resource[theirs]] = last_use[resource[theirs]], theirs
         for n in range(other):
-            if (
-                holds.reserve[holds.first[n]] > ends[other] + NEARBY
-                or holds.reserve[holds.first[other]] > ends[n] + NEARBY
-            ):
+            if begins[n] > ends[other] + NEARBY or begins[other] > ends[n] + NEARBY:
                 continue
             shared.clear()
-            for mine in range(holds.first[n], holds.first[n + 1]):
-                theirs = last_use[holds.resource[mine]]
-                while theirs >= holds.first[other]:
+            for mine in range(first[n], first[n + 1]):
+                theirs = last_use[resource[mine]]
+                while theirs >= first[other]:
                     shared.append((mine, theirs))
                     theirs = use_before[theirs]
             if len(shared) > 1:
-                _guard_stretches(holds, shared, head, rows)
+                _guard_stretches(traffic.reserve, traffic.release, traffic.step, shared, head, rows)
     guards = np.empty((len(rows) + MOST_RESTARTS, 4), dtype=np.int64)
     for i, row in enumerate(rows):
         for column in range(4):
@@ -91,10 +70,14 @@ def opposing_stretches(holds: Holds, resources: int) -> tuple[Ints, Ints]:
 
 @njit(cache=True, nogil=True)
 def _guard_stretches(
-    holds: Holds, shared: list[tuple[int, int]], head: Ints, rows: list[tuple[int, int, int, int]]
+    reserve: Floats,
+    release: Floats,
+    step: Indices,
+    shared: list[tuple[int, int]],
+    head: Ints,
+    rows: list[tuple[int, int, int, int]],
 ) -> None:
     """Join the shared resources at which two trips could stand nose to nose, and guard them."""
-    reserve, release = holds.reserve, holds.release
     count = len(shared)
     stretch = np.arange(count)
     for i in range(count):
@@ -125,202 +108,173 @@ def _guard_stretches(
             release[my_exit] <= reserve[their_entry] or release[their_exit] <= reserve[my_entry]
         )
         if size > 1 and as_planned:
-            rows.append((head[my_entry], their_entry, their_exit, my_exit))
-            rows.append((head[their_entry], my_entry, my_exit, their_exit))
-            head[my_entry], head[their_entry] = len(rows) - 2, len(rows) - 1
+            rows.append((head[step[my_entry]], their_entry, their_exit, my_exit))
+            rows.append((head[step[their_entry]], my_entry, my_exit, their_exit))
+            head[step[my_entry]], head[step[their_entry]] = len(rows) - 2, len(rows) - 1
 
 
 @njit(cache=True, nogil=True)
 def dispatch(
-    lines: Timelines,
-    trips: Trips,
-    holds: Holds,
-    head: Ints,
-    guards: Ints,
-    entry: Floats,
-    en_route: Floats,
+    traffic: Traffic, head: Ints, guards: Ints, entry: Floats, en_route: Floats, trains: int
 ) -> tuple[Floats, Floats, Floats]:
-    """Simulate each scenario and measure its middle period.
+    """Simulate each scenario, a row of `entry` and `en_route`, and measure its middle period.
 
     Returns exit delays (runs x trains), passenger-seconds of delay (runs), and the waits as rows
     of (run, waiting train, blocking train, resource, seconds).
     """
-    runs, _, trains = entry.shape
+    runs = len(entry)
     exit_delay, passenger_delay = np.zeros((runs, trains)), np.zeros(runs)
-    waits = [(0.0, 0.0, 0.0, 0.0, 0.0) for _ in range(0)]
+    waits = [(0, 0, 0, 0.0) for _ in range(0)]
     guards = guards.copy()
     for run in range(runs):
-        run_head = head.copy()
-        logged = len(waits)
+        run_head, logged = head.copy(), len(waits)
+        delays, exits = (entry[run], en_route[run]), exit_delay[run]
         for spare in range(len(guards) - MOST_RESTARTS, len(guards) + 1):
             passenger_delay[run] = _attempt(
-                lines,
-                trips,
-                holds,
-                run_head,
-                guards,
-                spare,
-                entry,
-                en_route,
-                run,
-                exit_delay,
-                waits,
+                traffic, run_head, guards, spare, delays, run, exits, waits
             )
             if passenger_delay[run] >= 0:
                 break
             while len(waits) > logged:
                 waits.pop()
     table = np.empty((len(waits), 5))
-    for i, row in enumerate(waits):
-        for column in range(5):
-            table[i, column] = row[column]
+    train, trip, resource = traffic.train, traffic.trip, traffic.resource
+    for i, (run, n, cause, seconds) in enumerate(waits):
+        table[i, 0], table[i, 1], table[i, 2] = run, train[n], train[trip[cause]]
+        table[i, 3], table[i, 4] = resource[cause], seconds
     return exit_delay, passenger_delay, table
 
 
 @njit(cache=True, nogil=True)
 def _attempt(
-    lines: Timelines,
-    trips: Trips,
-    holds: Holds,
+    traffic: Traffic,
     head: Ints,
     guards: Ints,
     spare: int,
-    entry: Floats,
-    en_route: Floats,
+    delays: tuple[Floats, Floats],
     run: int,
     exit_delay: Floats,
-    waits: list[tuple[float, float, float, float, float]],
+    waits: list[tuple[int, int, int, float]],
 ) -> float:
     """Return the passengers' delay, or -1 after putting a new precedence in row `spare`."""
-    count, measured, unfinished = len(trips.begin), entry.shape[1] // 2, entry.shape[2]
-    taken_at = np.full(len(holds.trip), np.inf)
-    freed_at = np.full(len(holds.trip), np.inf)  # infinite until the time is known
-    first_waiter, next_waiter = np.full(len(holds.trip), -1), np.full(count, -1)
-    last_hold = np.full(holds.resource.max() + 1, -1)
-    point, delay = np.empty(count, dtype=np.int64), np.empty(count)
-    asked, looked = np.empty(count), np.empty(count)
-    barred = np.full((count, 4), -1)  # what each trip waits for, laid out like a guard
-    queue = [(0.0, 0.0, 0) for _ in range(0)]
-    for n in range(count):
-        point[n] = lines.first_point[trips.option[n]]
-        delay[n] = entry[run, trips.period[n], trips.train[n]]
-        asked[n] = trips.begin[n] + delay[n]
-        heapq.heappush(queue, (asked[n], asked[n], n))
-    passenger_delay = 0.0
+    # Unpacked once, and the helpers are inner functions: Numba counts references on each call and
+    # on each use of an array in a tuple, which would cost as much as the simulation.
+    first_point, train, measured = traffic[:3]
+    planned, slack, slot, exposed, alighting, first_taken, first_freed = traffic[3:10]
+    trip, step, resource, reserve, release, freed, share = traffic[10:]
+    entry, en_route = delays
 
+    count, unfinished = len(train), len(exit_delay)
+    passed_at = np.full(len(planned), np.inf)
+    # Infinite until the time is known. One more hold stands for "nobody has been here".
+    freed_at = np.full(len(resource) + 1, np.inf)
+    freed_at[-1] = -np.inf
+    last_hold = np.full(resource.max() + 1, len(resource), dtype=np.uint32)
+    barred = np.full((count, 4), -1)  # what each trip waits for, laid out like a guard
+    point, delay = first_point[:-1].copy(), entry.copy()
+    asked = planned[point] + delay
+    looked = asked.copy()
+    # Trips that wait for a release not yet known are in a list for each blocker. The others are
+    # in a queue, soonest last; so few are under way at once that inserting beats a heap.
+    first_waiter = np.full(count, -1)
+    queue, queued = np.argsort(asked, kind="mergesort")[::-1].astype(np.uint32), count
+    due = asked[queue]
+
+    def enqueue(n: int, time: float, size: int) -> int:
+        place = np.uint64(size)
+        while place > 0 and due[place - ONE] < time:
+            place -= ONE
+            queue[place + ONE], due[place + ONE] = queue[place], due[place]
+        while place > 0 and due[place - ONE] == time:
+            ahead = queue[place - ONE]
+            if (asked[n], n) < (asked[ahead], ahead):
+                break
+            queue[place], due[place] = ahead, time
+            place -= ONE
+        queue[place], due[place] = n, time
+        return size + 1
+
+    def ring_of(closer: int) -> tuple[bool, int]:
+        """Whether a trip waits for itself, and which in the ring was overtaken last, or -1."""
+        n, passed, latest = closer, -1, -np.inf
+        for _ in range(count):
+            ahead, theirs, mine = barred[n, THEIR_ENTRY], barred[n, THEIR_EXIT], barred[n, MY_EXIT]
+            if theirs < 0 or freed_at[theirs] < np.inf:
+                break
+            out_of_turn = ahead >= 0 and release[mine] <= reserve[ahead]
+            if out_of_turn and freed_at[mine] == np.inf and passed_at[step[ahead]] > latest:
+                passed, latest = n, passed_at[step[ahead]]
+            n = np.int64(trip[theirs])
+            if n == closer:
+                return True, passed
+        return False, -1
+
+    passenger_delay = 0.0
     while unfinished > 0:
-        now, _, n = heapq.heappop(queue)
-        option, p, counts = trips.option[n], point[n], trips.period[n] == measured
-        offset = holds.first[n] - lines.first_block[option]
-        cause = barred[n, THEIR_EXIT]
-        if cause >= 0 and counts and now > looked[n]:
-            who = float(trips.train[n]), float(trips.train[holds.trip[cause]])
-            waits.append(
-                (float(run), who[0], who[1], float(holds.resource[cause]), now - looked[n])
-            )
+        queued -= 1
+        n, now = queue[queued], due[queued]
+        p = np.uint64(point[n])
+        if barred[n, THEIR_EXIT] >= 0 and measured[n] and now > looked[n]:
+            waits.append((run, np.int64(n), barred[n, THEIR_EXIT], now - looked[n]))
         looked[n] = until = now
 
-        wanted = range(offset + lines.first_taken[p], offset + lines.first_taken[p + 1])
-        for mine in wanted:
-            theirs = last_hold[holds.resource[mine]]
-            if theirs >= 0 and freed_at[theirs] > until:
+        for mine in range(first_taken[p], first_taken[p + ONE]):
+            holder = last_hold[resource[mine]]
+            if freed_at[holder] > until:
+                until = freed_at[holder]
+                barred[n, THEIR_ENTRY] = barred[n, THEIR_EXIT] = holder
+                barred[n, MY_EXIT] = mine
+        guard = head[p]
+        while guard >= 0:
+            entered, theirs = guards[guard, THEIR_ENTRY], guards[guard, THEIR_EXIT]
+            if freed_at[theirs] > until and (entered < 0 or passed_at[step[entered]] < np.inf):
                 until = freed_at[theirs]
-                _bar(barred, n, theirs, theirs, mine)
-            guard = head[mine]
-            while guard >= 0:
-                entered, theirs = guards[guard, THEIR_ENTRY], guards[guard, THEIR_EXIT]
-                if freed_at[theirs] > until and (entered < 0 or taken_at[entered] < np.inf):
-                    until = freed_at[theirs]
-                    _bar(barred, n, entered, theirs, guards[guard, MY_EXIT])
-                guard = guards[guard, NEXT]
+                barred[n, THEIR_ENTRY], barred[n, THEIR_EXIT] = entered, theirs
+                barred[n, MY_EXIT] = guards[guard, MY_EXIT]
+            guard = guards[guard, NEXT]
 
         if until == np.inf:
-            theirs = barred[n, THEIR_EXIT]
-            next_waiter[n], first_waiter[theirs] = first_waiter[theirs], n
-            ring, passed = _ring(holds, barred, taken_at, freed_at, n)
-            if ring and passed >= 0 and spare < len(guards):
-                ahead = barred[passed, THEIR_ENTRY]
-                guards[spare, NEXT], head[ahead] = head[ahead], spare
+            mover = trip[barred[n, THEIR_EXIT]]
+            barred[n, NEXT], first_waiter[mover] = first_waiter[mover], n
+            ring, passed = ring_of(np.int64(n))
+            if not ring:
+                continue
+            if passed >= 0 and spare < len(guards):
+                too_soon = step[barred[passed, THEIR_ENTRY]]
+                guards[spare, NEXT], head[too_soon] = head[too_soon], spare
                 guards[spare, THEIR_ENTRY], guards[spare, THEIR_EXIT] = -1, barred[passed, MY_EXIT]
                 return -1.0
-            if ring:
-                _free(theirs, now, freed_at, first_waiter, next_waiter, asked, queue)
+            freed_at[barred[n, THEIR_EXIT]] = now
+        elif until > now:
+            queued = enqueue(n, until, queued)
             continue
-        if until > now:
-            heapq.heappush(queue, (until, asked[n], n))
-            continue
+        else:
+            mover, barred[n, THEIR_EXIT], passed_at[p] = n, -1, now
+            for mine in range(first_taken[p], first_taken[p + ONE]):
+                freed_at[mine], last_hold[resource[mine]] = np.inf, mine
+            late, last = delay[n] + (now - asked[n]), first_point[n + ONE] - ONE
+            while True:
+                later = max(0.0, late + exposed[p] * en_route[slot[p]] - slack[p])
+                for i in range(first_freed[p], first_freed[p + ONE]):
+                    hold = freed[i]
+                    freed_at[hold] = max(release[hold] + late + share[hold] * (later - late), now)
+                p, late = p + ONE, later
+                passenger_delay += alighting[p] * late
+                if p == last or first_taken[p + ONE] > first_taken[p]:
+                    break
+            if p < last:
+                point[n], delay[n], asked[n] = p, late, max(planned[p] + late, now)
+                queued = enqueue(n, asked[n], queued)
+            elif measured[n]:
+                exit_delay[train[n]] = late
+                unfinished -= 1
 
-        barred[n, THEIR_EXIT] = -1
-        for mine in wanted:
-            taken_at[mine], freed_at[mine], last_hold[holds.resource[mine]] = now, np.inf, mine
-        late = delay[n] + (now - asked[n])
-        while True:
-            slot = lines.slot[p]
-            primary = en_route[run, trips.period[n], slot] if slot >= 0 else 0.0
-            later = max(0.0, late + primary - lines.slack[p])
-            for i in range(lines.first_freed[p], lines.first_freed[p + 1]):
-                block = lines.freed[i]
-                time = holds.release[offset + block] + late + lines.share[block] * (later - late)
-                time = max(time, now)
-                _free(offset + block, time, freed_at, first_waiter, next_waiter, asked, queue)
-            p, late = p + 1, later
-            if counts:
-                passenger_delay += lines.alighting[p] * late
-            if p == lines.first_point[option + 1] - 1:
-                if counts:
-                    exit_delay[run, trips.train[n]] = late
-                    unfinished -= 1
-                break
-            if lines.first_taken[p + 1] > lines.first_taken[p]:
-                point[n], delay[n] = p, late
-                asked[n] = max(holds.reserve[offset + lines.first_taken[p]] + late, now)
-                heapq.heappush(queue, (asked[n], asked[n], n))
-                break
+        waiter, first_waiter[mover] = first_waiter[mover], -1
+        while waiter >= 0:
+            time, following = freed_at[barred[waiter, THEIR_EXIT]], barred[waiter, NEXT]
+            if time < np.inf:
+                queued = enqueue(waiter, time, queued)
+            else:
+                barred[waiter, NEXT], first_waiter[mover] = first_waiter[mover], waiter
+            waiter = following
     return passenger_delay
-
-
-@njit(cache=True, nogil=True, inline="always")
-def _bar(barred: Ints, trip: int, their_entry: int, their_exit: int, my_exit: int) -> None:
-    barred[trip, THEIR_ENTRY] = their_entry
-    barred[trip, THEIR_EXIT] = their_exit
-    barred[trip, MY_EXIT] = my_exit
-
-
-@njit(cache=True, nogil=True, inline="always")
-def _free(
-    hold: int,
-    time: float,
-    freed_at: Floats,
-    first_waiter: Ints,
-    next_waiter: Ints,
-    asked: Floats,
-    queue: list[tuple[float, float, int]],
-) -> None:
-    freed_at[hold] = time
-    while first_waiter[hold] >= 0:
-        waiter = first_waiter[hold]
-        heapq.heappush(queue, (time, asked[waiter], waiter))
-        first_waiter[hold] = next_waiter[waiter]
-
-
-@njit(cache=True, nogil=True)
-def _ring(
-    holds: Holds, barred: Ints, taken_at: Floats, freed_at: Floats, closer: int
-) -> tuple[bool, int]:
-    """Whether `closer` waits for itself, and which trip in the ring was passed last, or -1."""
-    trip, passed, latest = closer, -1, -np.inf
-    for _ in range(len(barred)):
-        ahead, theirs, mine = (
-            barred[trip, THEIR_ENTRY],
-            barred[trip, THEIR_EXIT],
-            barred[trip, MY_EXIT],
-        )
-        if theirs < 0 or freed_at[theirs] < np.inf:
-            break
-        out_of_turn = ahead >= 0 and holds.release[mine] <= holds.reserve[ahead]
-        if out_of_turn and freed_at[mine] == np.inf and taken_at[ahead] > latest:
-            passed, latest = trip, taken_at[ahead]
-        trip = holds.trip[theirs]
-        if trip == closer:
-            return True, passed
-    return False, -1

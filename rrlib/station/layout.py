@@ -51,7 +51,7 @@ class Tracks:
 
 @dataclass(frozen=True)
 class Grid:
-    """A ladder starts every `spacing` columns, rising and falling. A train climbs a lane a column."""
+    """Ladders start every `spacing` columns, rising and falling by one lane a column."""
 
     name: str
     width: int  # in columns
@@ -74,7 +74,7 @@ class Grid:
 
 @cache
 def crossings(grid: Grid, west: int, east: int) -> tuple[tuple[Node, ...], ...]:
-    """The ways between two lanes that never turn back: by the first, a middle and the last ladder."""
+    """The direct ways between two lanes: by the first, a middle and the last ladder."""
     graph = nx.DiGraph()
     turn = 1 if east > west else -1
     for node in product(range(grid.width), range(min(west, east), max(west, east) + 1)):

@@ -19,6 +19,7 @@ WARM_UP = 1800.0
 """A cyclic run begins at least this long before the measured trains, and goes on as long after."""
 
 MOST_PERIODS = 201
+LONGEST_DELAY = 1e9
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,13 @@ class Scenarios:
 
     entry: Floats  # ... and by train
     en_route: Floats  # ... and by slot: for each train run, dwell, run, dwell, ..., run
+
+    def __post_init__(self) -> None:
+        for delays in self.entry, self.en_route:
+            if delays.ndim != 3 or len(delays) != len(self) or not len(self):
+                raise InputError("scenarios need delays by run and period, for at least one run")
+            if not 0 <= delays.min() <= delays.max() < LONGEST_DELAY:
+                raise InputError(f"delays must lie between 0 and {LONGEST_DELAY:g} s")
 
     def __len__(self) -> int:
         return len(self.entry)
@@ -81,9 +89,14 @@ def draw_batch(
         columns: dict[DelayLaw, list[int]] = {}
         for column in np.flatnonzero(means).tolist():
             columns.setdefault(delays[column][0], []).append(column)
-        values = np.zeros((runs, periods, len(delays)))
-        for law, which in columns.items():
-            values[:, :, which] = law.draw(rng, (runs, periods, len(which))) * means[which]
+        drawn = [law.draw(rng, (runs, periods, len(which))) for law, which in columns.items()]
+        # A column of mean 0 takes any draw. Gathering is much quicker than scattering.
+        source = np.zeros(len(delays), dtype=np.int64)
+        source[[column for which in columns.values() for column in which]] = range(sum(means > 0))
+        values = np.concatenate(drawn or [np.zeros((runs, periods, 1))], axis=2).take(
+            source, axis=2
+        )
+        values *= means
         return values
 
     en_route = []

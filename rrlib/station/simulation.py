@@ -24,10 +24,10 @@ from rrlib.delays import PUNCTUAL_BELOW, check_run_options, run_batches
 from rrlib.errors import InputError
 from rrlib.outcomes import Summary
 from rrlib.parallel import in_threads
-from rrlib.station.case import TOLERANCE, Floats, StationCase
-from rrlib.station.dispatching import Holds, Trips, dispatch, opposing_stretches
+from rrlib.station.case import TOLERANCE, Floats, Ints, StationCase
+from rrlib.station.dispatching import dispatch, opposing_stretches
 from rrlib.station.scenarios import Scenarios, draw_batch, shape_of_run
-from rrlib.station.timelines import planned_passenger_time, timelines
+from rrlib.station.timelines import Traffic, planned_passenger_time, timelines, traffic
 from rrlib.stats import estimate
 
 DELAY_WEIGHT = 3.0
@@ -58,66 +58,66 @@ class Runs:
 
 
 class Simulator:
-    """Runs any plan of one case. Threads may share it."""
+    """Runs any plan of one case. Threads may share it.
 
-    def __init__(self, case: StationCase, delay_weight: float = DELAY_WEIGHT) -> None:
+    Without `reroute` it prepares only the routes that the case has chosen, which is quicker.
+    """
+
+    def __init__(
+        self, case: StationCase, delay_weight: float = DELAY_WEIGHT, reroute: bool = True
+    ) -> None:
         if not 0 <= delay_weight < np.inf:
             raise InputError(f"the weight of delay must be 0 or more, not {delay_weight}")
         self.case, self.delay_weight = case, delay_weight
-        self._lines = timelines(case)
         self._shape = shape_of_run(case)
+        routes = [train.routes if reroute else [train.chosen] for train in case.trains]
+        self._lines = timelines(case, routes)
+        self._first_option = np.cumsum([0, *map(len, routes)])
+        self._first_route = case.route * (not reroute)
         self._planned_time = np.array(
             [
                 planned_passenger_time(train, route)
-                for train in case.trains
-                for route in train.routes
+                for train, its_routes in zip(case.trains, routes, strict=True)
+                for route in its_routes
             ]
         )
+        self._own_plan = self._lay_out(None, None)
 
     def run(
         self, scenarios: Scenarios, start: ArrayLike | None = None, route: ArrayLike | None = None
     ) -> Runs:
         """Simulate the case's plan, or the one given. The plan may have overlaps."""
-        case = self.case
+        periods, trains, _ = self._shape
         if (*scenarios.entry.shape[1:], scenarios.en_route.shape[2]) != self._shape:
             raise InputError("these scenarios were drawn for another case")
-        starts = np.array(case.start if start is None else start, dtype=float)
-        routes = np.array(case.route if route is None else route, dtype=np.int64)
-        fits = starts.shape == routes.shape == case.start.shape and np.isfinite(starts).all()
-        if not fits or ((routes < 0) | (routes >= np.diff(case.first_option))).any():
-            raise InputError("a plan needs a start and one of its routes for each train")
-        options = case.first_option[:-1] + routes
-        trips, holds = self._lay_out(starts, options)
+        own = start is None and route is None
+        planned, trips, head, guards = self._own_plan if own else self._lay_out(start, route)
         entry, en_route = (
-            np.ascontiguousarray(delays, dtype=float)
+            np.ascontiguousarray(delays, dtype=float).reshape(len(scenarios), -1)
             for delays in (scenarios.entry, scenarios.en_route)
         )
-        head, guards = opposing_stretches(holds, len(case.resources))
-        exit_delay, passenger_delay, waits = dispatch(
-            self._lines, trips, holds, head, guards, entry, en_route
-        )
-        planned = float(self._planned_time[options].sum())
-        measured = entry[:, self._shape[0] // 2]
+        exit_delay, passenger_delay, waits = dispatch(trips, head, guards, entry, en_route, trains)
+        measured = scenarios.entry[:, periods // 2]
         return Runs(measured, exit_delay, passenger_delay, planned, self.delay_weight, waits)
 
-    def _lay_out(self, starts: Floats, options: np.ndarray) -> tuple[Trips, Holds]:
-        lines, periods, length = self._lines, self._shape[0], self.case.period or 0.0
+    def _lay_out(
+        self, start: ArrayLike | None, route: ArrayLike | None
+    ) -> tuple[float, Traffic, Ints, Ints]:
+        """The plan's passenger time without delays, its traffic and its guards."""
+        case, period = self.case, self.case.period or 0.0
+        starts = np.array(case.start if start is None else start, dtype=float)
+        routes = np.array(case.route if route is None else route, dtype=np.int64)
+        if not (starts.shape == routes.shape == case.start.shape and np.isfinite(starts).all()):
+            raise InputError("a plan needs a start and a route for each train")
+        options = self._first_option[:-1] + routes - self._first_route
+        if ((options < self._first_option[:-1]) | (options >= self._first_option[1:])).any():
+            raise InputError("the plan has a route that this simulator does not know")
         # Starts that stray a little past the period stay there, so that a shifted train keeps
         # meeting the same delays of its neighbours.
-        if length and np.ptp(starts) > 1.25 * length:
-            starts = starts % length
-        period, train = np.divmod(np.arange(periods * len(starts)), len(starts))
-        option, start = options[train], starts[train] + (period - periods // 2) * length
-        sizes = np.diff(lines.first_block)[option]
-        first = np.append(0, np.cumsum(sizes))
-        trip = np.repeat(np.arange(len(option)), sizes)
-        block = np.arange(first[-1]) + (lines.first_block[option] - first[:-1])[trip]
-        # Rounded, so that a buffer of 0 is 0 and not a hair less.
-        begin = np.round(start + lines.time[lines.first_point[option]], 6)
-        reserve = np.round(start[trip] + lines.reserve[block], 6)
-        release = np.round(start[trip] + lines.release[block], 6)
-        holds = Holds(first, trip, lines.resource[block], reserve, release)
-        return Trips(option, begin, train, period), holds
+        if period and np.ptp(starts) > 1.25 * period:
+            starts = starts % period
+        trips = traffic(self._lines, options, starts, period, self._shape)
+        return float(self._planned_time[options].sum()), trips, *opposing_stretches(trips)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -175,7 +175,7 @@ def simulate(
 ) -> Simulation:
     """Simulate the plan on delays drawn from the case's laws, or on the `scenarios` given."""
     check_run_options(runs, seed, delay_scale)
-    simulator = Simulator(case, delay_weight)
+    simulator = Simulator(case, delay_weight, reroute=False)
 
     def batch(stream: tuple[int, np.random.Generator]) -> tuple[pd.DataFrame, Floats, pd.Series]:
         delays = draw_batch(case, *stream, delay_scale) if scenarios is None else scenarios

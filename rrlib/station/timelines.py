@@ -9,11 +9,15 @@ A dwell delay falls on the leg after the arrival, a running delay on the longest
 stops. A block is released on the leg that its planned release falls in.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rrlib.station.case import Block, Floats, Ints, Route, StationCase, Train
+
+Indices = NDArray[np.uint32]  # unsigned, which spares a kernel the test for negative indices
 
 
 class Timelines(NamedTuple):
@@ -36,13 +40,38 @@ class Timelines(NamedTuple):
     freed: Ints
 
 
-def timelines(case: StationCase) -> Timelines:
-    """The timelines of all options of a case."""
+class Traffic(NamedTuple):
+    """A plan in clock time. A *trip* is a train in one period, a *hold* one of its blocks."""
+
+    # For each trip:
+    first_point: Indices
+    train: Indices
+    measured: NDArray[np.bool_]
+    # For each point:
+    time: Floats
+    slack: Floats
+    slot: Indices
+    exposed: Floats  # 1 if the leg has a primary delay, else 0
+    alighting: Floats
+    first_taken: Indices
+    first_freed: Indices
+    # For each hold:
+    trip: Indices
+    step: Indices  # the point that reserves it
+    resource: Indices
+    reserve: Floats
+    release: Floats
+    freed: Indices
+    share: Floats
+
+
+def timelines(case: StationCase, routes: Sequence[Sequence[Route]]) -> Timelines:
+    """The timelines of some routes of each train."""
     number = {name: i for i, name in enumerate(case.resources)}
     parts = []
     slots = blocks = 0
-    for train in case.trains:
-        for route in train.routes:
+    for train, wanted in zip(case.trains, routes, strict=True):
+        for route in wanted:
             parts.append(_timeline(train, route, number, slots, blocks))
             blocks += len(parts[-1].resource)
         slots += 2 * len(train.chosen.stops) + 1
@@ -53,6 +82,51 @@ def timelines(case: StationCase) -> Timelines:
         first_taken=np.append(whole.first_taken, blocks),
         first_freed=np.append(whole.first_freed, blocks),
     )
+
+
+def traffic(
+    lines: Timelines, options: Ints, start: Floats, period: float, shape: tuple[int, int, int]
+) -> Traffic:
+    """Lay out one option of each train in each of the periods of a scenario's `shape`."""
+    periods, trains, slots = shape
+    turn, train = np.divmod(np.arange(periods * trains), trains)
+    option, measured = options[train], turn == periods // 2
+    zero = start[train] + (turn - periods // 2) * period
+
+    def gather(first: Ints) -> tuple[Ints, Ints, Ints]:
+        """Where each trip's rows begin, and each row's trip and place in the timelines."""
+        sizes = first[option + 1] - first[option]
+        begins, owner = np.append(0, np.cumsum(sizes)), np.repeat(np.arange(len(option)), sizes)
+        return begins, owner, np.arange(begins[-1]) + (first[option] - begins[:-1])[owner]
+
+    first_point, owner, point = gather(lines.first_point)
+    first_hold, trip, block = gather(lines.first_block)
+    renumber = first_hold[:-1] - lines.first_block[option]
+    first_taken, first_freed = (
+        np.append(first[point] + renumber[owner], len(block))
+        for first in (lines.first_taken, lines.first_freed)
+    )
+    # Times are rounded, so that a buffer of 0 is 0 and not a hair less.
+    columns = (
+        first_point,
+        train,
+        measured,
+        np.round(zero[owner] + lines.time[point], 6),
+        lines.slack[point],
+        np.maximum(lines.slot[point], 0) + slots * turn[owner],
+        (lines.slot[point] >= 0).astype(float),
+        lines.alighting[point] * measured[owner],
+        first_taken,
+        first_freed,
+        trip,
+        np.repeat(np.arange(len(point)), np.diff(first_taken)),
+        lines.resource[block],
+        np.round(zero[trip] + lines.reserve[block], 6),
+        np.round(zero[trip] + lines.release[block], 6),
+        lines.freed[block] + renumber[trip],
+        lines.share[block],
+    )
+    return Traffic._make(c.astype(np.uint32) if c.dtype.kind == "i" else c for c in columns)
 
 
 def planned_passenger_time(train: Train, route: Route) -> float:
@@ -79,10 +153,11 @@ def _timeline(
     reserve, release = np.array([block[1:3] for block in blocks], dtype=float).T
     steps, taken = np.unique(reserve, return_counts=True)
     calls = [time for stop in route.stops for time in (stop.arrival, stop.departure)]
-    unsorted = np.array([route.begin, *steps, *calls, route.end], dtype=float)
+    begin = [route.begin] if route.begin < steps[0] else []
+    unsorted = np.array([*begin, *steps, *calls, route.end], dtype=float)
     order = np.argsort(unsorted, kind="stable")
     time, point = unsorted[order], np.argsort(order)
-    step_points, call_points = point[1 : 1 + len(steps)], point[1 + len(steps) : -1]
+    step_points, call_points = np.split(point[len(begin) : -1], [len(steps)])
     arrivals, departures = call_points[::2], call_points[1::2]
     length = np.diff(time, append=time[-1])
 
@@ -90,7 +165,7 @@ def _timeline(
     slack[arrivals] = [stop.supplement for stop in route.stops]
     for block in route.blocks:
         if block.supplement:
-            slack[np.searchsorted(time[1:], block.reserve) + 1] += block.supplement
+            slack[np.searchsorted(time, block.reserve)] += block.supplement
     spill = 0.0
     for leg in range(len(time)):
         spill += slack[leg]
