@@ -57,8 +57,13 @@ def read_observations(
     files: PathLike | Sequence[PathLike],
     stations: Sequence[str],
     columns: Mapping[str, str] | None = None,
+    *,
+    or_known: bool = False,
 ) -> Observations:
-    """Read files of any known layout, or of the one in which `columns` renames some fields."""
+    """Read files of a known layout, in which `columns` renames some fields or all.
+
+    With `or_known`, a file may also have a known layout as it stands.
+    """
     for field in columns or {}:
         if field not in FIELDS:
             raise InputError(unknown("field in the column mapping", field, FIELDS))
@@ -71,7 +76,7 @@ def read_observations(
     days: set[int] = set()
     names: set[str] = set()
     for path in paths:
-        table, layout = _read(path, columns or {})
+        table, layout = _read(path, columns or {}, or_known)
         dates = table.dates(layout["date"], blank=True)
         codes, seen = table.coded(layout["station"])
         station = np.array([wanted.get(name.casefold(), -1) for name in seen], dtype=int)[codes]
@@ -105,12 +110,13 @@ def write_observations(observations: Observations, path: PathLike) -> None:
     write_csv(path, cells)
 
 
-def _read(path: PathLike, columns: Mapping[str, str]) -> tuple[Table, dict[str, str]]:
+def _read(
+    path: PathLike, columns: Mapping[str, str], or_known: bool
+) -> tuple[Table, dict[str, str]]:
     """The table, under the layout of which it has the most headings."""
-    layouts = [{**PLAIN, **columns}, {**INFRABEL, **columns}, PLAIN, INFRABEL]
+    layouts = [{**PLAIN, **columns}, {**INFRABEL, **columns}, *[PLAIN, INFRABEL] * or_known]
     headings = [_headings(layout, FIELDS) for layout in layouts]
     present = set(read_headings(path, [heading for each in headings for heading in each]))
-    # Of a mapping and a known layout that fit equally well, the mapping wins.
     layout = max(layouts, key=lambda each: sum(set(_parts(h)) <= present for h in each.values()))
     needed = [
         field for field in FIELDS if field not in OPTIONAL or layout[field] == columns.get(field)

@@ -1,7 +1,7 @@
 """Timed calls as a line case or as a station case. Both obey the same fitted rules."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any
@@ -128,19 +128,20 @@ def _route(
 ) -> area.Route:
     """Both ends of a track are held for the headway, and a lone platform until it is cleared."""
     start, blocks, stops = run[0].departure, [], []
+    after = _later_by(run)
     for (here, there), track in zip(pairwise(run), tracks, strict=True):
         lane = f"{names[here.station]} > {names[there.station]} {track}".strip()
-        headway = float(points[here.station, here.direction].headway)
+        headway = points[here.station, here.direction].headway
         reached = points[there.station, there.direction]
-        leaves, arrives, departs = (
-            t - start for t in (here.departure, there.arrival, there.departure)
-        )
+        leaves, arrives = here.departure - start, there.arrival - start
+        departs = there.departure - start
         spare = max(arrives - leaves - here.min_run, 0.0)
-        blocks.append(area.Block(f"{lane} in", leaves, leaves + headway, spare))
-        blocks.append(area.Block(f"{lane} out", arrives, arrives + headway))
-        cleared = departs + float(reached.clearance)
-        if reached.tracks == 1 and not there.last and cleared > arrives:
-            blocks.append(area.Block(f"{lane} platform", arrives, cleared))
+        blocks.append(area.Block(f"{lane} in", leaves, after(leaves, headway), spare))
+        blocks.append(area.Block(f"{lane} out", arrives, after(arrives, headway)))
+        if reached.tracks == 1 and not there.last:
+            blocks.append(
+                area.Block(f"{lane} platform", arrives, after(departs, reached.clearance))
+            )
         # A point that is passed is a stop of no length, so that each section keeps its own delay.
         stops.append(
             area.Stop(
@@ -154,7 +155,27 @@ def _route(
             )
         )
     name = tracks[0] if len(set(tracks)) == 1 else " > ".join(tracks)
-    return area.Route(name or "main", tuple(blocks), tuple(stops))
+    held = tuple(block for block in blocks if block.release > block.reserve)
+    return area.Route(name or "main", held, tuple(stops))
+
+
+def _later_by(run: list[Any]) -> Callable[[float, float], float]:
+    """A function that gives the planned time which, in practice, is so many seconds after another.
+
+    The station simulator releases a block later when its train loses time. A fitted headway
+    already holds the usual loss, which would otherwise count twice.
+    """
+    planned = np.array([time for row in run for time in (row.arrival, row.departure)])
+    usual = [t for row in run for t in (row.min_dwell + row.mean_dwell, row.min_run + row.mean_run)]
+    planned -= run[0].departure
+    loss = np.cumsum([0.0, *np.maximum(usual[:-1] - np.diff(planned), 0.0)])
+
+    def after(time: float, seconds: float) -> float:
+        ends = time + np.interp(time, planned, loss) + seconds
+        release = np.ceil(ends - np.interp(ends, planned + loss, loss) - 1e-6)
+        return float(min(release, time + seconds))
+
+    return after
 
 
 def _one_law(mean: pd.Series, cv: pd.Series) -> DelayLaw:

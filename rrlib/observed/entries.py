@@ -53,7 +53,7 @@ def _shape(ratios: np.ndarray) -> DelayLaw:
     if not ratios.any():
         return DelayLaw()
     slices = np.repeat(np.sort(ratios), _SHAPE_POINTS).reshape(_SHAPE_POINTS, -1).mean(axis=1)
-    return DelayLaw("empirical", samples=tuple(np.round(slices / slices.mean(), 3).tolist()))
+    return DelayLaw("empirical", samples=tuple(np.round(slices / slices.mean(), 2).tolist()))
 
 
 def _before_queueing(

@@ -30,6 +30,7 @@ _FEW = 10  # observations below which nothing is estimated
 _ENOUGH = 50  # steps from outside the window, nearest in time first, make up this number
 _PLENTY = 4000  # close pairs beyond this add time and no precision
 _DISRUPTION = 600.0  # a larger error says nothing about a headway
+_EVIDENCE = 10.0  # the F statistic above which a headway counts as measured
 _ROUNDS = 2
 
 
@@ -66,14 +67,14 @@ def fit_model(runs: Runs) -> tuple[Model, list[str]]:
             notes.append(
                 f"Too few trains were held to measure the {name} {word} "
                 f"{', '.join(runs.window.stations[station] for station in where)}: "
-                f"at most {ASSUMED[name]:g} s is assumed."
+                f"it is the smallest gap seen, or {ASSUMED[name]:g} s if that is less."
             )
     return model, notes
 
 
 def _at(points: pd.DataFrame, place: tuple[int, ...]) -> pd.Series:
     """The points of a station, in one direction or both."""
-    return (points[PLACE[: len(place)]] == place).all(axis=1)
+    return (points[PLACE[: len(place)]] == np.array(place)).all(axis=1)
 
 
 def _sample(steps: pd.DataFrame) -> pd.DataFrame:
@@ -177,7 +178,7 @@ def _gamma_cv(values: np.ndarray) -> float:
 def _fit_spacing(
     name: str, close: pd.DataFrame, gap: pd.Series, points: pd.DataFrame
 ) -> float | None:
-    """The headway or clearance that best explains when close followers ended their steps."""
+    """The value that best explains when close followers ended their steps, if it explains any."""
     bounds = _bounds(close, points)
     del bounds[name]
     soonest = (close["begin"] + close["minimum"]).to_numpy()
@@ -196,8 +197,9 @@ def _fit_spacing(
     around = tried[max(best - 1, 0)], tried[min(best + 1, len(tried) - 1)]
     refined = round(minimize_scalar(error, bounds=around, options={"xatol": 0.5}).x)
     spacing = float(min(tried[best], refined, key=error))
-    held = leader + spacing > np.maximum(other, mean)
-    return spacing if held.sum() >= _FEW else None
+    # Where another rule always holds trains first, any small value explains as much.
+    gain = error(-np.inf) - error(spacing)
+    return spacing if gain * len(close) > _EVIDENCE * error(spacing) + 1e-6 else None
 
 
 def _offsets(sample: pd.DataFrame, times: pd.DataFrame, points: pd.DataFrame) -> pd.DataFrame:

@@ -6,16 +6,17 @@ from typing import Any
 
 import pandas as pd
 
-from rrlib.api import check
 from rrlib.errors import InputError, RunError, unknown
 from rrlib.files import PathLike
 from rrlib.formats.observed import read_observations
+from rrlib.line.feasibility import check as check_line
 from rrlib.observed import cases, timetable
 from rrlib.observed.entries import fit_entries
 from rrlib.observed.fitting import fit_model
 from rrlib.observed.model import Model
 from rrlib.observed.runs import Runs, Window, collect_runs
 from rrlib.outcomes import Imported
+from rrlib.station.feasibility import check as check_station
 
 KINDS = ("line", "station")
 
@@ -71,7 +72,7 @@ def fit_case(
         choices = cases.parallel_tracks(runs.calls[runs.calls["inside"]])
         case = cases.station_case(calls, model, entries, choices)
         case = replace(case, source={**source, "notes": notes})
-    if conflicts := check(case).conflicts:
+    if conflicts := (check_line if kind == "line" else check_station)(case).conflicts:
         raise RunError(f"the usual timetable could not be freed of conflicts: {conflicts[0]}")
     facts = {
         "kind": kind,

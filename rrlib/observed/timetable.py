@@ -71,7 +71,7 @@ def within_plan(calls: pd.DataFrame) -> pd.DataFrame:
 
 
 def with_times(calls: pd.DataFrame, early_exit: bool = False) -> pd.DataFrame:
-    """Add the `arrival` and `departure` of each train alone. `early_exit` frees the last arrival."""
+    """Add each train's `arrival` and `departure`. `early_exit` frees the last arrival."""
     fixed = calls["last"] & (not early_exit)
     soonest = calls["planned_arrival"] - calls["early"].mask(fixed, 0.0)
     columns = [

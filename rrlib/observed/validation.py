@@ -119,7 +119,8 @@ def validate(
 ) -> Validation:
     """Replay the days in `files`, which are read as the case's own were unless `columns` says."""
     window = fitted_model(case).window
-    observations = read_observations(files, window.stations, columns or case.source.get("columns"))
+    mapping = columns or case.source.get("columns")
+    observations = read_observations(files, window.stations, mapping, or_known=not columns)
     return replay_days(case, collect_runs(observations, window), replays=replays, seed=seed)
 
 

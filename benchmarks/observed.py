@@ -1,0 +1,117 @@
+"""Importing two million observed rows, and the fitted model on a month that it has not seen."""
+
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.harness import Row, command, public_data, skipped
+from rrlib.clock import format_time
+from rrlib.formats.observed import INFRABEL, TIMES, Observations
+from rrlib.observed.synthetic import city_tunnel, observe
+
+TITLE = "Observed delays"
+
+ROWS = 2_000_000
+BRUSSELS = ",".join(
+    f"BRUSSEL-{name}" for name in ("ZUID", "KAPELLEKERK", "CENTRAAL", "CONGRES", "NOORD")
+)
+APRIL = {"mean_delay": 138.0, "punctuality": 0.917}
+"""Counted from the records by a separate script, for 07:00 to 08:00."""
+
+_OTHER_COLUMNS = ("RELATION", "TRAIN_SERV", "PTCAR_NO", "THOP1_COD", "CIRC_TYP", "LINE_NO_ARR")
+
+
+def run() -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as scratch:
+        yield from _large_files(Path(scratch))
+        data = public_data()
+        if data is None:
+            yield skipped("Brussels, fitted on March and validated on April")
+        else:
+            yield from _brussels(data / "brussels", Path(scratch))
+
+
+def _large_files(scratch: Path) -> Iterator[Row]:
+    case = city_tunnel(tracks=3, begin=5 * 3600, end=24 * 3600)
+    file = scratch / "punctuality.csv"
+    options = ("--stations", "South,Abbey,Central,Market,North", "--at", "Central")
+    options += ("--between", "07:00", "08:00", "--out", str(scratch / "case"))
+    _in_infrabel_layout(observe(case, 1)).to_csv(file, index=False)
+    command("import", "observed", file, *options)  # compiles the simulator
+    for what, corridors in (("a month of 12 corridors", 12), ("a year of that one corridor", 1)):
+        with file.open("w", encoding="utf-8", newline="") as stream:
+            for number in range(-(-ROWS // (30 * len(case.rows)))):
+                month, corridor = divmod(number, corridors)
+                first_day = str(np.datetime64("2030-01-01") + 30 * month)
+                table = _in_infrabel_layout(observe(case, 30, number, first_day))
+                table[INFRABEL["station"]] += f" {corridor}" if corridor else ""
+                table.to_csv(stream, index=False, header=number == 0)
+        done = command("import", "observed", file, *options)
+        yield Row(
+            f"`rrlib import observed`, one hour of a corridor from {what}: "
+            f"{done.output['rows']['read']:,} generated rows in Infrabel's layout",
+            f"{done.seconds:.1f} s, {done.megabytes:.0f} MB",
+            "30 s, 2 GB",
+            done.seconds <= 30 and done.megabytes <= 2000,
+        )
+
+
+def _in_infrabel_layout(observations: Observations) -> pd.DataFrame:
+    rows = observations.rows
+
+    def dates(days: pd.Series) -> pd.Series:
+        names = {d: f"{pd.Timestamp(d, unit='D'):%d%b%Y}".upper() for d in days.dropna().unique()}
+        return days.map(names)
+
+    table = {
+        INFRABEL["date"]: dates(rows["date"]),
+        INFRABEL["train"]: rows["train"],
+        INFRABEL["service"]: "IC 01: SOUTHERN TERMINUS -> NORTHERN TERMINUS",
+        INFRABEL["station"]: np.array(observations.stations)[rows["station"]],
+        INFRABEL["track_out"]: rows["track"],
+        **dict.fromkeys(_OTHER_COLUMNS, "123"),
+        "DELAY_ARR": rows["actual_arrival"] - rows["planned_arrival"],
+        "DELAY_DEP": rows["actual_departure"] - rows["planned_departure"],
+    }
+    for field in TIMES:
+        days, seconds = divmod(rows[field], 86400)
+        date, time = INFRABEL[field].split("+")
+        table[date] = dates(rows["date"] + days)
+        table[time] = seconds.map({s: format_time(s) for s in seconds.dropna().unique()})
+    return pd.DataFrame(table)
+
+
+def _brussels(folder: Path, scratch: Path) -> Iterator[Row]:
+    windows = (("07:00", "08:00"), ("08:00", "09:00"), ("12:00", "14:00"), ("16:00", "18:00"))
+    for window in windows:
+        for kind in ("line", "station"):
+            command(
+                *("import", "observed", folder / "observed-2025-03.csv.gz", "--kind", kind),
+                *("--stations", BRUSSELS, "--at", "BRUSSEL-CENTRAAL", "--between", *window),
+                *("--out", scratch / kind),
+            )
+            found = command("validate", scratch / kind, folder / "observed-2025-04.csv.gz").output
+            observed, simulated = found["observed"], found["simulated"]
+            if window == windows[0] and kind == "line":
+                yield Row(
+                    f"Brussels in April, 07:00 to 08:00: `observed`, over {found['runs']} runs",
+                    _both(observed),
+                    f"within 2% of a separate count: {_both(APRIL)}",
+                    all(abs(observed[key] / APRIL[key] - 1) <= 0.02 for key in APRIL),
+                )
+            mean = simulated["mean_delay"] / observed["mean_delay"] - 1
+            points = 100 * (simulated["punctuality"] - observed["punctuality"])
+            yield Row(
+                f"Fitted on March as a {kind} case, validated on April, {' to '.join(window)}",
+                f"simulated {_both(simulated)} ({mean:+.1%}, {points:+.1f} points); "
+                f"observed {_both(observed)}; naive {_both(found['naive'])}",
+                "within 10% and 2 points",
+                abs(mean) <= 0.1 and abs(points) <= 2,
+            )
+
+
+def _both(measures: dict[str, float]) -> str:
+    return f"{measures['mean_delay']:.1f} s, {measures['punctuality']:.1%} punctual"
