@@ -1,0 +1,109 @@
+"""A line's timetable as events that an optimiser can move, and how far each may go."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rrlib.errors import InputError, unknown
+from rrlib.line.case import TOLERANCE, LineCase
+
+Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+
+TRAIN_GROUPS = ("all", "passenger", "freight")
+
+
+class Events:
+    """Arrivals and departures, numbered train after train in running order.
+
+    `arrival[row]` and `departure[row]` are a row's events. They are one event where the train
+    starts, ends or must pass. With `optional_stops`, a freight train may stop or pass wherever
+    there is a track to spare. A timetable is a *shift*: seconds added to each event's `time`.
+    """
+
+    def __init__(self, case: LineCase, optional_stops: bool = False) -> None:
+        self.case, self.rows = case, case.rows
+        rows = case.rows
+        between = ~rows.first & ~rows.last
+        wait = rows.departure - rows.arrival
+        freight = np.array([train.freight for train in case.trains])[rows.train]
+        brief = (wait > TOLERANCE) & (wait < rows.stop_loss)
+        self.optional = optional_stops & between & freight & ~rows.stop & ~brief & (rows.tracks > 1)
+        self.can_wait = between & (rows.stop | (wait > TOLERANCE) | self.optional)
+        self.departure = np.cumsum(1 + self.can_wait) - 1
+        self.arrival = self.departure - self.can_wait
+        self.row = np.repeat(np.arange(len(rows)), 1 + self.can_wait)
+        self.train = rows.train[self.row]
+        self.first = rows.first[self.row]
+        self.loss = np.minimum(wait, rows.stop_loss)
+        """What each row's wait adds to the next run, in the initial timetable."""
+        self.time = self.pick(rows.arrival, rows.departure)
+
+    def __len__(self) -> int:
+        return len(self.row)
+
+    def pick(self, at_arrival: Floats, at_departure: Floats) -> Floats:
+        """One value an event, from two a row. A pass takes its arrival's."""
+        values = at_departure[self.row]
+        arrives = ~self.rows.first
+        values[self.arrival[arrives]] = at_arrival[arrives]
+        return values
+
+    def stopping(self, shift: Floats) -> Flags:
+        """The optional stops that are made, by row."""
+        times = self.time + shift
+        return self.optional & (times[self.departure] - times[self.arrival] > 1e-3)
+
+    def supplements(self, shift: Floats) -> Floats:
+        """The time to spare between each event and the train's previous one."""
+        rows = self.rows
+        loss = np.where(self.optional, rows.stop_loss * self.stopping(shift), self.loss)
+        least = self.pick(np.roll(rows.min_run + loss, 1), rows.min_dwell)
+        return np.where(self.first, 0.0, np.diff(self.time + shift, prepend=0.0) - least)
+
+    def retimed(self, shift: Floats) -> LineCase:
+        rows = self.rows
+        return self.case.retimed(
+            rows.arrival + shift[self.arrival], rows.departure + shift[self.departure]
+        )
+
+
+@dataclass(frozen=True)
+class Limits:
+    """What a retiming may change.
+
+    No event moves more than `max_shift` seconds, only the group `trains` moves at all, and the
+    total scheduled travel time grows by at most the share `extra_travel`. None is no limit.
+    """
+
+    max_shift: float | None = None
+    trains: str = "all"
+    extra_travel: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.trains not in TRAIN_GROUPS:
+            raise InputError(unknown("group of trains", self.trains, TRAIN_GROUPS))
+        for label, limit in (("largest shift", self.max_shift), ("extra time", self.extra_travel)):
+            if limit is not None and not 0 <= limit < math.inf:
+                raise InputError(f"the {label} must be 0 or more, not {limit}")
+
+    def movable(self, case: LineCase) -> Flags:
+        """By train."""
+        freight = np.array([train.freight for train in case.trains])
+        return (freight == (self.trains == "freight")) | (self.trains == "all")
+
+    def bounds(
+        self, events: Events, *, fixed_start: bool, original: LineCase | None = None
+    ) -> tuple[Floats, Floats]:
+        """The least and greatest shift of each event, within reach of the `original` times."""
+        rows = (original or events.case).rows
+        moved = np.round(events.time - events.pick(rows.arrival, rows.departure))
+        reach = math.inf if self.max_shift is None else math.floor(self.max_shift)
+        since_midnight = np.floor(np.maximum(events.rows.arrival[events.row], 0))
+        held = ~self.movable(events.case)[events.train] | (events.first & fixed_start)
+        return (
+            np.where(held, 0.0, np.maximum(-reach - moved, -since_midnight)),
+            np.where(held, 0.0, reach - moved),
+        )
