@@ -209,7 +209,7 @@ def _read_trains(table: Table, routes: dict[str, list[Route]]) -> Iterator[Train
         if chosen[i] not in names:
             raise table.error(i, "route", f"train '{name}': {unknown('route', chosen[i], names)}")
         with _at(table, i, "entry_samples"):
-            drawn_from = tuple(parse_number(text, None) for text in samples[i].split())
+            drawn_from = tuple(parse_number(text, ".") for text in samples[i].split())
         with _at(table, i):
             train = Train(
                 name,

@@ -5,14 +5,13 @@ entry delays drawn between 0 and 8 minutes. Everything else is our assumption.
 """
 
 import math
-from collections.abc import Iterable
 
 import numpy as np
 
 from rrlib.errors import InputError
 from rrlib.station.case import StationCase, Train
 from rrlib.station.generator import Call, Journey, candidate_routes, reference_plan, with_windows
-from rrlib.station.layout import EAST, WEST, Grid, Layout, Track, Tracks
+from rrlib.station.layout import Grid, Layout, Tracks, double_tracks, platform_tracks
 
 PERIOD = 3600.0
 WINDOW = 300.0
@@ -23,33 +22,21 @@ _STATIONS = {"Zuid": (120, 30, 0.3), "Centraal": (60, 10, 0.5), "Noord": (120, 3
 _MEDIAN_LOAD, _MEDIAN_BOARDING = 400, 40
 
 
-def _double_tracks(prefix: str, lanes: Iterable[int]) -> tuple[Track, ...]:
-    """Odd tracks run towards Noord, which lies east in the diagram."""
-    return tuple(
-        Track(f"{prefix}{2 * i + 2 - side}", lane + side, EAST if side else WEST)
-        for i, lane in enumerate(lanes)
-        for side in (0, 1)
-    )
-
-
-def _platforms(prefix: str, lanes: Iterable[int]) -> tuple[Track, ...]:
-    return tuple(Track(f"{prefix}{i + 1}", lane) for i, lane in enumerate(lanes))
-
-
+# Noord lies east in the diagram.
 _TUNNELS = 4, 8, 12
 LAYOUT = Layout(
     (
-        Tracks("south lines", _double_tracks("LS", (1, 6, 11, 16)), seconds=50),
+        Tracks("south lines", double_tracks("LS", (1, 6, 11, 16)), seconds=50),
         Grid("a", 8),
-        Tracks("Zuid", _platforms("Z", range(19)), seconds=30, platforms=True),
+        Tracks("Zuid", platform_tracks("Z", range(19)), seconds=30, platforms=True),
         Grid("b", 8),
-        Tracks("south tunnels", _double_tracks("TS", _TUNNELS), seconds=40, sections=2),
-        Tracks("Centraal", _double_tracks("C", _TUNNELS), seconds=30, platforms=True),
-        Tracks("north tunnels", _double_tracks("TN", _TUNNELS), seconds=40, sections=2),
+        Tracks("south tunnels", double_tracks("TS", _TUNNELS), seconds=40, sections=2),
+        Tracks("Centraal", double_tracks("C", _TUNNELS), seconds=30, platforms=True),
+        Tracks("north tunnels", double_tracks("TN", _TUNNELS), seconds=40, sections=2),
         Grid("c", 6),
-        Tracks("Noord", _platforms("N", range(3, 15)), seconds=30, platforms=True),
+        Tracks("Noord", platform_tracks("N", range(3, 15)), seconds=30, platforms=True),
         Grid("d", 6),
-        Tracks("north lines", _double_tracks("LN", (2, 6, 10, 14)), seconds=50),
+        Tracks("north lines", double_tracks("LN", (2, 6, 10, 14)), seconds=50),
     )
 )
 

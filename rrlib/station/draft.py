@@ -6,16 +6,18 @@ import numpy as np
 
 from rrlib.budget import Budget
 from rrlib.station.case import TOLERANCE, Floats, Ints
+from rrlib.station.pair_kernels import price_pairs
 from rrlib.station.pairs import PairCosts
 
-LONGEST_MOVE = 100
-"""In steps. A train gets further by moving again."""
+Reach = tuple[int, int]
+"""How many steps back (negative) and ahead one move may go. A train can move again."""
 
+ANYWHERE = -100, 100
 SAME_COST = 1e-7
 
 
 class Draft:
-    """Starts move by multiples of `step`. A pair's *price* is its cost plus a penalty for faults."""
+    """Starts move by multiples of `step`. A pair's *price* is its cost and its faults' penalty."""
 
     def __init__(
         self, costs: PairCosts, start: Floats, route: Ints, step: float, budget: Budget
@@ -52,12 +54,12 @@ class Draft:
     def total(self) -> float:
         return float(self.prices().sum())
 
-    def shifts(self, trains: Sequence[int]) -> Floats:
+    def shifts(self, trains: Sequence[int], reach: Reach = ANYWHERE) -> Floats:
         """The shifts, 0 among them, that these trains can make together inside their windows."""
         group = list(trains)
         back = ((self.start - self._earliest)[group].min() + TOLERANCE) // self.step
         ahead = ((self._latest - self.start)[group].min() + TOLERANCE) // self.step
-        return self.step * np.arange(-min(back, LONGEST_MOVE), min(ahead, LONGEST_MOVE) + 1)
+        return self.step * np.arange(max(-back, reach[0]), min(ahead, reach[1]) + 1)
 
     def shifted(
         self, trains: Sequence[int], pairs: Ints, shifts: Floats, strict: bool = True
@@ -67,21 +69,25 @@ class Draft:
         Unless `strict`, a conflict costs only what the objective says, so a move can be ranked
         before its conflicts are resolved.
         """
-        first, second = self.first[pairs, None], self.second[pairs, None]
+        first, second, count = self.first[pairs], self.second[pairs], len(shifts)
         moved = self.start - self.costs.case.start
-        x = moved[second] - moved[first] + np.where(self._flags(trains)[second], shifts, -shifts)
-        cost, _, fault = self.costs.price(pairs[:, None], x, self.route[first], self.route[second])
+        x = np.where(self._flags(trains)[second, None], shifts, -shifts)
+        x += (moved[second] - moved[first])[:, None]
+        routes = self.route[first].repeat(count), self.route[second].repeat(count)
+        out = np.empty((3, x.size))
+        price_pairs(self.costs.table, pairs.repeat(count), x.ravel(), *routes, out)
+        cost, _, fault = out.reshape(3, *x.shape)
         return cost + self.costs.table.penalty * fault if strict else cost
 
-    def changes(self, trains: Sequence[int]) -> tuple[Floats, Floats]:
+    def changes(self, trains: Sequence[int], reach: Reach = ANYWHERE) -> tuple[Floats, Floats]:
         """Each shift that these trains can make together, and what it adds to the total."""
-        shifts = self.shifts(trains)
+        shifts = self.shifts(trains, reach)
         totals = self.shifted(trains, self.pairs_leaving(trains), shifts).sum(axis=0)
         return shifts, totals - totals[shifts == 0]
 
-    def shift(self, trains: Sequence[int]) -> bool:
+    def shift(self, trains: Sequence[int], reach: Reach = ANYWHERE) -> bool:
         """Make the best joint shift of these trains, if it lowers the total."""
-        shifts, added = self.changes(trains)
+        shifts, added = self.changes(trains, reach)
         best = np.lexsort((np.abs(shifts), added))[0]
         if added[best] < -SAME_COST:
             self.start[list(trains)] += shifts[best]

@@ -6,7 +6,7 @@ track in each lane and diagonal ladders across them, which meet the lanes and ea
 switches. Each switch and each section of a track is a resource.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property
 from itertools import pairwise, product
@@ -26,6 +26,20 @@ class Track(NamedTuple):
     name: str
     lane: int
     direction: int = BOTH
+
+
+def double_tracks(prefix: str, lanes: Iterable[int]) -> tuple[Track, ...]:
+    """A pair of tracks from each lane up. The odd number runs east, on the left."""
+    return tuple(
+        Track(f"{prefix}{2 * i + 2 - side}", lane + side, EAST if side else WEST)
+        for i, lane in enumerate(lanes)
+        for side in (0, 1)
+    )
+
+
+def platform_tracks(prefix: str, lanes: Iterable[int]) -> tuple[Track, ...]:
+    """A track in each lane, for both directions."""
+    return tuple(Track(f"{prefix}{i + 1}", lane) for i, lane in enumerate(lanes))
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The platforming module of Burggraeve et al.: other platforms for the trains that cost most.
+"""The platforming module of Burggraeve et al.: other platforms, for the dearest trains first.
 
 A change of platform means a new route, and may pay only once the timetable has adapted to it.
 So each candidate gets its best start, the trains around it are retimed, and the change is kept
@@ -10,7 +10,6 @@ import numpy as np
 from rrlib.station.draft import Draft
 from rrlib.station.timetabling import keep_if_it_pays
 
-SHARE_OF_TRAINS = 0.5
 ROUTES_TRIED = 3
 
 
@@ -18,7 +17,7 @@ def platform(draft: Draft) -> int:
     """Improve the draft in place, and count the trains whose platforms changed."""
     prices, count = draft.prices(), len(draft.start)
     borne = np.bincount(draft.first, prices, count) + np.bincount(draft.second, prices, count)
-    dearest = np.argsort(-borne, kind="stable")[: max(round(SHARE_OF_TRAINS * count), 2)]
+    dearest = np.argsort(-borne, kind="stable")
     return sum(
         _change_platform(draft, int(train))
         for train in dearest

@@ -1,7 +1,7 @@
 """The loop in Figure 1 of Burggraeve et al., which spreads trains in space and time.
 
 A round runs the routing module and then the timetabling module. If the latter gains little, the
-platforming module follows. Rounds repeat until one gains nothing, or the budget is spent.
+platforming module follows. Rounds repeat until one gains next to nothing, or the budget is spent.
 """
 
 import math
@@ -17,7 +17,7 @@ from rrlib.outcomes import Summary
 from rrlib.progress import progress
 from rrlib.solver import SolveReport, require_solver
 from rrlib.station.case import StationCase
-from rrlib.station.draft import SAME_COST, Draft
+from rrlib.station.draft import Draft
 from rrlib.station.feasibility import require_feasible
 from rrlib.station.pairs import PairCosts
 from rrlib.station.platforming import platform
@@ -27,6 +27,8 @@ from rrlib.station.timetabling import timetable
 ROUNDS = 20
 CONSIDERABLE = 0.02
 """If timetabling gains this share of the cost, the round skips platforming."""
+NEGLIGIBLE = 0.001
+"""A round with platforming that gains no more than this share is the last."""
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -96,7 +98,8 @@ def spread(
                 moves[move] += count
             if note("timetabling") >= (1 - CONSIDERABLE) * routed:
                 moves["platform"] += platform(draft)
-                converged = note("platforming") > at_outset - SAME_COST and not draft.out_of_time
+                settled = note("platforming") >= (1 - NEGLIGIBLE) * at_outset
+                converged = settled and not draft.out_of_time
             bar.update()
     plan = case.with_plan(draft.start, draft.route)
     require_feasible(plan, "spreading left conflicts; the method 'search' may repair them")

@@ -26,7 +26,9 @@ LEAST_ASCENT = 30.0
 """Seconds. A smaller shift would only sample the local optimum again."""
 
 _RETIMED_AROUND = 3  # the dearest neighbours that are retimed to judge a change, besides conflicts
-_SETTLED = 1e-4  # a pass that gains less than this share of the cost ends a descent
+_PUSH = 15  # steps that a group moves at once
+_PROMISING = 1.5  # a swap that raises the two trains' cost by more than this factor is given up
+_SETTLED = 2e-3  # a pass that gains less than this share of the cost ends a descent
 
 
 def timetable(draft: Draft, rng: np.random.Generator | None = None) -> Counter[str]:
@@ -66,7 +68,7 @@ def combined_shift(draft: Draft, train: int, direction: int, barred: Sequence[in
         group.append(int(draft.partners(pairs, group)[np.argmax(rise)]))
         if group[-1] in barred:
             break
-        if draft.shift(group):
+        if draft.shift(group, (0, _PUSH) if direction > 0 else (-_PUSH, 0)):
             return True
     return False
 
@@ -75,7 +77,7 @@ def order_swap(draft: Draft, leader: int, follower: int, barred: Sequence[int] =
     """Put the follower in front, at the best two starts for that, if it pays after retiming."""
     both = [leader, follower]
     own = [draft.pairs_leaving([train]) for train in both]
-    pair = np.intersect1d(*own)
+    pair = own[0][draft.partners(own[0], [leader]) == follower]
     shifts = [draft.shifts([train]) for train in both]
     # Only the difference of the two shifts matters to the pair itself.
     closer = np.subtract.outer(*shifts)
@@ -92,6 +94,8 @@ def order_swap(draft: Draft, leader: int, follower: int, barred: Sequence[int] =
     ]
     totals = np.add.outer(*alone) + np.where(swapped, between, np.inf)[steps]
     i, j = np.unravel_index(np.argmin(totals), totals.shape)
+    if totals[i, j] > _PROMISING * draft.prices(np.union1d(*own)).sum():
+        return False
     before, total = draft.snapshot(), draft.total()
     draft.start[both] += shifts[0][i], shifts[1][j]
     return keep_if_it_pays(draft, both, before, total, barred)
@@ -156,7 +160,7 @@ def _spread_pair(
     leader, follower = _in_order(draft, pair)
     for train, direction in (follower, 1), (leader, -1):
         if train not in barred and (train, direction) not in stuck:
-            if draft.shift([train]):
+            if (train, -direction) not in stuck and draft.shift([train]):
                 return ["shift"]
             if combined_shift(draft, train, direction, barred):
                 return ["combined shift"]

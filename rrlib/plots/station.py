@@ -1,0 +1,149 @@
+"""Figures of a station case: its track, blocking times and buffers, and how a search went."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from itertools import cycle
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.lines import Line2D
+
+from rrlib.errors import InputError
+from rrlib.plots.style import COLOURS, GREY, axes, clock_ticks, literal
+from rrlib.station.buffers import buffers
+from rrlib.station.case import Route, Segment, StationCase
+
+_FAINT = "#BBBBBB"
+
+
+def track_diagram(case: StationCase, trains: Sequence[str] = (), ax: Axes | None = None) -> Axes:
+    """The track, with platforms in black and the chosen routes of some trains in colour."""
+    if not case.track:
+        raise InputError("the case has no table of track to draw")
+    ax = axes(ax, (11.0, 4.0))
+    pieces: dict[str, list[Segment]] = defaultdict(list)
+    for segment in case.track:
+        pieces[segment.resource].append(segment)
+    ax.add_collection(LineCollection(_lines(case.track), colors=_FAINT, linewidths=0.8))
+    stations: dict[str, set[Segment]] = defaultdict(set)
+    for stop in (s for train in case.trains for route in train.routes for s in route.stops):
+        stations[stop.station].update(pieces[stop.platform])
+    top = max(max(segment.y0, segment.y1) for segment in case.track)
+    for name, platforms in stations.items():
+        if platforms:
+            lines = _lines(sorted(platforms))
+            ax.add_collection(LineCollection(lines, colors="black", linewidths=1.6))
+            middle = float(np.mean(lines, axis=(0, 1))[0]), top
+            ax.annotate(literal(name), middle, (0, 8), textcoords="offset points", ha="center")
+    for name, colour in zip(trains, cycle(COLOURS), strict=False):
+        course = _course(case.trains[case.index(name)].chosen, pieces)
+        ax.plot(*course.T, color=colour, linewidth=2.6, alpha=0.9, label=literal(name))
+    if trains:
+        ax.legend(frameon=False, ncols=len(trains), loc="upper center", bbox_to_anchor=(0.5, 0.02))
+    ax.autoscale()
+    ax.set_axis_off()
+    return ax
+
+
+def blocking_stairs(
+    case: StationCase,
+    resources: Sequence[str],
+    between: tuple[float, float],
+    ax: Axes | None = None,
+) -> Axes:
+    """Who holds these resources when. Time runs down, and a train has one colour in every plan."""
+    ax = axes(ax, (7.5, 5.0))
+    column = {name: i for i, name in enumerate(resources)}
+    for train, colour in zip(case.trains, cycle(COLOURS), strict=False):
+        held = [block for block in train.chosen.blocks if block.resource in column]
+        if not held:
+            continue
+        x = np.array([column[block.resource] for block in held])
+        reserve, release = train.start + np.array([block[1:3] for block in held]).T
+        offsets = np.zeros(1)
+        if case.period:
+            first = (between[0] - release.max()) // case.period
+            offsets = case.period * np.arange(first, (between[1] - reserve.min()) / case.period)
+        for offset in offsets:
+            shown = (release + offset > between[0]) & (reserve + offset < between[1])
+            if shown.any():
+                top, height = reserve[shown] + offset, (release - reserve)[shown]
+                ax.bar(x[shown], height, 1.0, top, color=colour, alpha=0.6, edgecolor="white")
+                seen = np.clip([top, top + height], *between)
+                i = np.argmax(seen[1] - seen[0])
+                place = x[shown][i], seen[:, i].mean()
+                label = literal(train.name)
+                ax.text(*place, label, ha="center", va="center", fontsize=7, clip_on=True)
+    ax.set_xticks(range(len(resources)), map(literal, resources), rotation=90, fontsize=8)
+    ax.set(xlim=(-0.5, len(resources) - 0.5), ylim=between[::-1], xlabel="resource")
+    ax.set_ylabel("time (h:mm)")
+    clock_ticks(ax.yaxis)
+    return ax
+
+
+def buffer_distribution(
+    plans: Mapping[str, StationCase], longest: float = 300.0, ax: Axes | None = None
+) -> Axes:
+    """For each plan, how many pairs of trains have at most a given buffer. The first is grey."""
+    ax = axes(ax)
+    for (name, plan), colour in zip(plans.items(), cycle((GREY, *COLOURS[:-1])), strict=False):
+        seconds = np.sort(buffers(plan, longest).seconds)
+        x, count = [seconds.min(initial=0), *seconds, longest], np.arange(len(seconds) + 1)
+        ax.step(x, [*count, count[-1]], where="post", color=colour, label=literal(name))
+    ax.set(xlabel="buffer (s)", ylabel="pairs of trains with at most this buffer")
+    ax.set_ylim(bottom=0)
+    ax.legend(frameon=False)
+    return ax
+
+
+def convergence(histories: Mapping[str, pd.DataFrame], ax: Axes | None = None) -> Axes:
+    """The cost after each module of `rrlib.station.spreading`, against the cost it began with."""
+    ax = axes(ax)
+    markers = {"routing": "s", "timetabling": "o", "platforming": "^"}
+    for name, history in histories.items():
+        place = history["round"] - history["module"].map({"routing": 2 / 3, "timetabling": 1 / 3})
+        place = place.fillna(history["round"])
+        share = 100 * history["cost"] / (history["cost"].iloc[0] or 1.0)
+        (line,) = ax.plot(place, share, label=literal(name))
+        for module, marker in markers.items():
+            ran = history["module"] == module
+            ax.plot(place[ran], share[ran], marker, color=line.get_color(), markersize=4)
+    keys = [
+        Line2D([], [], color=GREY, marker=m, ls="", label=f"after {k}") for k, m in markers.items()
+    ]
+    handles = [*ax.get_legend_handles_labels()[0], *keys]
+    ax.legend(handles=handles, frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+    ax.locator_params(axis="x", integer=True)
+    ax.set(xlabel="rounds", ylabel="own objective (% of its first value)")
+    return ax
+
+
+def gains_by_case(gains: pd.DataFrame, ax: Axes | None = None) -> Axes:
+    """A row of Estimates for each plan, with a column for each case."""
+    ax = axes(ax)
+    rows = np.arange(len(gains))
+    for i, (name, column) in enumerate(gains.items()):
+        means, widths = [e.mean for e in column], [e.half_width for e in column]
+        nudge = 0.6 * ((i + 0.5) / gains.shape[1] - 0.5)
+        ax.errorbar(means, rows + nudge, xerr=widths, fmt="o", markersize=4, label=str(name))
+    ax.axvline(0, color=GREY, linewidth=0.8)
+    ax.set_yticks(rows, list(gains.index))
+    ax.set(
+        xlabel="gain in passenger robustness over the reference (%)", ylim=(len(rows) - 0.5, -0.5)
+    )
+    ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+    return ax
+
+
+def _lines(segments: Sequence[Segment]) -> list[list[tuple[float, float]]]:
+    return [[(s.x0, s.y0), (s.x1, s.y1)] for s in segments]
+
+
+def _course(route: Route, pieces: Mapping[str, list[Segment]]) -> np.ndarray:
+    """The corners of a route in running order. Track is drawn from west to east."""
+    drawn = [np.reshape(_lines(pieces[b.resource]), (-1, 2)) for b in route.blocks]
+    drawn = [corners for corners in drawn if len(corners)] or [np.full((1, 2), np.nan)]
+    direction = 1 if drawn[0][0, 0] <= drawn[-1][0, 0] else -1
+    return np.concatenate([corners[::direction] for corners in drawn])

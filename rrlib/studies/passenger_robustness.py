@@ -1,0 +1,237 @@
+"""The experiment of Burggraeve et al. on any station case: optimise, then compare on fresh delays."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import pandas as pd
+
+from rrlib.budget import Budget
+from rrlib.parallel import in_processes
+from rrlib.station.case import StationCase
+from rrlib.station.feasibility import require_feasible
+from rrlib.station.passenger_time import minimise_passenger_time
+from rrlib.station.scenarios import Scenarios
+from rrlib.station.search import compile_kernels
+from rrlib.station.simulation import DELAY_WEIGHT, simulate
+from rrlib.station.spreading import ROUNDS, Spreading, spread
+from rrlib.stats import Estimate, estimate, paired_percent
+from rrlib.studies.record import published
+
+REFERENCE, OURS = "Reference", "Passenger time (ours)"
+SIX = ("Unweighted", "P", "D", "PD", "P then D", "D then P")
+COLUMNS = {
+    1: (REFERENCE, "Unweighted", "P", "D", "PD", OURS),
+    2: (REFERENCE, "Unweighted", "PD", "P then D", "D then P", OURS),
+}
+
+# Each chain is one job, in which a plan goes on from the plan before it. The longest come first.
+_CHAINS = (
+    {"P": "passengers", "P then D": "delays"},
+    {"D": "delays", "D then P": "passengers"},
+    {OURS: "passenger-time"},
+    {"PD": "passengers-delays"},
+    {"Unweighted": "reciprocal"},
+)
+
+
+class _Row(NamedTuple):
+    label: str
+    measure: str  # a column of `Simulation.runs`
+    scale: float | None  # None for the gain over the reference
+    printed: str = ""  # the column of the published figures
+    printed_scale: float = 1.0
+
+
+_ROWS = (
+    _Row("Passenger robustness (1000s)", "passenger_time", 1 / 60_000, "robustness", 1e-3),
+    _Row("Robustness gain (%)", "passenger_time", None, "robustness_gain"),
+    _Row("Knock-on delay (min)", "knock_on", 1 / 60, "knock_on"),
+    _Row("Knock-on gain (%)", "knock_on", None, "knock_on_gain"),
+    _Row("Trains delayed further (%)", "delayed_further", 100, "delayed_further"),
+    _Row("Unweighted travel time (1000s)", "unweighted_passenger_time", 1 / 60_000),
+)
+
+
+@dataclass(frozen=True)
+class Optimised:
+    """The reference and the seven optimised plans by name, and how the paper's six were found."""
+
+    plans: dict[str, StationCase]
+    spreadings: dict[str, Spreading]
+
+    def effort(self) -> pd.DataFrame:
+        """For each of the paper's objectives: its cost, the moves made and how the ILPs ended."""
+        rows = {}
+        for name, found in self.spreadings.items():
+            facts, cost = found.to_dict(), found.history["cost"]
+            rows[name] = {
+                "cost before": cost.iloc[0],
+                "cost after": cost.iloc[-1],
+                "rounds": facts["rounds"],
+                "converged": found.converged,
+                **found.moves,
+                "ILPs optimal": f"{facts['routing_models_optimal']} of {len(found.solves)}",
+                "largest gap (%)": 100 * facts["largest_routing_gap"],
+            }
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("objective")
+
+
+def optimise_all(
+    case: StationCase,
+    *,
+    rounds: int = ROUNDS,
+    moves: int | None = None,
+    max_shift: float | None = None,
+    seed: int = 0,
+    solver: str = "highs",
+    delay_weight: float = DELAY_WEIGHT,
+) -> Optimised:
+    """Run the paper's method for at most `rounds` under each objective, and ours for `moves`."""
+    compile_kernels()  # here once, not in every worker
+    job = partial(_run_chain, case, rounds, moves, max_shift, seed, solver, delay_weight)
+    found = {
+        name: plan for chain in in_processes(job, _CHAINS, "Optimising") for name, plan in chain
+    }
+    plans = {
+        name: plan if isinstance(plan, StationCase) else plan.case for name, plan in found.items()
+    }
+    return Optimised(
+        {REFERENCE: case, **{name: plans[name] for name in (*SIX, OURS)}},
+        {name: plan for name in SIX if isinstance(plan := found[name], Spreading)},
+    )
+
+
+def _run_chain(
+    case: StationCase,
+    rounds: int,
+    moves: int | None,
+    max_shift: float | None,
+    seed: int,
+    solver: str,
+    delay_weight: float,
+    chain: Mapping[str, str],
+) -> Sequence[tuple[str, Spreading | StationCase]]:
+    if OURS in chain:
+        ours = minimise_passenger_time(
+            case, max_shift=max_shift, iterations=moves, seed=seed, delay_weight=delay_weight
+        )
+        return [(OURS, require_feasible(ours.case, "minimising passenger time left conflicts"))]
+    run = partial(spread, case, max_shift=max_shift, seed=seed, solver=solver)
+    done: list[tuple[str, Spreading]] = []
+    for name, objective in chain.items():
+        begin = done[-1][1].case if done else case
+        done.append((name, run(objective, budget=Budget(iterations=rounds), begin=begin)))
+    return done
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Each plan's totals in each run. Run i of every plan met the same delays."""
+
+    runs: dict[str, pd.DataFrame]
+
+    def mean(self, plan: str, measure: str = "passenger_time") -> Estimate:
+        return estimate(self.runs[plan][measure])
+
+    def gain(self, plan: str, over: str = REFERENCE, measure: str = "passenger_time") -> Estimate:
+        """By how many per cent `plan` has less of the measure, with a paired interval."""
+        return paired_percent(self.runs[plan][measure], self.runs[over][measure]).scaled(-1)
+
+    def ranking(self, measure: str = "passenger_time") -> list[str]:
+        """The paper's six objectives, the best first."""
+        return sorted(SIX, key=lambda plan: self.mean(plan, measure).mean)
+
+    def table(self, number: int, with_published: bool = True) -> pd.DataFrame:
+        """The paper's Table 1 or 2. Our travel times are in thousands of passenger-minutes."""
+        plans = [plan for plan in COLUMNS[number] if plan in self.runs]
+        printed = published("burggraeve-tables").set_index("plan").reindex(plans)
+        rows: dict[tuple[str, str], list[Estimate | float | None]] = {}
+        for label, measure, scale, column, printed_scale in _ROWS:
+            if scale is None:
+                rows[label, "ours"] = [None, *(self.gain(p, measure=measure) for p in plans[1:])]
+            else:
+                rows[label, "ours"] = [self.mean(plan, measure).scaled(scale) for plan in plans]
+            if with_published and column:
+                rows[label, "published"] = list(printed[column] * printed_scale)
+        index = pd.MultiIndex.from_tuples(rows, names=["measure", "source"])
+        table = pd.DataFrame(list(rows.values()), index, plans, dtype=object)
+        return table if with_published else table.droplevel("source")
+
+    def claims(self) -> Iterator[tuple[str, bool, str]]:
+        """The paper's findings, and ours, as (claim, holds, evidence).
+
+        A gain counts only if its whole 95% interval is above 0.
+        """
+
+        def gains(
+            text: str, *pairs: tuple[str, str], measure: str = "passenger_time"
+        ) -> tuple[str, bool, str]:
+            found = {pair: self.gain(*pair, measure) for pair in pairs}
+            evidence = "; ".join(f"{a} over {b}: {gain:+.2f}%" for (a, b), gain in found.items())
+            return text, all(gain.low > 0 for gain in found.values()), evidence
+
+        plain, staged = "Unweighted", [(s, one) for s in SIX[4:] for one in ("P", "D")]
+        yield gains("Spreading trains improves passenger robustness.", (plain, REFERENCE))
+        yield gains(
+            "Spreading trains lowers knock-on delay.", (plain, REFERENCE), measure="knock_on"
+        )
+        yield gains("Weighting by passengers improves robustness further.", ("P", plain))
+        yield gains("Weighting by recurring delays improves robustness further.", ("D", plain))
+        yield gains(
+            "Both weights together are best in Table 1.", *(("PD", other) for other in SIX[:3])
+        )
+        yield gains(
+            "Weighting by passengers delays more trains further than no weights do.",
+            (plain, "P"),
+            (plain, "PD"),
+            measure="delayed_further",
+        )
+        yield gains(
+            "Weighting by recurring delays leaves fewer trains delayed further.",
+            ("D", plain),
+            measure="delayed_further",
+        )
+        yield gains("One weight after the other is more robust than either alone.", *staged)
+        yield gains(
+            "One weight after the other has less knock-on delay than both at once.",
+            *((name, "PD") for name in SIX[4:]),
+            measure="knock_on",
+        )
+        yield gains(
+            "Ours: minimising passenger time itself beats the best of the paper's six objectives.",
+            (OURS, self.ranking()[0]),
+        )
+
+
+def compare(
+    plans: Mapping[str, StationCase],
+    *,
+    runs: int = 1000,
+    seed: int = 0,
+    delay_weight: float = DELAY_WEIGHT,
+    scenarios: Scenarios | None = None,
+) -> Comparison:
+    """Simulate plans of one case on the same delays, which no optimiser has seen.
+
+    `scenarios` replaces the drawn delays, for instance by observed ones.
+    """
+    judge = partial(simulate, runs=runs, seed=seed, delay_weight=delay_weight, scenarios=scenarios)
+    return Comparison({name: judge(plan).runs for name, plan in plans.items()})
+
+
+def gains_by_case(comparisons: Mapping[str, Comparison]) -> pd.DataFrame:
+    """Each plan's gain in passenger robustness (rows) on each of several cases (columns)."""
+    columns = {name: [c.gain(plan) for plan in (*SIX, OURS)] for name, c in comparisons.items()}
+    return pd.DataFrame(columns, pd.Index([*SIX, OURS], name="objective"))
+
+
+def ranks_by_case(comparisons: Mapping[str, Comparison]) -> pd.DataFrame:
+    """The rank of each of the six objectives on each case, beside its rank in the paper."""
+    ranks = pd.DataFrame(
+        {name: [c.ranking().index(plan) + 1 for plan in SIX] for name, c in comparisons.items()},
+        pd.Index(SIX, name="objective"),
+    )
+    printed = published("burggraeve-tables").set_index("plan").loc[list(SIX), "robustness"]
+    return ranks.assign(mean=ranks.mean(axis=1), published=printed.rank().astype(int))
