@@ -91,7 +91,7 @@ def minimum_runs(sheet: Sheet, times: Times, supplement: float) -> Floats:
     for (_, begin, end, _), trains in alike.items():
         totals = runs[trains, begin:end].sum(axis=1, keepdims=True)
         runs[trains, begin:end] *= np.minimum(1, max(np.median(totals), 1) / np.maximum(totals, 1))
-    return np.floor(runs / (1 + supplement))
+    return np.floor(np.round(runs / (1 + supplement), 6))
 
 
 def quickest_runs(sheet: Sheet, estimate: Times, stop_loss: float) -> Floats:

@@ -101,7 +101,7 @@ def complete(
         if name not in names:
             raise InputError(unknown("station on the corridor", name, names))
     given = np.array([assumed.station_tracks.get(name, assumed.tracks) for name in names])
-    km = np.array([station.km for station in stations])
+    km = np.array([station.km for station in stations], dtype=float)
     built: dict[str, Train] = {}
     tracks, headways, notes = {}, {}, list(_general_notes(assumed))
     for way in (1, -1):
@@ -236,11 +236,11 @@ def _direction_notes(
     running_tracks = layout.track.max(axis=0, initial=0) + 1
     findings = {
         "overtaken trains arrive earlier and wait at": [
-            f"{names[s]} ({waits[s]})" for s in np.flatnonzero(waits)
+            f"{names[s]} ({waits[s]})" for s in np.flatnonzero(waits).tolist()
         ],
         "assumed more station tracks at": [
             f"{names[s]} ({layout.station_tracks[s]} in all)"
-            for s in np.flatnonzero(layout.station_tracks > given)
+            for s in np.flatnonzero(layout.station_tracks > given).tolist()
         ],
         "assumed a shorter headway from": _stretches(names, layout.headway, usual, "s"),
         "assumed a further running track from": _stretches(names, running_tracks, 1, "in all"),

@@ -8,6 +8,8 @@ from rrlib.files import PathLike
 from rrlib.formats.columns import Table
 from rrlib.formats.tables import find_table, read_table
 
+AGENCY_COLUMNS = ("agency_id", "agency_name", "agency_url", "agency_timezone")
+
 EXPORT_VERSION = "rrlib export"
 """The `feed_version` of an exported feed, whose arrivals are exact even where there is no dwell."""
 
@@ -22,6 +24,11 @@ def feed_root(feed: PathLike) -> Path:
     if len(feeds) != 1:
         raise InputError("is not a GTFS feed: it has no stop_times.txt", path)
     return feeds[0]
+
+
+def is_export(feed: Path) -> bool:
+    info = optional_table(feed, "feed_info", (), ("feed_version",))
+    return info is not None and EXPORT_VERSION in info.text("feed_version", "")
 
 
 def optional_table(

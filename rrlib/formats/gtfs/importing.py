@@ -16,14 +16,12 @@ from rrlib.errors import InputError
 from rrlib.files import PathLike
 from rrlib.formats.gtfs.calendar import as_date
 from rrlib.formats.gtfs.corridor import Network
-from rrlib.formats.gtfs.feed import EXPORT_VERSION, feed_root, optional_table
+from rrlib.formats.gtfs.feed import AGENCY_COLUMNS, feed_root, is_export, optional_table
 from rrlib.formats.gtfs.stops import Place, Stops
-from rrlib.formats.gtfs.trips import Trip, read_day
+from rrlib.formats.gtfs.trips import ServiceDay, Trip, read_day
 from rrlib.line.case import LineCase, Station
 from rrlib.line.public_timetable import Assumptions, PublicCall, PublicTrain, complete
 from rrlib.outcomes import Imported
-
-AGENCY_COLUMNS = ("agency_id", "agency_name", "agency_url", "agency_timezone")
 
 
 def import_gtfs(
@@ -63,10 +61,10 @@ def import_gtfs(
     ]
     tracks = {names.get(find(name), name): n for name, n in assumed.station_tracks.items()}
     position = {station: index for index, station in enumerate(line)}
-    by_trip = {trip: list(_trains(trip, position, stops.places)) for trip in day.trips}
+    by_trip = {trip: list(_trains(trip, day, position, stops.places)) for trip in day.trips}
     used = [trip for trip, trains in by_trip.items() if trains]
     trains = _named([train for trains in by_trip.values() for train in trains])
-    case = complete(stations, trains, replace(assumed, station_tracks=tracks), _is_export(root))
+    case = complete(stations, trains, replace(assumed, station_tracks=tracks), is_export(root))
 
     notes = [*case.notes, distance_note, *_trip_notes(by_trip, position)]
     if not network.runs_through(*ends):
@@ -75,7 +73,7 @@ def import_gtfs(
         "format": "gtfs",
         "feed": Path(feed).resolve().name,
         "date": day.date.isoformat(),
-        "agencies": _agencies(root, {trip.route.agency for trip in used}),
+        "agencies": _agencies(root, {day.routes[trip.id].agency for trip in used}),
     }
     name = f"{stations[0].name} to {stations[-1].name}, {day.date}"
     case = replace(case, name=name, notes=tuple(notes), source=source)
@@ -99,11 +97,12 @@ def _station_extra(place: Place) -> dict[str, str]:
 
 
 def _trains(
-    trip: Trip, position: Mapping[int, int], places: Sequence[Place]
+    trip: Trip, day: ServiceDay, position: Mapping[int, int], places: Sequence[Place]
 ) -> Iterator[PublicTrain]:
     """A train for each repeat of the trip, and for each time that it runs along the corridor."""
     if len(position.keys() & trip.stations) < 2:
         return
+    route = day.routes[trip.id]
     # Some feeds have one row for the arrival at a station and another for the departure.
     visits = [
         list(rows) for _, rows in groupby(range(len(trip.stations)), trip.stations.__getitem__)
@@ -119,8 +118,8 @@ def _trains(
         for end in (run[0], run[-1]):
             if np.isnan(times[end]).all():
                 times[end] = _interpolated(trip, places)[end, None]
-        extra = {"trip_id": trip.id, "route_id": trip.route.id, "route_type": str(trip.route.type)}
-        extra |= {"agency_id": trip.route.agency} if trip.route.agency else {}
+        extra = {"trip_id": trip.id, "route_id": route.id, "route_type": str(route.type)}
+        extra |= {"agency_id": route.agency} if route.agency else {}
         for start in trip.starts or (None,):
             shift = 0 if start is None else start - times[0, 1]
             calls = tuple(
@@ -134,7 +133,7 @@ def _trains(
                 for rows in run
             )
             repeat = {} if start is None else {"trip_start": format_time(start)}
-            yield PublicTrain(trip.short_name, trip.route.name, calls, extra | repeat)
+            yield PublicTrain(day.numbers[trip.id], route.name, calls, extra | repeat)
 
 
 def _interpolated(trip: Trip, places: Sequence[Place]) -> np.ndarray:
@@ -193,11 +192,6 @@ def _trip_notes(
         "A train runs from its first to its last call on the corridor; trains that call once or "
         "not at all, and freight, are missing."
     )
-
-
-def _is_export(feed: Path) -> bool:
-    info = optional_table(feed, "feed_info", (), ("feed_version",))
-    return info is not None and EXPORT_VERSION in info.text("feed_version", "")
 
 
 def _agencies(feed: Path, used: set[str]) -> list[dict[str, Any]]:

@@ -56,12 +56,15 @@ class Stops:
         roots = _roots(table, rows)
         self.places: list[Place] = []
         self.place_of: dict[str, int] = {}
-        by_name = defaultdict(list)
-        for row in dict.fromkeys(roots):
+        by_name: dict[str, list[int]] = defaultdict(list)
+        parents = {root for row, root in enumerate(roots) if root != row}
+        # A feed that has two parent stations means two stations, whatever their names.
+        for row in sorted(set(roots), key=lambda row: (row not in parents, row)):
             name = _PLATFORM.sub("", names[row]) or ids[row]
             place = Place(ids[row], name, lats[row], lons[row])
+            namesakes = [] if row in parents else by_name[name]
             # A distance of NaN is not far: without coordinates the name decides.
-            near = (i for i in by_name[name] if not place.km_to(self.places[i]) > _SAME_STATION_KM)
+            near = (i for i in namesakes if not place.km_to(self.places[i]) > _SAME_STATION_KM)
             self.place_of[place.id] = index = next(near, len(self.places))
             if index == len(self.places):
                 by_name[name].append(index)

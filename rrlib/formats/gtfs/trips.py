@@ -43,8 +43,6 @@ class Trip:
     """A trip's rows of stop_times.txt, in running order. `stations` index `Stops.places`."""
 
     id: str
-    short_name: str
-    route: Route
     stations: tuple[int, ...]
     sequence: NDArray[np.int64]
     stop: NDArray[np.bool_]
@@ -59,7 +57,9 @@ class Trip:
     @cached_property
     def times(self) -> Floats:
         """Calls by arrival and departure. Checked on demand, as most trips are never used."""
-        times = np.round(np.where(np.isnan(self.written), self.written[:, ::-1], self.written))
+        times: Floats = np.round(
+            np.where(np.isnan(self.written), self.written[:, ::-1], self.written)
+        )
         for end, column in ((0, "departure_time"), (-1, "arrival_time")):
             if np.isnan(times[end, 0]):
                 cause = f"trip '{self.id}' needs a time at its first and last stop"
@@ -82,6 +82,9 @@ class Trip:
 class ServiceDay:
     date: dt.date
     trips: list[Trip]
+    routes: dict[str, Route]
+    numbers: dict[str, str]
+    """Each trip's public number, or a blank."""
     other_trips: int
     """How many run that day on routes that were not asked for, such as buses."""
 
@@ -109,16 +112,17 @@ def read_day(
     calendar.require_service(date, by_service)
     running = calendar.services(date)
     today = {trip: row for trip, row in rows.items() if services[row] in running}
-    short_names = table.text("trip_short_name", "")
     chosen = {
-        trip: (short_names[row], routes[route_ids[row]])
-        for trip, row in today.items()
-        if route_ids[row] in wanted
+        trip: routes[route_ids[row]] for trip, row in today.items() if route_ids[row] in wanted
     }
-    return ServiceDay(date, _read_calls(feed, stops, chosen), len(today) - len(chosen))
+    short_names = table.text("trip_short_name", "")
+    numbers = {trip: short_names[today[trip]] for trip in chosen}
+    if not (trips := read_calls(feed, stops, chosen)):
+        raise InputError(f"stop_times.txt has no rows for the trips of {date}", feed)
+    return ServiceDay(date, trips, chosen, numbers, len(today) - len(chosen))
 
 
-def read_starts(feed: Path, trips: Collection[str]) -> dict[str, tuple[int, ...]]:
+def _read_starts(feed: Path, trips: Collection[str]) -> dict[str, tuple[int, ...]]:
     """For those of the trips that frequencies.txt lists, when each repeat leaves its first stop."""
     table = optional_table(
         feed, "frequencies", ("trip_id", "start_time", "end_time", "headway_secs")
@@ -168,7 +172,8 @@ def _read_routes(
     return routes, wanted
 
 
-def _read_calls(feed: Path, stops: Stops, chosen: dict[str, tuple[str, Route]]) -> list[Trip]:
+def read_calls(feed: Path, stops: Stops, chosen: Collection[str]) -> list[Trip]:
+    """Those of the chosen trips that stop_times.txt has."""
     required = ("trip_id", "stop_id", "stop_sequence", "arrival_time", "departure_time")
     optional = ("pickup_type", "drop_off_type", "shape_dist_traveled")
     table = required_table(feed, "stop_times", required, optional)
@@ -189,12 +194,10 @@ def _read_calls(feed: Path, stops: Stops, chosen: dict[str, tuple[str, Route]]) 
     for step in np.flatnonzero(repeated & (np.diff(stations[order]) != 0))[:1]:
         cause = f"is the same as in row {table.rows[order[step]]}, for the same trip"
         raise table.error(order[step + 1], "stop_sequence", cause)
-    starts, trips = read_starts(feed, chosen), []
+    starts, trips = _read_starts(feed, chosen), []
     for begin, end in pairwise([*np.flatnonzero(np.diff(codes[order], prepend=-1)), len(order)]):
         rows = order[begin:end]
         id = ids[codes[rows[0]]]
         calls = tuple(stations[rows].tolist()), sequence[rows], stop[rows], distance[rows]
-        trips.append(Trip(id, *chosen[id], *calls, starts.get(id, ()), written[rows], table, rows))
-    if not trips:
-        raise InputError("has no rows for the trips of that day", table.file)
+        trips.append(Trip(id, *calls, starts.get(id, ()), written[rows], table, rows))
     return trips
