@@ -39,15 +39,16 @@ _AT_ONCE = 40
 class Rescheduling:
     """What a repair may do.
 
-    Without `overtaking`, trains keep their planned order. With `recovery`, a late train runs and
-    stops in its minimum times; otherwise only its waits for traffic can shrink. Unless `weighted`,
-    rule (b) takes all trains as equal.
+    Without `overtaking`, trains keep their planned order. With `recovery`, a late train runs
+    without its supplements. Unless `weighted`, rule (b) takes all trains as equal. The paper
+    carries a delay through every planned dwell; `shorten_waits` lets these shrink to the minimum.
     """
 
     overtaking: bool = True
     recovery: bool = False
     objective: str = "arrivals"
     weighted: bool = True
+    shorten_waits: bool = False
 
     def __post_init__(self) -> None:
         if self.objective not in OBJECTIVES:
@@ -124,7 +125,9 @@ def _repairs(
     loss = np.minimum(dwell, plan.stop_loss)
     run = np.where(rows.last, 0.0, np.roll(plan.arrival, -1) - plan.departure - loss)
     if not how.recovery:
-        plan = plan._replace(min_run=run, min_dwell=np.where(rows.stop, dwell, 0.0))
+        plan = plan._replace(min_run=run)
+    if not how.shorten_waits:
+        plan = plan._replace(min_dwell=dwell)
     rule = movement.LEAST_DELAY if how.overtaking else movement.PLANNED_ORDER
     places, order, cost = places_of(case), blank_order(case), _cost(case, how)
     with progress(label="Repairing", total=len(incidents), unit="incident") as bar:

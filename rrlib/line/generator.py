@@ -28,8 +28,8 @@ class LineDesign:
     """The line and its trains. Speeds are in km/h and times in seconds.
 
     `supplement` is a share of the minimum running time, spread over the whole run or over the
-    third of it that `supplement_at` names. Trains stop `dwell` seconds at every station, or
-    pass if that is 0. `fast_weight` is a fast train's weight, against 1 for a slow one.
+    third of it that `supplement_at` names. A train stops for its type's dwell at every station,
+    or passes if that is 0. A fast train weighs `fast_weight`, and a slow one 1.
     """
 
     stations: int = 17
@@ -38,7 +38,8 @@ class LineDesign:
     headway: float = 120.0
     fast_speed: float = 120.0
     slow_speed: float = 80.0
-    dwell: float = 0.0
+    fast_dwell: float = 0.0
+    slow_dwell: float = 0.0
     supplement: float = 0.0
     supplement_at: str = "even"
     fast_weight: float = 1.0
@@ -48,8 +49,11 @@ class LineDesign:
             raise InputError(unknown("supplement place", self.supplement_at, SUPPLEMENT_PLACES))
         if self.stations < 2 or min(self.length_km, self.fast_speed, self.slow_speed) <= 0:
             raise InputError("a line needs two stations or more, and a length and speeds above 0")
-        if min(self.supplement, self.dwell) < 0:
+        if min(self.supplement, self.fast_dwell, self.slow_dwell) < 0:
             raise InputError("the supplement and the dwell must not be negative")
+
+    def dwell(self, letter: str) -> float:
+        return self.fast_dwell if letter == "F" else self.slow_dwell
 
     def min_run(self, letter: str) -> int:
         """Whole seconds for one section."""
@@ -74,7 +78,7 @@ def in_blocks(
     paths: list[NDArray[np.float64]] = []
     for letter in letters:
         runs = design.runs(letter)
-        leaves = np.cumsum([0, *(runs[:-1] + design.dwell)])
+        leaves = np.cumsum([0, *(runs[:-1] + design.dwell(letter))])
         path = np.stack([leaves, leaves + runs])
         gap = design.headway + buffer
         paths.append(path + (np.max(paths[-1] - path) + gap if paths else start))
@@ -105,7 +109,7 @@ def uniformly(
             while (blocking := (before < ready) & (ready < after)).any():
                 ready = after[blocking].max()
             paths[index, :, section] = ready, ready + run
-            ready += run + design.dwell
+            ready += run + design.dwell(letter)
     order = np.argsort(paths[:, 0, 0])
     return _case(design, [letters[index] for index in order], list(paths[order]))
 
@@ -142,8 +146,10 @@ def _case(design: LineDesign, letters: list[str], paths: list[NDArray[np.float64
                 arrival,
                 departure,
                 min_run=0.0 if station is stations[-1] else design.min_run(letter),
-                min_dwell=0.0 if (end := station in (stations[0], stations[-1])) else design.dwell,
-                stop=end or design.dwell > 0,
+                min_dwell=0.0
+                if (end := station in (stations[0], stations[-1]))
+                else design.dwell(letter),
+                stop=end or design.dwell(letter) > 0,
             )
             for station, arrival, departure in times
         )

@@ -72,9 +72,14 @@ def test_a_follower_already_on_the_section_is_slowed_and_a_later_one_is_held():
     assert repaired.rows.arrival[1::2].tolist() == [500, 620, 740]
 
 
-@given(st.integers(0, 10**6), st.booleans(), st.booleans(), st.sampled_from(OBJECTIVES))
-def test_a_repair_is_feasible_and_leaves_the_past_alone(seed, overtaking, recovery, objective):
-    case, how = feasible_line(seed), Rescheduling(overtaking, recovery, objective)
+@given(
+    st.integers(0, 10**6),
+    st.builds(
+        Rescheduling, *[st.booleans()] * 2, st.sampled_from(OBJECTIVES), *[st.booleans()] * 2
+    ),
+)
+def test_a_repair_is_feasible_and_leaves_the_past_alone(seed, how):
+    case = feasible_line(seed)
     rows = case.rows
     assert not assess(case, every_departure(case, 0), how).affected_trains.any()
     for incident in sample_incidents(case, 4, 1, (60, 900), seed):
@@ -88,7 +93,7 @@ def test_a_repair_is_feasible_and_leaves_the_past_alone(seed, overtaking, recove
 
 
 def test_algorithm_7_1_strikes_the_newest_or_the_oldest_train_in_each_subinterval():
-    case = in_blocks(LineDesign(dwell=60), "F", 30, buffer=480)
+    case = in_blocks(LineDesign(fast_dwell=60), "F", 30, buffer=480)
     rows = case.rows
     incidents = sample_incidents(case, 4, 100, (60, 300), horizon=(6000, 14000))
     assert [int((each.time - 6000) // 2000) for each in incidents] == [0, 1, 2, 3] * 100
@@ -135,3 +140,10 @@ def test_uniform_timetables_keep_the_mix_and_overtake_at_stations():
     assert waits[~fast].any() and not waits[fast].any()
     with pytest.raises(InputError, match="overfull station"):
         uniformly(LineDesign(tracks=1), "SSF", 48, 8 * 3600)
+
+
+def test_a_planned_wait_absorbs_delay_only_if_it_may_be_shortened():
+    # L1 waits 360 s at Cedar for E1, and needs 60.
+    incident = [incident_at(small_line(), "L1", "Ash", 50)]
+    assert assess(small_line(), incident).overall_delay[0] == 50
+    assert assess(small_line(), incident, Rescheduling(shorten_waits=True)).overall_delay[0] == 0

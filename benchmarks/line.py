@@ -1,0 +1,133 @@
+"""The line simulator's speed and memory, and its speed beside mc-dagprop's.
+
+The peer needs Python 3.12: `python3.12` on the PATH, or the one that RRLIB_PEER_PYTHON names.
+Its environment is built in benchmarks/.venv-peer.
+"""
+
+import math
+import os
+import shutil
+import subprocess
+import tempfile
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.harness import ROOT, Row, command, measure, public_data, skipped
+from rrlib.formats.cases import read_case
+from rrlib.line.arrays import plan_of
+from rrlib.line.case import DISPATCHING, LineCase
+from rrlib.line.sampling import delay_batches
+from rrlib.line.simulation import planned_order, simulate
+from rrlib.stats import Estimate
+
+TITLE = "Line simulation"
+
+PEER = "mc-dagprop==0.9.1"
+RUNS = 10_000
+REPEATS = 3
+
+
+def run() -> Iterator[Row]:
+    data = public_data()
+    if data is None:
+        yield skipped("Caltrain's weekday")
+        return
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch, "caltrain")
+        command(
+            *("import", "gtfs", data / "gtfs/caltrain-2017", "--date", "2017-07-25"),
+            *("--from", "San Francisco Caltrain", "--to", "San Jose Diridon Caltrain"),
+            *("--out", folder),
+        )
+        yield from _commands(folder)
+        yield from beside_peer(read_case(folder), Path(scratch, "graph.npz"))
+
+
+def _commands(folder: Path) -> Iterator[Row]:
+    for rule in DISPATCHING:
+        command("simulate", folder, "--runs", 1, "--dispatching", rule)  # Compiles.
+        seconds = command("simulate", folder, "--runs", RUNS, "--dispatching", rule).seconds
+        yield Row(
+            f"Caltrain's weekday: `rrlib simulate --runs {RUNS} --dispatching {rule}`, "
+            "start-up included, on one core",
+            f"{seconds:.1f} s",
+            "within 5 s",
+            seconds <= 5,
+        )
+    few, many = (command("simulate", folder, "--runs", runs).megabytes for runs in (1000, 50_000))
+    yield Row(
+        "Its peak memory with 1,000 and with 50,000 runs",
+        f"{few:.0f} MB and {many:.0f} MB",
+        "does not grow (within 2%)",
+        many <= 1.02 * few,
+    )
+
+
+def beside_peer(case: LineCase, graph: Path) -> Iterator[Row]:
+    what = f"Caltrain's weekday in fixed order beside {PEER}"
+    python = _peer_python()
+    if python is None:
+        yield skipped(what, "it needs Python 3.12; set RRLIB_PEER_PYTHON")
+        return
+    # The peer's graph has no way to express the time lost by an unplanned stop.
+    case = replace(case, trains=tuple(replace(train, stop_loss=0.0) for train in case.trains))
+    _save_graph(case, graph)
+    simulate(case, runs=1, dispatching="fixed")
+    our_seconds = peer_seconds = math.inf
+    for _ in range(REPEATS):
+        began = time.process_time()
+        ours = simulate(case, runs=RUNS, dispatching="fixed").estimates["mean_delay"]
+        our_seconds = min(our_seconds, time.process_time() - began)
+        peer = measure(ROOT / "benchmarks/line_peer.py", graph, RUNS, python=python).output
+        peer_seconds = min(peer_seconds, peer["seconds"])
+    events = 2 * (len(case.rows) - len(case.trains))
+    millions = events * RUNS / 1e6
+    yield Row(
+        f"{what}: the same {events} events and arcs without stop losses, {RUNS} runs on one core, "
+        f"best of {REPEATS}. Both times include sampling; ours also set-up and statistics",
+        f"{millions / our_seconds:.0f} against {millions / peer_seconds:.0f} million events a "
+        f"second: {peer_seconds / our_seconds:.1f} times",
+        "at least 4 times",
+        peer_seconds >= 4 * our_seconds,
+    )
+    theirs = Estimate(peer["mean"], peer["half_width"])
+    yield Row(
+        "The mean delay in those runs: ours and the peer's",
+        f"{ours:.1f} s and {theirs:.1f} s",
+        "the same, within the 95% interval of the difference",
+        abs(ours.mean - theirs.mean) <= math.hypot(ours.half_width, theirs.half_width),
+    )
+
+
+def _save_graph(case: LineCase, path: Path) -> None:
+    """Event 2r is row r's arrival and 2r + 1 its departure; an arc has a mean exponential delay."""
+    rows, plan, order = case.rows, plan_of(case), planned_order(case)
+    _, delays = next(delay_batches(case, 1, 0, 1.0))
+    planned = np.column_stack([plan.arrival, plan.departure]).ravel()
+    arcs = []
+    for row in np.flatnonzero(~rows.last):
+        # A delay needs an arc with a duration, so a start or an instant stop gets a millisecond.
+        dwell = plan.min_dwell[row] or (0.001 if delays.hold_scale[row] else 0.0)
+        arcs.append((2 * row, 2 * row + 1, dwell, delays.hold_scale[row]))
+        arcs.append((2 * row + 1, 2 * row + 2, plan.min_run[row], delays.run_scale[row]))
+        if (leader := order.leader[row]) >= 0:
+            arcs.append((2 * leader + 1, 2 * row + 1, plan.headway[row], 0.0))
+            arcs.append((2 * leader + 2, 2 * row + 2, plan.headway[row], 0.0))
+        if (vacates := order.vacates[row]) >= 0:
+            arcs.append((2 * vacates + 1, 2 * row, plan.clearance[row], 0.0))
+    np.savez(path, planned=planned, arcs=np.array(arcs), final=2 * np.flatnonzero(rows.last))
+
+
+def _peer_python() -> str | None:
+    folder = ROOT / "benchmarks/.venv-peer"
+    python = str(folder / "bin/python")
+    if not Path(python).exists():
+        base = os.environ.get("RRLIB_PEER_PYTHON") or shutil.which("python3.12")
+        if base is None or subprocess.run([base, "-m", "venv", folder], check=False).returncode:
+            return None
+    subprocess.run([python, "-m", "pip", "install", "--quiet", PEER], check=True)
+    return python
