@@ -1,8 +1,8 @@
 """Steering the retiming by simulation: Högdahl's loop (Paper I) and calibration (Paper II)."""
 
 import time
-from collections.abc import Callable, Iterator
-from dataclasses import astuple, dataclass
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from rrlib.budget import Budget
 from rrlib.line.empirical_prediction import Dependency
 from rrlib.line.propagated_prediction import Recovery
 from rrlib.line.retiming import Retimer, Retiming
+from rrlib.line.tradeoff import Days
 from rrlib.progress import progress
 
 Parameters = Dependency | Recovery
@@ -31,16 +32,21 @@ def best(trials: list[Trial]) -> Trial:
     return min(trials, key=lambda trial: trial.objective)
 
 
-def iterate(retimer: Retimer, dependency: Dependency, budget: Budget) -> list[Trial]:
-    """Simulate the newest timetable and solve model 1 on it, until that changes nothing."""
+def iterate(
+    retimer: Retimer, dependency: Dependency, budget: Budget, new_days: Iterable[Days] = ()
+) -> list[Trial]:
+    """Simulate the newest timetable and solve model 1 on it, until that changes nothing.
+
+    Every round meets the retimer's days, unless `new_days` has others for those after the first.
+    """
     trials: list[Trial] = []
-    case = retimer.original
+    case, later_days = retimer.original, iter(new_days)
     for _ in _rounds(budget, "retiming"):
         retiming = retimer.fixed_order(dependency, start=case, seconds=budget.seconds_left())
         trials.append(_judged(retimer, dependency, retiming))
         if retiming.case is case:
             break
-        case = retiming.case
+        case, retimer = retiming.case, replace(retimer, days=next(later_days, retimer.days))
     return trials
 
 

@@ -1,6 +1,5 @@
 """One round of Högdahl's method: simulate a timetable, predict delay from it, and optimise."""
 
-import math
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -14,7 +13,7 @@ from rrlib.line.events import Events, Flags, Floats, Limits
 from rrlib.line.feasibility import check
 from rrlib.line.precedences import Precedences
 from rrlib.line.propagated_prediction import PropagatedPrediction, Recovery, WatchedPrediction
-from rrlib.line.timetabling import Timetabling, whole_seconds
+from rrlib.line.timetabling import OUT_OF_TIME, Timetabling, whole_seconds
 from rrlib.line.tradeoff import Days, Tradeoff
 from rrlib.outcomes import Summary
 from rrlib.progress import progress
@@ -145,7 +144,7 @@ class Retimer:
         for number, free in enumerate(progress(windows, "retiming windows")):
             left = clock.seconds_left()
             if left == 0:
-                reports.append(SolveReport("time limit", math.nan, math.nan))
+                reports.append(OUT_OF_TIME)
                 continue
             bounds = np.where(free, lower, shift), np.where(free, upper, shift)
             rules = Precedences(events, shift, *bounds, free_order=True)

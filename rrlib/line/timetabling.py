@@ -19,6 +19,8 @@ from rrlib.line.precedences import Precedence, Precedences
 from rrlib.line.tradeoff import Tradeoff
 from rrlib.solver import SolveReport, solve
 
+OUT_OF_TIME = SolveReport("time limit", math.nan, math.nan)
+
 _MOVE_COST = 1e-5
 _GAP = 1e-3
 
@@ -123,6 +125,8 @@ class Timetabling:
         self, solver: str, seconds: float | None = None, nodes: int | None = None
     ) -> tuple[Floats, SolveReport]:
         """The best shift found, not yet rounded; the starting one if there is none."""
+        if seconds == 0:
+            return self.rules.shift, OUT_OF_TIME
         model = self.model
         binaries = any(v.is_binary() for v in model.component_data_objects(pyo.Var))
         report = solve(

@@ -1,0 +1,152 @@
+"""What retiming a line changed: paired comparisons on fresh days, and where the time went."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rrlib.delays import DelayLaw
+from rrlib.line.case import TOLERANCE, LineCase
+from rrlib.line.delay_rules import DEFAULT_DELAYS
+from rrlib.line.even_supplements import spread_evenly
+from rrlib.line.events import Events
+from rrlib.line.retiming import Retimer, Retiming
+from rrlib.line.tradeoff import Days, Tradeoff
+from rrlib.stats import Estimate, paired_percent
+from rrlib.studies.record import published
+
+
+def changes(new: LineCase, old: LineCase, fresh: Days, tradeoff: Tradeoff) -> dict[str, Any]:
+    """In percent of the old value. The socio-economic cost is the tradeoff's objective."""
+    after, before = fresh.score(new, tradeoff), fresh.score(old, tradeoff)
+    return {
+        "travel time (%)": 100 * (after.travel_time / before.travel_time - 1),
+        "delay (%)": paired_percent(after.delay, before.delay),
+        "punctuality (%)": paired_percent(after.punctuality, before.punctuality),
+        "socio-economic cost (%)": paired_percent(after.objective, before.objective),
+    }
+
+
+def levels(case: LineCase, fresh: Days, tradeoff: Tradeoff) -> dict[str, float]:
+    """Means over trains and days."""
+    score = fresh.score(case, tradeoff)
+    return {
+        "travel time (min)": score.travel_time / 60,
+        "delay (s)": float(score.delay.mean()),
+        "punctual (%)": 100 * float(score.punctuality.mean()),
+    }
+
+
+def even_twin(retimer: Retimer, case: LineCase) -> LineCase:
+    """The original with the total travel time of `case`, and its supplement spread evenly."""
+    return spread_evenly(retimer, retimer.tradeoff.travel_time(case))
+
+
+def beside_thesis(ours: pd.DataFrame, paper: str) -> pd.DataFrame:
+    """A table of `changes`, with a last row for the ranges that the thesis gives."""
+    ranges = published("hogdahl-ranges").query("paper == @paper")
+    printed = {f"{r.measure} (%)": f"{r.low} to {r.high}" for r in ranges.itertuples()}
+    table = pd.concat([ours, pd.DataFrame(printed, index=[f"published: Paper {paper}"])])
+    return table.rename_axis(ours.index.name)
+
+
+def frame(rows: Mapping[Any, Mapping[str, Any]], label: str) -> pd.DataFrame:
+    return pd.DataFrame(list(rows.values()), index=pd.Index(list(rows), name=label))
+
+
+def by_train(retiming: Retiming, fresh: Days, tradeoff: Tradeoff) -> pd.DataFrame:
+    """Each train's predicted and simulated delay in the retimed timetable, in seconds."""
+    case, weights = retiming.case, tradeoff.weights(retiming.case)
+    late = np.maximum(fresh.times(case)[0] - case.rows.arrival, 0).mean(axis=0)
+    sums = pd.DataFrame({"late": weights * late, "weight": weights}).groupby(case.rows.train).sum()
+    return pd.DataFrame(
+        {
+            "type": [train.type for train in case.trains],
+            "predicted": retiming.predicted,
+            "simulated": sums["late"] / sums["weight"],
+        }
+    )
+
+
+def supplement_profile(case: LineCase, parts: int = 10) -> pd.DataFrame:
+    """Running supplement in percent of minimum time, by type and by part of the journey.
+
+    A run belongs to the part in which it ends. The index is each part's middle, in percent.
+    """
+    events, rows = Events(case), case.rows
+    runs = np.flatnonzero(~rows.last)
+    train = rows.train[runs]
+    done = (runs + 1 - rows.start[train]) / (np.diff(rows.start)[train] - 1)
+    table = pd.DataFrame(
+        {
+            "type": [case.trains[index].type for index in train],
+            "part": (np.ceil(done * parts - TOLERANCE) - 0.5) * 100 / parts,
+            "supplement": events.supplements(np.zeros(len(events)))[events.arrival[runs + 1]],
+            "least": rows.min_run[runs],
+        }
+    )
+    sums = table.groupby(["part", "type"]).sum()
+    return (100 * sums["supplement"] / sums["least"]).unstack()
+
+
+def pattern_changes(new: LineCase, old: LineCase) -> dict[str, int]:
+    """Pairs of trains whose order changed somewhere, and waits at places with no stop."""
+    swapped = set()
+    for lane in old.rows.lane_orders():
+        leaves, train = new.rows.departure[lane], old.rows.train[lane]
+        for a, b in np.argwhere(np.triu(leaves[:, None] > leaves)):
+            swapped.add(frozenset((train[a], train[b])))
+    now, before = (
+        ~rows.stop & (rows.departure > rows.arrival + TOLERANCE) for rows in (new.rows, old.rows)
+    )
+    return {
+        "pairs reordered": len(swapped),
+        "stops added": int((now & ~before).sum()),
+        "stops dropped": int((before & ~now).sum()),
+    }
+
+
+def other_worlds(case: LineCase) -> Iterator[tuple[str, LineCase]]:
+    """The case under delays and dispatching that differ from its own."""
+    rules = case.delays or DEFAULT_DELAYS
+
+    def scaled(entry: float, on_the_way: float) -> LineCase:
+        factors = (entry if rule.kind == "entry" else on_the_way for rule in rules)
+        changed = (replace(r, mean=r.mean * f) for r, f in zip(rules, factors, strict=True))
+        return replace(case, delays=tuple(changed))
+
+    yield "as assumed", case
+    for factor in (0.5, 0.75, 1.5, 2.0):
+        yield f"all delays × {factor:g}", scaled(factor, factor)
+    yield "entry × 2, others × 0.5", scaled(2.0, 0.5)
+    yield "entry × 0.5, others × 2", scaled(0.5, 2.0)
+    heavy = (replace(r, law=DelayLaw("lognormal", 3.0, r.law.probability)) for r in rules)
+    yield "same means, heavy tails", replace(case, delays=tuple(heavy))
+    other = "priority" if case.dispatching == "fcfs" else "fcfs"
+    yield f"dispatching: {other}", replace(case, dispatching=other)
+
+
+def under_misjudged_delays(
+    retimer: Retimer, plans: Mapping[str, LineCase], runs: int, seed: int
+) -> pd.DataFrame:
+    """Each plan's change in the objective in `other_worlds`, and how much of its gain remains."""
+    rows: dict[str, dict[str, Any]] = {}
+    assumed: dict[str, float] = {}
+    for world, case in other_worlds(retimer.original):
+        fresh = Days(case, runs, seed, fresh=True)
+        before = fresh.score(retimer.original, retimer.tradeoff)
+        row = rows[world] = {"original punctual (%)": 100 * before.punctuality.mean()}
+        for name, plan in plans.items():
+            after = fresh.score(plan, retimer.tradeoff)
+            gain = float((before.objective - after.objective).mean())
+            expected = assumed.setdefault(name, gain)
+            row[f"{name}: cost (%)"] = paired_percent(after.objective, before.objective)
+            row[f"{name}: gain kept (%)"] = 100 * gain / expected if expected > 0 else np.nan
+    return frame(rows, "true delays")
+
+
+def means(column: pd.Series) -> pd.Series:
+    """The means of a column of estimates."""
+    return column.map(lambda cell: cell.mean if isinstance(cell, Estimate) else cell).astype(float)

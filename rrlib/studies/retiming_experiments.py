@@ -1,0 +1,183 @@
+"""The experiments of Högdahl's three papers, on any line."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rrlib.budget import Budget
+from rrlib.delays import DelayLaw
+from rrlib.errors import InputError
+from rrlib.formats.cases import read_case
+from rrlib.line.calibration import Trial, best, calibrate, try_at_random
+from rrlib.line.case import LineCase
+from rrlib.line.delay_rules import DEFAULT_DELAYS, DelayRule
+from rrlib.line.empirical_prediction import Dependency
+from rrlib.line.even_supplements import spread_evenly
+from rrlib.line.main_line import main_line
+from rrlib.line.propagated_prediction import Recovery
+from rrlib.line.retiming import Retimer
+from rrlib.line.tradeoff import Days
+from rrlib.progress import progress
+from rrlib.stats import Estimate, paired_percent
+from rrlib.studies.retiming_effects import changes, even_twin, frame, levels
+
+_DELAY_FIRST = 0.05
+"""The α with which delay is minimised under a limit on travel time."""
+
+
+def line_to_study(
+    folder: str, hours: int, dispatching: str, *, both_directions: bool
+) -> tuple[LineCase, str]:
+    """The case in `folder`, or the main line if that is empty, and what a table calls it."""
+    case = read_case(folder) if folder else main_line(hours, both_directions=both_directions)
+    if not isinstance(case, LineCase):
+        raise InputError(f"this study needs a line case, not a {case.kind} case", folder)
+    return replace(case, dispatching=dispatching), "real" if folder else "generated"
+
+
+def formula_check(retimer: Retimer, betas: Sequence[float], threshold: float) -> pd.DataFrame:
+    """Model 1's G on its own solution, in seconds a train: by the LP's reading and as printed."""
+    trains, rows = retimer.tradeoff.weights(retimer.original).sum(), {}
+    for beta in betas:
+        dependency = Dependency(beta, threshold)
+        result = retimer.fixed_order(dependency)
+        prediction = retimer.empirical_prediction(dependency)
+        ours, printed = (prediction.delay(result.shift, as_printed=p) for p in (False, True))
+        rows[beta] = {
+            "LP equals formulas": result.mismatch < 1e-3,
+            "branch on the initial times (s)": ours / trains,
+            "branch as printed (s)": printed / trains,
+            "difference (%)": 100 * (printed / ours - 1) if ours else np.nan,
+        }
+    return frame(rows, "beta")
+
+
+def pareto_front(
+    retimer: Retimer, dependency: Dependency, alphas: Sequence[float], fresh: Days
+) -> pd.DataFrame:
+    """Model 1 for each α, and the even baseline with the same travel time."""
+    rows = {}
+    for alpha in progress(sorted(alphas, reverse=True), "Pareto front"):
+        tradeoff = replace(retimer.tradeoff, alpha=alpha)
+        result = replace(retimer, tradeoff=tradeoff).fixed_order(dependency)
+        even = even_twin(retimer, result.case)
+        delay, even_delay = (fresh.score(case, tradeoff).delay for case in (result.case, even))
+        weights = np.array([train.weight for train in result.case.trains])
+        rows[alpha] = {
+            **levels(result.case, fresh, tradeoff),
+            "predicted delay (s)": np.nansum(weights * result.predicted) / weights.sum(),
+            "even: delay (s)": even_delay.mean(),
+            "even: punctual (%)": levels(even, fresh, tradeoff)["punctual (%)"],
+            "delay against even (%)": paired_percent(delay, even_delay),
+        }
+    return frame(rows, "alpha")
+
+
+def loop_history(retimer: Retimer, trials: Sequence[Trial], fresh: Days) -> pd.DataFrame:
+    """What each round of the loop moved, and where it stood after it."""
+    rows = {}
+    for number, trial in enumerate(trials, 1):
+        moves = abs(trial.retiming.shift)
+        rows[number] = {
+            "events moved": int((moves > 0.5).sum()),
+            "largest move (s)": moves.max(),
+            **changes(trial.retiming.case, retimer.original, fresh, retimer.tradeoff),
+        }
+    return frame(rows, "round")
+
+
+def with_running_delay(case: LineCase, share: float) -> LineCase:
+    """The case with running delays of that share of the minimum times, in the shape it had."""
+    rules = case.delays or DEFAULT_DELAYS
+    law = next((rule.law for rule in rules if rule.kind == "run"), DelayLaw())
+    others = [rule for rule in rules if rule.kind != "run"]
+    return replace(case, delays=(*others, DelayRule("run", share, law, relative=True)))
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """Model 1 under one level of delays, with calibrated and with random parameters."""
+
+    retimer: Retimer
+    fresh: Days
+    search: list[Trial]
+    at_random: list[Trial]
+
+    @classmethod
+    def run(cls, retimer: Retimer, fresh: Days, trials: int, seed: int) -> "Scenario":
+        if trials < 1:
+            raise InputError(f"trials must be at least 1, not {trials}")
+        # From the middle of the ranges, so that the search has no head start on chance.
+        middle = Dependency(*np.mean(Dependency.RANGES, axis=1).tolist())
+        search = calibrate(retimer, middle, Budget(iterations=trials), seed)
+        at_random = try_at_random(retimer, Dependency, Budget(iterations=trials), seed)
+        return cls(retimer, fresh, search, at_random)
+
+    @property
+    def calibrated(self) -> LineCase:
+        return best(self.search).retiming.case
+
+    def changes(self, case: LineCase) -> dict[str, Any]:
+        return changes(case, self.retimer.original, self.fresh, self.retimer.tradeoff)
+
+    def random_costs(self) -> list[float]:
+        """The change in the objective for each random setting, in percent."""
+        cases = (trial.retiming.case for trial in self.at_random)
+        return [self.changes(case)["socio-economic cost (%)"].mean for case in cases]
+
+    def against_chance(self) -> dict[str, Any]:
+        chosen, costs = best(self.search).parameters, self.random_costs()
+        assert isinstance(chosen, Dependency)
+        even = even_twin(self.retimer, self.calibrated)
+        return {
+            "beta": chosen.beta,
+            "b (s)": chosen.threshold,
+            "calibrated (%)": self.changes(self.calibrated)["socio-economic cost (%)"],
+            "random: best (%)": min(costs),
+            "random: median (%)": float(np.median(costs)),
+            "random: worst (%)": max(costs),
+            "even (%)": self.changes(even)["socio-economic cost (%)"],
+        }
+
+
+def verdict(
+    retimer: Retimer, fresh: Days, trials: int, extra_travel: float, seed: int
+) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, LineCase]]:
+    """Both models, calibrated: against the baselines, then for delay alone, and their timetables.
+
+    The second table has the travel time limited to the share `extra_travel` above the original.
+    """
+    if trials < 1:
+        raise InputError(f"trials must be at least 1, not {trials}")
+    original, tradeoff = retimer.original, retimer.tradeoff
+    capped = replace(
+        retimer,
+        tradeoff=replace(tradeoff, alpha=_DELAY_FIRST),
+        limits=replace(retimer.limits, extra_travel=extra_travel),
+    )
+    at_stops = replace(tradeoff, at="stops")
+    weighted, for_delay, plans = {}, {}, {}
+    for name, start in (("model 1", Dependency()), ("model 2", Recovery())):
+        found = best(calibrate(retimer, start, Budget(iterations=trials), seed)).retiming
+        plans[name], even = found.case, even_twin(retimer, found.case)
+        for_stops = (changes(case, original, fresh, at_stops) for case in (found.case, even))
+        weighted[name] = {
+            "against the original (%)": _cost(found.case, original, fresh, retimer),
+            "against even (%)": _cost(found.case, even, fresh, retimer),
+            "delay at all stops (%)": next(for_stops)["delay (%)"],
+            "the same, even (%)": next(for_stops)["delay (%)"],
+            "status": found.status,
+            "largest gap (%)": 100 * found.gap,
+        }
+        case = best(calibrate(capped, start, Budget(iterations=trials), seed)).retiming.case
+        for_delay[name] = changes(case, original, fresh, tradeoff)
+    most = (1 + extra_travel) * tradeoff.travel_time(original)
+    for_delay["even"] = changes(spread_evenly(retimer, most), original, fresh, tradeoff)
+    return frame(weighted, "method"), frame(for_delay, "method"), plans
+
+
+def _cost(new: LineCase, old: LineCase, fresh: Days, retimer: Retimer) -> Estimate:
+    return changes(new, old, fresh, retimer.tradeoff)["socio-economic cost (%)"]
