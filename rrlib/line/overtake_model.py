@@ -28,15 +28,29 @@ _OVERTAKE, _NEW_PASSING_TRACK = 100.0, 400.0
 _APART, _NEW_RUNNING_TRACK = 300.0, 20_000.0
 
 _BUFFER = 60.0  # wished for beyond the headway, so that placing does not make up fragility
-_NODES = 200
+_MEETINGS_AT_MOST = 60
+_NODES = 50
+# On models this small, HiGHS's restarts and sub-models take longer than its search.
+_OPTIONS = {
+    "mip_allow_restart": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_pscost_minreliable": 0,
+}
 
 Meeting = tuple[int, int, int]  # two trains, and a section or station
 
 
-def settle(placing: Placing, free: list[int]) -> None:
-    """Move the trains in `free`, and note the tracks and headways that their new times need."""
+def settle(placing: Placing, free: list[int]) -> list[int]:
+    """Move the trains in `free`, and note the tracks and headways that their new times need.
+
+    Where the model would be large, only the first of them move, and two at least. Returns those.
+    """
     early, late = placing.windows(free)
     orders, close = _meetings(placing, free, early, late)
+    if len(close) > _MEETINGS_AT_MOST and len(free) > 2:
+        return settle(placing, free[:-1])
     model = pyo.ConcreteModel()
     arrival = _Events(early.arrival, late.arrival, free)
     departure = _Events(early.departure, late.departure, free)
@@ -46,8 +60,8 @@ def settle(placing: Placing, free: list[int]) -> None:
     cost += _add_overtakes(model, placing, orders, arrival, departure)
     model.cost = pyo.Objective(expr=cost)
     # Without a solution the times stay, and the conflict gets a track of its own.
-    if not solve(model, nodes=_NODES, gap=1e-3).found:
-        return
+    if not solve(model, nodes=_NODES, gap=1e-3, options=_OPTIONS).found:
+        return free
     for solved, times in (
         (model.arrival, placing.times.arrival),
         (model.departure, placing.times.departure),
@@ -61,6 +75,7 @@ def settle(placing: Placing, free: list[int]) -> None:
         placing.passing_track[station] |= overtaken.value > 0.5
     for section, more in model.more_shortfall.items():
         placing.shortfall[section] += more.value
+    return free
 
 
 class _Events:
@@ -162,23 +177,26 @@ def _add_overtakes(
     def ahead(meeting: Meeting) -> Any:
         return model.ahead[meeting] if meeting in model.ahead else int(orders[meeting])
 
-    # For a train, another and a station: whether the first is ahead before it, and after it.
-    changes: dict[Meeting, tuple[Any, Any]] = {}
+    # For a train, another and a station: whether the first is ahead before it and after it, and
+    # whether they are apart on either side.
+    changes: dict[Meeting, tuple[Any, Any, list[Any]]] = {}
     for one, other, station in orders:
         entering, leaving = (one, other, station - 1), (one, other, station)
         if entering not in orders:
             continue
         if entering in model.ahead or leaving in model.ahead or orders[entering] != orders[leaving]:
-            changes[one, other, station] = ahead(entering), ahead(leaving)
-            changes[other, one, station] = 1 - ahead(entering), 1 - ahead(leaving)
+            apart = [model.apart[side] for side in (entering, leaving) if side in model.apart]
+            changes[one, other, station] = ahead(entering), ahead(leaving), apart
+            changes[other, one, station] = 1 - ahead(entering), 1 - ahead(leaving), apart
     model.overtaken = pyo.Var(list(changes), bounds=(0, 1))
     model.order_changes = pyo.ConstraintList()
     overtakers = defaultdict(list)
-    for (train, other, station), (before, after) in changes.items():
+    for (train, other, station), (before, after, apart) in changes.items():
         overtaken = model.overtaken[train, other, station]
         overtakers[train, station].append(overtaken)
-        for rule in (overtaken >= before - after, overtaken <= before, overtaken <= 1 - after):
-            model.order_changes.add(rule)
+        model.order_changes.add(overtaken >= before - after - sum(apart))
+        for condition in (before, 1 - after, *(1 - side for side in apart)):
+            model.order_changes.add(overtaken <= condition)
 
     model.waits = pyo.ConstraintList()
     for event in model.arrival:

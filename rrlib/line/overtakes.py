@@ -7,7 +7,7 @@ held, so the work grows with the number of conflicts and not with the length of 
 """
 
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 
@@ -72,10 +72,8 @@ def place_overtakes(placing: Placing) -> None:
         while rivals := [r for r in _rivals(placing, train) if (train, r) not in tried]:
             from rrlib.line.overtake_model import settle  # most metros never need Pyomo
 
-            free = _with_neighbours(placing, [train, *rivals][:_TRAINS_AT_ONCE])
-            settle(placing, free)
-            tried.update((one, other) for one in free[: len(rivals) + 1] for other in free)
-            tried.update((other, train) for other in free)
+            free = settle(placing, _with_neighbours(placing, [train, *rivals][:_TRAINS_AT_ONCE]))
+            tried.update(product(free, free))
 
 
 def _gaps(times: Times, train: int) -> Floats:
