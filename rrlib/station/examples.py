@@ -1,9 +1,11 @@
 """The station cases that ship with rrlib."""
 
 from collections.abc import Callable
+from functools import partial
 
 from rrlib.station.brussels import brussels_like
 from rrlib.station.case import Block, Route, Segment, StationCase, Stop, Train
+from rrlib.station.halle import halle_like
 
 
 def small_junction() -> StationCase:
@@ -40,5 +42,7 @@ def small_junction() -> StationCase:
 
 EXAMPLES: dict[str, Callable[[], StationCase]] = {
     "brussels-like": brussels_like,
+    "halle-like-1": halle_like,
+    "halle-like-2": partial(halle_like, 2),
     "small-junction": small_junction,
 }

@@ -84,6 +84,9 @@ def _wishes(layout: Layout, count: int, rng: np.random.Generator) -> Iterator[Tr
         entry, exit = ends[::-1] if southbound else ends
         journey = Journey(entry, exit, dict.fromkeys(stations, _CALL))
         routes = candidate_routes(layout, journey, MOST_ROUTES, rng)
+        if len(routes) < MOST_ROUTES:
+            # Few platforms are in reach, so take more ways to each.
+            routes = candidate_routes(layout, journey, MOST_ROUTES, rng, variants=MOST_ROUTES)
         first = rng.uniform(0, PERIOD / 2)
         for half in range(min(2, count - 2 * service)):
             name = f"{kind}{number + 1}{'ns'[southbound]}"

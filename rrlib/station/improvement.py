@@ -167,9 +167,14 @@ def _by_spreading(task: _Task) -> Outcome:
     from rrlib.station.spreading import spread
 
     found = spread(
-        task.case, task.objective, budget=task.budget, seed=task.seed, solver=task.solver
+        task.case,
+        task.objective,
+        budget=task.budget,
+        seed=task.seed,
+        step=task.step,
+        solver=task.solver,
     )
-    return found.case, {}
+    return found.case, found.to_dict()
 
 
 METHODS: dict[str, Callable[[_Task], Outcome]] = {

@@ -61,6 +61,8 @@ def find_spans(
     first_slot = np.concatenate([[0], np.cumsum(routes[first] * routes[second])])
     first_span = np.zeros(first_slot[-1] + 1, dtype=np.int64)
     lead = case.start[second] - case.start[first]
+    # Copies are writable, whether or not the case was pickled, so the kernel compiles once.
+    blocks = BlockArrays(*(column.copy() for column in case.blocks))
     pairs = first.copy(), second.copy(), lead, lowest - SAME, highest + SAME
     latest_use = np.full(len(case.resources), -1)
     earlier_use = np.empty(len(case.blocks.resource), dtype=np.int64)
@@ -68,7 +70,7 @@ def find_spans(
     done = 0
     while True:
         done = _fill(
-            case.blocks, case.first_option, float(case.period or 0), *pairs,
+            blocks, case.first_option.copy(), float(case.period or 0), *pairs,
             latest_use, earlier_use, done, first_slot, first_span, rows,
         )  # fmt: skip
         if done == len(first):
