@@ -14,7 +14,6 @@ from rrlib.station.generator import Call, Journey, candidate_routes, reference_p
 from rrlib.station.layout import Grid, Layout, Tracks, double_tracks, platform_tracks
 
 PERIOD = 3600.0
-WINDOW = 300.0
 DWELL_DELAY = 10.0
 
 # For each station: dwell (s), the supplement in it (s), and the share of the load that alights.
@@ -42,11 +41,18 @@ LAYOUT = Layout(
 
 
 def brussels_like(
-    seed: int = 0, trains: int = 84, routes: int = 12, largest_mean_delay: float = 480.0
+    seed: int = 0,
+    trains: int = 84,
+    routes: int = 12,
+    largest_mean_delay: float = 480.0,
+    window: float = 300.0,
 ) -> StationCase:
-    """Trains are shared evenly among the six tunnel tracks, and wish for roughly even intervals."""
-    if trains < 1 or routes < 1 or seed < 0:
-        raise InputError("a generated case needs trains, routes and a seed that is not negative")
+    """Trains are shared evenly among the six tunnel tracks, and wish for roughly even intervals.
+
+    Each may start up to `window` seconds from its place in the reference plan.
+    """
+    if min(trains, routes) < 1 or min(seed, largest_mean_delay, window) < 0:
+        raise InputError("a generated case needs trains and routes, and no negative setting")
     rng = np.random.default_rng(seed)
     interval = PERIOD / math.ceil(trains / 6)
     phase = rng.uniform(0, interval, 6)
@@ -76,4 +82,4 @@ def brussels_like(
         wished.append(train)
     source = {"generator": "brussels_like", "seed": seed}
     case = StationCase(tuple(wished), PERIOD, track=LAYOUT.segments(), source=source)
-    return with_windows(reference_plan(case), WINDOW)
+    return with_windows(reference_plan(case), window)

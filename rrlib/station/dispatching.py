@@ -124,7 +124,7 @@ def dispatch(
     """
     runs = len(entry)
     exit_delay, passenger_delay = np.zeros((runs, trains)), np.zeros(runs)
-    waits = [(0, 0, 0, 0.0) for _ in range(0)]
+    waits = [(0, np.int64(0), 0, 0.0) for _ in range(0)]
     guards = guards.copy()
     for run in range(runs):
         run_head, logged = head.copy(), len(waits)
@@ -154,7 +154,7 @@ def _attempt(
     delays: tuple[Floats, Floats],
     run: int,
     exit_delay: Floats,
-    waits: list[tuple[int, int, int, float]],
+    waits: list[tuple[int, np.int64, int, float]],
 ) -> float:
     """Return the passengers' delay, or -1 after putting a new precedence in row `spare`."""
     # Unpacked once, and the helpers are inner functions: Numba counts references on each call and
@@ -194,9 +194,9 @@ def _attempt(
         queue[place], due[place] = n, time
         return size + 1
 
-    def ring_of(closer: int) -> tuple[bool, int]:
+    def ring_of(closer: np.int64) -> tuple[bool, np.int64]:
         """Whether a trip waits for itself, and which in the ring was overtaken last, or -1."""
-        n, passed, latest = closer, -1, -np.inf
+        n, passed, latest = closer, np.int64(-1), -np.inf
         for _ in range(count):
             ahead, theirs, mine = barred[n, THEIR_ENTRY], barred[n, THEIR_EXIT], barred[n, MY_EXIT]
             if theirs < 0 or freed_at[theirs] < np.inf:
@@ -207,7 +207,7 @@ def _attempt(
             n = np.int64(trip[theirs])
             if n == closer:
                 return True, passed
-        return False, -1
+        return False, np.int64(-1)
 
     passenger_delay = 0.0
     while unfinished > 0:

@@ -1,13 +1,14 @@
-"""The experiment of Burggraeve et al. on any station case: optimise, then compare on fresh delays."""
+"""The experiment of Burggraeve et al. on any station case: optimise, then compare."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
 import pandas as pd
 
 from rrlib.budget import Budget
+from rrlib.delays import DelayLaw
 from rrlib.parallel import in_processes
 from rrlib.station.case import StationCase
 from rrlib.station.feasibility import require_feasible
@@ -219,6 +220,15 @@ def compare(
     """
     judge = partial(simulate, runs=runs, seed=seed, delay_weight=delay_weight, scenarios=scenarios)
     return Comparison({name: judge(plan).runs for name, plan in plans.items()})
+
+
+def with_steady_delays(plans: Mapping[str, StationCase], cv: float) -> dict[str, StationCase]:
+    """The same plans and mean entry delays, under a gamma law of this coefficient of variation."""
+    law = DelayLaw("gamma", cv)
+    return {
+        name: replace(plan, trains=tuple(replace(train, entry_law=law) for train in plan.trains))
+        for name, plan in plans.items()
+    }
 
 
 def gains_by_case(comparisons: Mapping[str, Comparison]) -> pd.DataFrame:
