@@ -22,7 +22,8 @@ def main(path: str, runs: int) -> None:
     planned, final = graph["planned"], graph["final"]
     events = [Event(str(i), EventTimestamp(t, t + _UNBOUNDED, t)) for i, t in enumerate(planned)]
     generator, kinds = GenericDelayGenerator(), {0.0: -1}
-    activities, before = {}, {}
+    activities = {}
+    before: dict[int, list[tuple[int, int]]] = {}
     for index, (source, target, duration, mean) in enumerate(graph["arcs"].tolist()):
         # The peer draws a delay as a multiple of the duration, by type of activity.
         share = round(mean / duration, 9) if mean else 0.0

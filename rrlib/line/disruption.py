@@ -144,7 +144,7 @@ def _repairs(
                     slowed[row, number] = loss[row] - min(plan.stop_loss[row], dwell[row] + delay)
             policy = Policy(rule, np.array([each.time for each in batch], dtype=float), cost=cost)
             delays = given_delays(held, slowed)
-            movement.dispatch(plan, places, policy, delays, arrivals, departures, order)
+            movement.dispatch(plan, places, policy, delays, arrivals, departures, order, 0)
             bar.update(len(batch))
             yield batch, arrivals, departures
 

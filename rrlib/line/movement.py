@@ -227,13 +227,14 @@ def dispatch(
     arrivals: Floats,
     departures: Floats,
     order: Order,
+    first_run: int,
 ) -> None:
-    """Fill in the times of the policy's runs, and leave the order of the last in `order`."""
+    """Fill in the policy's runs from column `first_run`, and leave the last one's `order`."""
     rows, runs, draws = len(plan.lane), len(policy.holds_from), delays.draws
     # Eight runs share a cache line, so they are copied in and out together.
     times = np.empty((8, 4, rows))
-    for first in range(0, runs, 8):
-        count = min(8, runs - first)
+    for done in range(0, runs, 8):
+        first, count = first_run + done, min(8, runs - done)
         for row in range(rows):
             hold, source = delays.hold[row], delays.run[row]
             for i in range(count):
@@ -241,7 +242,7 @@ def dispatch(
                 takes = plan.min_run[row] + delays.run_scale[row] * draws[source, first + i]
                 times[i, 0, row], times[i, 1, row] = stands, takes
         for i in range(count):
-            _one_run(plan, places, policy, policy.holds_from[first + i], times[i], order)
+            _one_run(plan, places, policy, policy.holds_from[done + i], times[i], order)
         for row in range(rows):
             for i in range(count):
                 arrivals[row, first + i] = times[i, 2, row]

@@ -16,6 +16,7 @@ what other trains cost it there, before it makes up any of it.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -38,10 +39,13 @@ from rrlib.line.arrays import (
 from rrlib.line.case import DISPATCHING, LineCase
 from rrlib.line.sampling import BATCH, delay_batches
 from rrlib.outcomes import Summary
+from rrlib.parallel import cores, in_threads
 from rrlib.progress import progress
 from rrlib.stats import Estimate, from_moments
 
 MEASURES = ("mean_delay", "knock_on", "punctuality")
+
+_CALLS_WORTH_A_THREAD = 50_000
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -229,7 +233,7 @@ def planned_order(case: LineCase) -> Order:
     order, none = blank_order(case), np.zeros((len(case.rows), 1))
     policy = Policy(movement.PLANNED_ORDER, np.full(1, np.inf))
     delays = given_delays(none, none)
-    movement.dispatch(plan_of(case), places_of(case), policy, delays, none, none.copy(), order)
+    movement.dispatch(plan_of(case), places_of(case), policy, delays, none, none.copy(), order, 0)
     return order
 
 
@@ -241,16 +245,22 @@ def _mover(
         raise InputError(unknown("dispatching rule", dispatching, DISPATCHING))
     if not punctual_below > 0:
         raise InputError(f"the punctuality threshold must be positive, not {punctual_below}")
-    plan, places = plan_of(case), places_of(case)
-    order = planned_order(case) if dispatching == "fixed" else blank_order(case)
+    plan = plan_of(case)
+    if dispatching == "fixed":
+        order = planned_order(case)
+        return lambda delays, _, *times: movement.follow(plan, order, delays, *times)
+    places = places_of(case)
+    rule = movement.PRIORITY if dispatching == "priority" else movement.FIRST_COME
 
     def move(delays: Delays, runs: int, arrivals: Floats, departures: Floats) -> None:
-        if dispatching == "fixed":
-            movement.follow(plan, order, delays, arrivals, departures)
-        else:
-            rule = movement.PRIORITY if dispatching == "priority" else movement.FIRST_COME
-            policy = Policy(rule, np.full(runs, np.inf), float(punctual_below))
-            movement.dispatch(plan, places, policy, delays, arrivals, departures, order)
+        def move_part(part: tuple[int, int]) -> None:
+            policy = Policy(rule, np.full(part[1] - part[0], np.inf), float(punctual_below))
+            movement.dispatch(
+                plan, places, policy, delays, arrivals, departures, blank_order(case), part[0]
+            )
+
+        threads = max(min(cores(), runs * len(case.rows) // _CALLS_WORTH_A_THREAD), 1)
+        in_threads(move_part, pairwise(runs * part // threads for part in range(threads + 1)))
 
     return move
 

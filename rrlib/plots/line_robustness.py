@@ -28,7 +28,7 @@ def delay_curves(
     name = str(table.index.name)
     ax.set(xlabel=name[0].upper() + name[1:], ylabel=ylabel)
     ax.set_ylim(bottom=min(ax.get_ylim()[0], 0))
-    ax.xaxis.get_major_locator().set_params(integer=True)
+    ax.locator_params(axis="x", integer=True)
     ax.legend(frameon=False)
     return ax
 

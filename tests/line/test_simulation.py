@@ -12,6 +12,7 @@ from rrlib.line.case import DISPATCHING, LineCase
 from rrlib.line.delay_rules import DelayRule
 from rrlib.line.examples import small_line
 from rrlib.line.feasibility import check
+from rrlib.line.generator import LineDesign, uniformly
 from rrlib.line.simulation import draw_delays, replay, simulate
 from tests.line.random_lines import any_line, feasible_line, stations, train
 
@@ -213,6 +214,15 @@ def test_a_retimed_case_and_a_longer_study_meet_the_same_delays():
     for short, long in zip(draw_delays(case, 5, 3), draw_delays(moved, 450, 3), strict=True):
         assert (short == long[:5]).all()
     assert len(np.unique(draw_delays(case, 450, 3)[0])) > 0.99 * 450 * 4
+
+
+def test_results_do_not_depend_on_the_number_of_cores(monkeypatch):
+    case = uniformly(LineDesign(), "FS", 48, 8 * 3600)
+    times = []
+    for cores in ("1", "3"):
+        monkeypatch.setenv("RRLIB_CORES", cores)
+        times.append(simulate(case, runs=230, dispatching="priority", keep_times=True).arrivals)
+    assert (times[0] == times[1]).all()
 
 
 def test_given_entry_delays_follow_their_runs_across_batches():
