@@ -140,8 +140,9 @@ def _repairs(
                 if incident.on_run:
                     slowed[row, number] = delay + run[row] - plan.min_run[row]
                 else:
-                    held[row, number] = delay + dwell[row] - plan.min_dwell[row]
-                    slowed[row, number] = loss[row] - min(plan.stop_loss[row], dwell[row] + delay)
+                    # Part of it is the time that a train which should pass loses by stopping.
+                    braking = min(plan.stop_loss[row] - loss[row], delay / 2)
+                    held[row, number] = delay - braking + dwell[row] - plan.min_dwell[row]
             policy = Policy(rule, np.array([each.time for each in batch], dtype=float), cost=cost)
             delays = given_delays(held, slowed)
             movement.dispatch(plan, places, policy, delays, arrivals, departures, order, 0)

@@ -64,6 +64,13 @@ def test_the_five_measures_with_and_without_recovery():
     assert recovered[list(MEASURES)].tolist() == [0, 2, 0, 0, 350]
 
 
+def test_an_incident_includes_the_time_lost_by_stopping():
+    # E2 should pass Cedar, and loses 60 s by a stop.
+    case = small_line()
+    repaired = repair(case, incident_at(case, "E2", "Cedar", 200))
+    assert (repaired.rows.departure - case.rows.departure)[-2:].tolist() == [140, 200]
+
+
 def test_a_follower_already_on_the_section_is_slowed_and_a_later_one_is_held():
     trains = [train(str(n), "AB", [130 * n, 130 * n + 400]) for n in range(3)]
     case = LineCase(stations("AB"), trains)
@@ -89,7 +96,7 @@ def test_a_repair_is_feasible_and_leaves_the_past_alone(seed, how):
         assert moved.min() > -1e-9
         assert np.abs(moved[rows.departure < incident.time - 1e-6]).max(initial=0) < 1e-9
         struck = (after.rows.arrival - rows.arrival)[1:] if incident.on_run else moved
-        assert struck[incident.row] > incident.delay - 1e-6
+        assert struck[incident.row] > incident.delay - rows.stop_loss[incident.row] - 1e-6
 
 
 def test_algorithm_7_1_strikes_the_newest_or_the_oldest_train_in_each_subinterval():

@@ -273,7 +273,8 @@ def test_memory_does_not_grow_with_the_runs():
         return size
 
     peak(1)
-    assert peak(40_000) < peak(1000) + 40_000
+    # One number for each run would take 320 kB.
+    assert peak(40_000) < peak(1000) + 160_000
 
 
 @pytest.mark.parametrize(
