@@ -6,6 +6,7 @@ from itertools import cycle
 
 import numpy as np
 import pandas as pd
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
@@ -56,7 +57,8 @@ def blocking_stairs(
     """Who holds these resources when. Time runs down, and a train has one colour in every plan."""
     ax = axes(ax, (7.5, 5.0))
     column = {name: i for i, name in enumerate(resources)}
-    for train, colour in zip(case.trains, cycle(COLOURS), strict=False):
+    colours = cycle(colormaps["tab20"](range(20)))
+    for train, colour in zip(case.trains, colours, strict=False):
         held = [block for block in train.chosen.blocks if block.resource in column]
         if not held:
             continue
@@ -70,7 +72,7 @@ def blocking_stairs(
             shown = (release + offset > between[0]) & (reserve + offset < between[1])
             if shown.any():
                 top, height = reserve[shown] + offset, (release - reserve)[shown]
-                ax.bar(x[shown], height, 1.0, top, color=colour, alpha=0.6, edgecolor="white")
+                ax.bar(x[shown], height, 1.0, top, color=colour, alpha=0.8, edgecolor="white")
                 seen = np.clip([top, top + height], *between)
                 i = np.argmax(seen[1] - seen[0])
                 place = x[shown][i], seen[:, i].mean()

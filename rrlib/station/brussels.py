@@ -25,7 +25,7 @@ _MEDIAN_LOAD, _MEDIAN_BOARDING = 400, 40
 _TUNNELS = 4, 8, 12
 LAYOUT = Layout(
     (
-        Tracks("south lines", double_tracks("LS", (1, 6, 11, 16)), seconds=50),
+        Tracks("south lines", double_tracks("LS", (0, 6, 11, 17)), seconds=50),
         Grid("a", 8),
         Tracks("Zuid", platform_tracks("Z", range(19)), seconds=30, platforms=True),
         Grid("b", 8),
