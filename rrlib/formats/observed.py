@@ -4,6 +4,7 @@ A *layout* gives the heading of each field. `DATE+TIME` names a time that is spl
 columns. Only the rows of the wanted stations are parsed, so a national file reads quickly.
 """
 
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -35,6 +36,7 @@ INFRABEL = {
     "track_out": "LINE_NO_DEP",
 }
 
+_ISO_LINES = re.compile(r"(?:(?:\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d)?\n)*+")
 _NOT_RECORDED = {"na", "n/a", "#n/a", "nan", "nat", "null", "none", "\\n", "-"}
 
 
@@ -146,6 +148,20 @@ def _blank(table: Table, column: str) -> np.ndarray:
     return np.array([not value for value in values], dtype=bool)[codes]
 
 
+def _iso_seconds(table: Table, column: str) -> np.ndarray | None:
+    """Seconds since 1970 if every cell is an ISO date and time, of which millions may differ."""
+    codes, values = table.coded(column)
+    used, position = np.unique(codes, return_inverse=True)
+    texts = [values[code] for code in used.tolist()]
+    if not _ISO_LINES.fullmatch("\n".join([*texts, ""])):
+        return None
+    try:
+        moments = np.array(texts, dtype="datetime64[s]")
+    except ValueError:
+        return None
+    return np.where(np.isnat(moments), np.nan, moments.astype(np.int64))[position]
+
+
 def _rows(
     table: Table, layout: Mapping[str, str], dates: np.ndarray, station: np.ndarray
 ) -> pd.DataFrame:
@@ -163,6 +179,9 @@ def _rows(
     table = replace(table, columns=cleared)
     for field in TIMES:
         *day_column, time_column = _parts(layout[field])
+        if (seconds := _iso_seconds(table, time_column)) is not None:
+            rows[field] = seconds - 86400 * dates.astype(np.int64)
+            continue
         days = table.dates(day_column[0], blank=True) if day_column else dates
         days = np.where(np.isnat(days), dates, days)
         rows[field] = table.moments(time_column, days) + 86400 * (days - dates).astype(np.int64)

@@ -119,8 +119,8 @@ def station_case(
                 labels={"service": first.service} if first.service else {},
             )
         )
-    laws = (_one_law(calls[f"mean_{kind}"], calls[f"cv_{kind}"]) for kind in ("dwell", "run"))
-    return area.StationCase(tuple(trains), None, (), *laws)
+    dwell, running = (_one_law(calls[f"mean_{k}"], calls[f"cv_{k}"]) for k in ("dwell", "run"))
+    return area.StationCase(tuple(trains), dwell_law=dwell, run_law=running)
 
 
 def _route(

@@ -65,11 +65,22 @@ def fit_model(runs: Runs) -> tuple[Model, list[str]]:
         where = sorted({station for kind, station in assumed if kind == name})
         if where:
             notes.append(
-                f"Too few trains were held to measure the {name} {word} "
+                f"Too few trains were held by it alone to measure the {name} {word} "
                 f"{', '.join(runs.window.stations[station] for station in where)}: "
                 f"it is the smallest gap seen, or {ASSUMED[name]:g} s if that is less."
             )
     return model, notes
+
+
+def following(runs: Runs, model: Model) -> pd.DataFrame:
+    """For each run over a section in the window: its `excess` over the minimum time, and the
+    `margin` by which the train ahead would have left it free at that time.
+    """
+    steps = observed_steps(runs)[0].query("inside and kind == 'run' and end >= begin")
+    bounds = _bounds(steps, model.points)
+    soonest = steps["begin"] + look_up(model.times, steps)["minimum"]
+    margin = soonest - np.maximum(bounds["headway"], bounds["clearance"])
+    return pd.DataFrame({"margin": margin, "excess": steps["end"] - soonest})
 
 
 def _at(points: pd.DataFrame, place: tuple[int, ...]) -> pd.Series:
@@ -184,7 +195,8 @@ def _fit_spacing(
     soonest = (close["begin"] + close["minimum"]).to_numpy()
     other = np.maximum(*bounds.values()) - soonest
     leader = close["ahead" if name == "headway" else "vacated"].to_numpy() - soonest
-    excess, mean, cv = close["end"].to_numpy() - soonest, *close[["mean", "cv"]].to_numpy().T
+    excess = close["end"].to_numpy() - soonest
+    mean, cv = close["mean"].to_numpy(), close["cv"].to_numpy()
 
     def error(spacing: float) -> float:
         miss = excess - _expected(np.maximum(other, leader + spacing), mean, cv)

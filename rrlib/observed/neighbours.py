@@ -9,7 +9,9 @@ from rrlib.observed.runs import Runs
 RARE = 0.01
 """The share of records that may be wrong: a smallest value is read at this quantile."""
 
-_LOOK_BACK = 12
+_LOOK_BACK = 12  # trains on a lane, and so the most station tracks that can show
+_MOST_CALLS = 300_000  # beyond these, the traffic furthest from the window is not needed
+_LEAST_REACH = 3600.0
 
 
 def observed_steps(runs: Runs) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -20,6 +22,9 @@ def observed_steps(runs: Runs) -> tuple[pd.DataFrame, pd.DataFrame]:
     station track at the end of a run was last left. Both are -inf where there is no such train.
     """
     calls = runs.calls
+    if len(calls) > _MOST_CALLS:
+        reach = np.partition(calls["distance"], _MOST_CALLS)[_MOST_CALLS]
+        calls = calls[calls["distance"] <= max(reach, _LEAST_REACH)]
     steps = steps_of(calls)
     row = steps["row"].to_numpy()[: len(steps) // 2]
     here, there = calls.iloc[row], calls.iloc[row + 1]

@@ -36,7 +36,7 @@ def city_tunnel(
         DelayRule("run", 15.0),
         DelayRule("dwell", 35.0, DelayLaw("gamma", cv=0.7)),
     ]
-    trains = []
+    trains: list[Train] = []
     for track in range(1, 2 * tracks + 1):
         direction, start = (1 if track % 2 else -1), begin + 60.0 * rng.integers(5)
         while start < end:
