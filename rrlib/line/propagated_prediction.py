@@ -26,9 +26,12 @@ from rrlib.solver import SolveReport
 
 @dataclass(frozen=True)
 class Recovery:
-    """A second of supplement saves `beta` of delay; a is the share `spare` of each supplement."""
+    """A second of supplement saves `beta` seconds of delay.
 
-    beta: float = 0.6
+    a_i is the share `spare` of σ_i, but 0 on a run into an arrival that the objective counts.
+    """
+
+    beta: float = 0.8
     spare: float = 0.1
 
     RANGES: ClassVar = ((0.3, 1.0), (0.0, 0.5))
@@ -49,7 +52,8 @@ class PropagatedPrediction:
         self.weights = np.bincount(events.arrival, weights, len(events))
         self.growth = np.where(events.first, mean_delay, np.diff(mean_delay, prepend=0.0))
         self.supplement = events.supplements(np.zeros(len(events)))
-        self.spare = recovery.spare * np.maximum(self.supplement, 0)
+        # With a spare share on a counted run, supplement would go to the dwell before it instead.
+        self.spare = recovery.spare * np.maximum(self.supplement, 0) * (self.weights == 0)
 
     def own_growth(self, shift: Floats) -> Floats:
         """δ_i − Δ_{i−1}."""

@@ -174,9 +174,9 @@ class Retimer:
         if allowance is not None:
             # The window's trains get their own share, so that the first windows do not take all.
             weights = self.tradeoff.travel_weights(events)
-            share = float(weights[free] @ events.time[free]) / max(weights @ events.time, 1.0)
+            own, total = float(weights[free] @ events.time[free]), float(weights @ events.time)
             others, now = float(weights[~free] @ rules.shift[~free]), float(weights @ rules.shift)
-            allowance = max(now, min(allowance, others + float(share) * allowance))
+            allowance = max(now, min(allowance, others + allowance * own / max(total, 1.0)))
         model = Timetabling(rules, self.tradeoff, allowance)
         model.trade_off(seen)
         shift, report = seen.solve(model, self.solver, seconds, nodes)

@@ -44,7 +44,6 @@ def loop(histories: Mapping[str, pd.DataFrame]) -> Figure:
     for (label, history), colour in zip(histories.items(), COLOURS, strict=False):
         moves.plot(history["largest move (s)"], "o-", color=colour, label=label)
         _with_intervals(cost, history.index, history["socio-economic cost (%)"], label, colour)
-    moves.set_yscale("symlog", linthresh=1)
     moves.set_ylim(bottom=0)
     moves.set_ylabel("Largest move of an event (s)")
     moves.legend(frameon=False)

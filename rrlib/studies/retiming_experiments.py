@@ -11,7 +11,7 @@ from rrlib.budget import Budget
 from rrlib.delays import DelayLaw
 from rrlib.errors import InputError
 from rrlib.formats.cases import read_case
-from rrlib.line.calibration import Trial, best, calibrate, try_at_random
+from rrlib.line.calibration import Parameters, Trial, best, calibrate, try_at_random
 from rrlib.line.case import LineCase
 from rrlib.line.delay_rules import DEFAULT_DELAYS, DelayRule
 from rrlib.line.empirical_prediction import Dependency
@@ -160,7 +160,12 @@ def verdict(
     )
     at_stops = replace(tradeoff, at="stops")
     weighted, for_delay, plans = {}, {}, {}
-    for name, start in (("model 1", Dependency()), ("model 2", Recovery())):
+    # Model 2 stops adding supplement once it predicts no delay, so more needs a smaller beta.
+    starts: dict[str, tuple[Parameters, Parameters]] = {
+        "model 1": (Dependency(), Dependency()),
+        "model 2": (Recovery(), Recovery(beta=0.5)),
+    }
+    for name, (start, capped_start) in starts.items():
         found = best(calibrate(retimer, start, Budget(iterations=trials), seed)).retiming
         plans[name], even = found.case, even_twin(retimer, found.case)
         for_stops = (changes(case, original, fresh, at_stops) for case in (found.case, even))
@@ -172,7 +177,7 @@ def verdict(
             "status": found.status,
             "largest gap (%)": 100 * found.gap,
         }
-        case = best(calibrate(capped, start, Budget(iterations=trials), seed)).retiming.case
+        case = best(calibrate(capped, capped_start, Budget(iterations=trials), seed)).retiming.case
         for_delay[name] = changes(case, original, fresh, tradeoff)
     most = (1 + extra_travel) * tradeoff.travel_time(original)
     for_delay["even"] = changes(spread_evenly(retimer, most), original, fresh, tradeoff)

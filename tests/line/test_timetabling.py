@@ -96,7 +96,7 @@ def test_model_1_picks_the_quantile_that_alpha_implies(alpha, expected, delay):
 def test_model_2_formulas_by_hand(shift, expected):
     events = two_trains()
     means = np.array([30, 100, 0, 5.0])
-    prediction = PropagatedPrediction(events, np.ones(4), means, Recovery(beta=0.5, spare=0.2))
+    prediction = PropagatedPrediction(events, np.zeros(4), means, Recovery(beta=0.5, spare=0.2))
     assert prediction.delays(np.array(shift, dtype=float)) == pytest.approx(expected)
 
 
