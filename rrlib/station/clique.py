@@ -24,6 +24,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from rrlib.budget import Budget
 from rrlib.solver import SolveReport, solve
 from rrlib.station.case import Floats, Ints
 from rrlib.station.dominance import undominated
@@ -44,10 +45,12 @@ def update_routing(
     nodes: int | None = None,
 ) -> tuple[Ints, SolveReport]:
     """The cheapest routes at these starts, or the given ones if the solver finds none better."""
+    budget = None if seconds is None else Budget(seconds)
     first_option, pairs = costs.table.first_option, costs.option_costs(start)
     kept = undominated(first_option, costs.usable, pairs) if tight else costs.usable
     model = _clique_model(first_option, kept, pairs, tight)
-    report = solve(model, solver, seconds=seconds, nodes=nodes, gap=1e-6, options=BRANCH_AT_ONCE)
+    left = budget.seconds_left() if budget else None
+    report = solve(model, solver, seconds=left, nodes=nodes, gap=1e-6, options=BRANCH_AT_ONCE)
     if not report.found:
         return route, report
     found = np.array([a for a, x in model.x.items() if x.value > 0.5]) - first_option[:-1]

@@ -242,7 +242,8 @@ def anneal(
         if not reroute or _pick(2):
             walk.shift[train] = _draw_shift(table, train, shift, step)
         allowance = -temperature * np.log(1 - np.random.random())  # noqa: NPY002
-        draw = _pick(16)
+        # Smooth costs have no corners for single moves to stick on, and make chains dear.
+        draw = _pick(96 if table.curve == EXPONENTIAL else 16)
         kind = _EVICT if draw == 0 else _DRAG if draw < 4 and not reroute else _ALONE
         tolerated = table.penalty / 2
         if kind == _ALONE:

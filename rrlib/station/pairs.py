@@ -22,6 +22,8 @@ from rrlib.station.spans import SAME, find_spans, nearby_pairs
 DEFAULT_SHIFT = 300.0
 """How far a start may move on a side where neither a window nor `max_shift` limits it."""
 
+_DAY = 86_400.0
+
 Flags = NDArray[np.bool_]
 
 
@@ -70,13 +72,12 @@ class PairCosts:
         case: StationCase,
         objective: str = "buffer",
         max_shift: float | None = None,
-        reach: float = HORIZON,
     ) -> "PairCosts":
         """Starts keep to their windows, and within `max_shift` seconds of the case's plan."""
         if objective not in OBJECTIVES:
             raise InputError(unknown("objective", objective, OBJECTIVES))
         back, ahead = shift_bounds(case, max_shift)
-        table = _tabulate(case, back, ahead, reach)
+        table = _tabulate(case, back, ahead)
         weighted = "passengers" in objective
         penalty = (
             1e5 * BUFFER_CONFLICT * (max(case.blocks.affected.max(), 1.0) if weighted else 1.0)
@@ -219,17 +220,18 @@ class PairCosts:
 
 
 def shift_bounds(case: StationCase, max_shift: float | None) -> tuple[Floats, Floats]:
-    """How far each start may move back (negative) and ahead."""
+    """How far each start may move back (negative) and ahead: at most a period, or else a day."""
+    if max_shift is not None and not 0 <= max_shift < math.inf:
+        raise InputError(f"the largest shift must be 0 or more, not {max_shift}")
     back, ahead = case.earliest - case.start, case.latest - case.start
     if max_shift is None:
         back = np.where(np.isinf(back), np.minimum(ahead, 0) - DEFAULT_SHIFT, back)
-        return back, np.where(np.isinf(ahead), np.maximum(back, 0) + DEFAULT_SHIFT, ahead)
-    if not 0 <= max_shift < math.inf:
-        raise InputError(f"the largest shift must be 0 or more, not {max_shift}")
-    return np.clip(back, -max_shift, max_shift), np.clip(ahead, -max_shift, max_shift)
+        ahead = np.where(np.isinf(ahead), np.maximum(back, 0) + DEFAULT_SHIFT, ahead)
+    limit = min(case.period or _DAY, math.inf if max_shift is None else max_shift)
+    return np.clip(back, -limit, limit), np.clip(ahead, -limit, limit)
 
 
-def _tabulate(case: StationCase, back: Floats, ahead: Floats, reach: float) -> Table:
+def _tabulate(case: StationCase, back: Floats, ahead: Floats) -> Table:
     """The table without an objective. Its option costs are 1 for an unusable route."""
     count, rules = len(case.trains), case.separation_bounds
     # The given plan is priced too, even where it lies outside a window.
@@ -239,14 +241,14 @@ def _tabulate(case: StationCase, back: Floats, ahead: Floats, reach: float) -> T
         return np.minimum(a, b) * count + np.maximum(a, b)
 
     ruled = key(rules.first, rules.second)
-    keys = np.union1d(key(*nearby_pairs(case, least, most, reach).T), ruled)
+    keys = np.union1d(key(*nearby_pairs(case, least, most, HORIZON).T), ruled)
     first, second = np.divmod(keys, count)
     spans = find_spans(
         case,
         first,
         second,
-        least[second] - most[first] - reach,
-        most[second] - least[first] + reach,
+        least[second] - most[first] - HORIZON,
+        most[second] - least[first] + HORIZON,
     )
     kept = (np.diff(spans.first_span[spans.first_slot]) > 0) | np.isin(keys, ruled)
     keys, first, second = keys[kept], first[kept], second[kept]

@@ -1,9 +1,10 @@
 """Minimising passenger robustness itself: the simulator guides the search.
 
 A simulation is far too slow to judge each move, and too noisy to judge a small one. So the search
-runs on the expected knock-on delay of `rrlib.station.knock_on`, and the simulator judges whole
-plans, all on the same delay scenarios. Each round varies the settings of that model, searches on
-from the best plan, and keeps plan and settings only if the simulated passenger time falls.
+runs on the expected knock-on delay of `rrlib.station.knock_on`, and the simulator sets that model
+up and judges whole plans, all on the same delay scenarios. The first round, with half the budget,
+takes its settings from the queues in the given plan. Each later one varies them, searches on from
+the best plan, and keeps plan and settings only if the simulated passenger time falls.
 """
 
 import time
@@ -19,16 +20,17 @@ from rrlib.station.case import Floats, Ints, StationCase
 from rrlib.station.knock_on import Queueing, knock_on_costs
 from rrlib.station.pairs import PairCosts, Plan
 from rrlib.station.scenarios import Scenarios, draw
-from rrlib.station.search import compile_kernels, search
+from rrlib.station.search import compile_kernels, search, share_of
 from rrlib.station.simulation import DELAY_WEIGHT, Simulator
+from rrlib.station.spans import HIGH, LOW
 from rrlib.stats import paired_percent
 
-ROUNDS = 12
-MOVES_PER_TRAIN = 120_000
+ROUNDS = 10
+MOVES_PER_TRAIN = 60_000
 """The default budget, over all rounds."""
 
-_REACH = 1800.0  # a mean delay of several minutes is felt well beyond the papers' horizon
-_RUNS, _FEWEST_RUNS = 500, 16
+_FIRST_HEAT, _LATER_HEAT = 0.2, 0.02
+_RUNS, _FEWEST_RUNS = 1000, 16
 _SIMULATING = 0.25  # the most that it may take of a time limit
 
 
@@ -58,27 +60,30 @@ def minimise_passenger_time(
     simulator, rng = Simulator(case, delay_weight), np.random.default_rng([seed, 1])
     simulator.run(draw(case, 1))
     if seconds is None and iterations is None:
-        iterations = MOVES_PER_TRAIN * min(len(case.trains), 200)
+        iterations = MOVES_PER_TRAIN * min(len(case.trains), 100)
     budget = Budget(seconds, iterations)
     scenarios = draw(case, _affordable_runs(simulator, seconds), int(rng.integers(2**32, 2**62)))
-    pairs = PairCosts.build(case, max_shift=max_shift, reach=_REACH)
+    pairs = PairCosts.build(case, max_shift=max_shift)
 
     def judged(start: Floats, route: Ints) -> Plan:
         return Plan(start, route, float(passenger_times(simulator, scenarios, start, route).mean()))
 
-    best, queueing = judged(case.start, case.route), _first_guess(case)
+    best, queueing = judged(case.start, case.route), _first_guess(simulator, scenarios, pairs)
     history, moves = [best.cost], 0
     for done in progress(range(ROUNDS), "passenger time"):
         if budget.spent(moves):
             break
-        left = budget.seconds_left()
-        share = Budget(
-            None if left is None else (1 - _SIMULATING) * left / (ROUNDS - done),
-            None if iterations is None else -((moves - iterations) // (ROUNDS - done)),
-        )
+        share = share_of(budget, ROUNDS - done if done else 2, moves)
         tried = _varied(queueing, rng) if done else queueing
-        costs = knock_on_costs(pairs, tried, delay_weight)
-        found = search(costs, share, seed=int(rng.integers(2**32)), step=step, begin=best)
+        found = search(
+            knock_on_costs(pairs, tried, delay_weight),
+            Budget(share.seconds and (1 - _SIMULATING) * share.seconds, share.iterations),
+            seed=int(rng.integers(2**32)),
+            step=step,
+            begin=best,
+            heat=_LATER_HEAT if done else _FIRST_HEAT,
+            repeatable_walks=2,
+        )
         moves += found.moves
         new = judged(found.best.start, found.best.route)
         repairs = not pairs.allowed(best.start, best.route)
@@ -136,16 +141,19 @@ def _affordable_runs(simulator: Simulator, seconds: float | None) -> int:
     case, began = simulator.case, time.perf_counter()
     passenger_times(simulator, draw(case, _FEWEST_RUNS), case.start, case.route)
     each = (time.perf_counter() - began) / _FEWEST_RUNS
-    return int(np.clip(_SIMULATING * seconds / ((ROUNDS + 1) * each), _FEWEST_RUNS, 4 * _RUNS))
+    return int(np.clip(_SIMULATING * seconds / ((ROUNDS + 1) * each), _FEWEST_RUNS, 2 * _RUNS))
 
 
-def _first_guess(case: StationCase) -> Queueing:
-    inside = [
-        train.run_delay + sum(stop.dwell_delay + stop.run_delay for stop in train.chosen.stops)
-        for train in case.trains
-    ]
-    extra_delay = np.mean(inside) / 2 + case.entry_delay.mean() / 10
-    return Queueing(float(extra_delay), 1.25, float(case.blocks.affected.mean()) / 2)
+def _first_guess(simulator: Simulator, scenarios: Scenarios, pairs: PairCosts) -> Queueing:
+    """A train that waits is later by that much, and holds its track for that much longer."""
+    case, spans, some = simulator.case, pairs.table.spans, scenarios[:100]
+    wait = float(simulator.run(some).knock_on.mean()) / len(case.trains)
+    en_route = float(some.en_route.sum(axis=2).mean()) / len(case.trains)
+    width = float(np.mean(spans[:, HIGH] - spans[:, LOW])) if len(spans) else np.inf
+    crowding = min(wait / width, 1.0)
+    return Queueing(
+        wait + en_route / 2, 1 + crowding, crowding * float(case.blocks.affected.mean())
+    )
 
 
 def _varied(queueing: Queueing, rng: np.random.Generator) -> Queueing:

@@ -23,11 +23,10 @@ from rrlib.station.case import Block, Route, StationCase, Train
 from rrlib.station.pair_kernels import LONGEST_CHAIN, Walk, anneal
 from rrlib.station.pairs import PairCosts, Plan
 
-REPEATABLE_WALKS = 4
-"""Without a time limit the number of walks is fixed, so that the cores do not change the plan."""
-
 _LEVELS = 50  # temperatures in one cooling; the last is zero
 _HOTTEST, _COLDEST = 1.0, 0.001  # as shares of the cost per train
+# As shares of the penalty: first plain descent, then heat enough to pass through other conflicts.
+_REPAIRING = (0.0, 0.0, 0.0, *np.geomspace(0.5, 0.05, _LEVELS - 3))
 _MOVES_PER_SQUARED_TRAIN = 4000  # in one cooling, if the budget has room
 _MOVES_BETWEEN_CLOCKS = 4000
 
@@ -47,30 +46,35 @@ def search(
     step: float = 1.0,
     begin: Plan | None = None,
     heat: float = 1.0,
+    repeatable_walks: int = 4,
 ) -> SearchResult:
     """The best plan found, never worse than `begin`, which defaults to the case's own.
 
     An iteration of the budget is one move of one walk. Starts move by multiples of `step`
-    seconds. A `heat` below 1 keeps the search nearer to where it began.
+    seconds. A `heat` below 1 keeps the search nearer to where it began. With a time limit each
+    core has a walk; without, their number is fixed, so that the cores do not change the plan.
     """
     grid = costs.on_grid(step)
     start, route = (costs.case.start, costs.case.route) if begin is None else begin[:2]
     best = grid.plan(np.clip(start, grid.earliest, grid.latest), route)
-    walks = REPEATABLE_WALKS if budget.seconds is None else cores()
+    walks = repeatable_walks if budget.seconds is None else cores()
     generators = np.random.default_rng(seed).spawn(walks)
     moves, history = 0, [(0, best.cost)]
     with progress(label="search", total=100, unit="%") as bar:
         while best.cost > 0 and not budget.spent(moves):
             states = [(_walk_from(grid, best), generator) for generator in generators]
-            for level, share in enumerate(_cooling(heat)):
-                temperature = share * _cost_per_train(grid, best)
+            repairing = not grid.allowed(best.start, best.route)
+            for level, share in enumerate(_REPAIRING if repairing else _cooling(heat)):
+                scale = grid.table.penalty if repairing else _cost_per_train(grid, best)
+                temperature = share * scale
                 quota = _quota(budget, moves, len(start), walks, _LEVELS - level)
                 advance = partial(_advance, grid, step, temperature, quota)
                 moves += sum(in_threads(advance, states))
                 best = min([best, *(_plan_of(grid, walk) for walk, _ in states)], key=_cost)
                 history.append((moves, best.cost))
                 bar.update(int(100 * budget.share_used(moves)) - bar.n)
-                if best.cost == 0 or budget.spent(moves):
+                repaired = repairing and grid.allowed(best.start, best.route)
+                if repaired or best.cost == 0 or budget.spent(moves):
                     break
     return SearchResult(best, moves, tuple(history))
 
@@ -90,10 +94,12 @@ def share_of(budget: Budget, parts: int, iterations_done: int = 0) -> Budget:
 
 
 def compile_kernels() -> None:
-    """Compile the search, or load it from the cache, so that no budget has to pay for that."""
+    """Compile the kernels, or load them from the cache, so that no budget has to pay for that."""
     route = Route("main", (Block("track", 0.0, 60.0),))
     case = StationCase((Train("first", 0.0, (route,)), Train("second", 90.0, (route,))))
-    search(PairCosts.build(case), Budget(iterations=1))
+    costs = PairCosts.build(case)
+    costs.train_costs(0, case.start, case.route, [0.0])
+    search(costs, Budget(iterations=1))
 
 
 def _cost(plan: Plan) -> float:
