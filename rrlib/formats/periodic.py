@@ -1,5 +1,6 @@
 """Periodic cases as TimPassLib's five files, with what they cannot hold in case.toml."""
 
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, fields, replace
 from pathlib import Path
@@ -7,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from rrlib.errors import InputError, unknown
+from rrlib.errors import InputError, InputWarning, unknown
 from rrlib.files import write_text
 from rrlib.formats.columns import Table
 from rrlib.formats.tables import read_table, require_table
@@ -182,7 +183,7 @@ def _read_times(table: Table, position: Mapping[str, int]) -> Ints:
 
 def _read_settings(settings: Mapping[str, Any], period: int) -> dict[str, Any]:
     sections: dict[str, Any] = {"assumptions": Assumptions, "spreading": Spreading}
-    _refuse_unknown(settings, ["time_unit", *sections])
+    settings = _known_only(settings, ["time_unit", *sections])
     # No timetable repeats after more than a day, so such a period counts seconds.
     unit = settings.get("time_unit", 1.0 if period > 1440 else 60.0)
     if type(unit) not in (int, float):
@@ -192,12 +193,12 @@ def _read_settings(settings: Mapping[str, Any], period: int) -> dict[str, Any]:
         entries = settings.get(name, {})
         if not isinstance(entries, dict):
             raise InputError(f"{name} must be a section: [{name}]")
-        _refuse_unknown(entries, [entry.name for entry in fields(section)])
-        found[name] = section(**entries)
+        found[name] = section(**_known_only(entries, [entry.name for entry in fields(section)]))
     return found
 
 
-def _refuse_unknown(entries: Iterable[str], known: list[str]) -> None:
-    for key in entries:
-        if key not in known:
-            raise InputError(unknown("setting", key, known))
+def _known_only(entries: Mapping[str, Any], known: list[str]) -> dict[str, Any]:
+    for key in entries.keys() - known:
+        message = f"case.toml: ignored the {unknown('setting', key, known)}"
+        warnings.warn(message, InputWarning, stacklevel=2)
+    return {key: value for key, value in entries.items() if key in known}

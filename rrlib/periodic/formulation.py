@@ -11,3 +11,7 @@ class Formulation:
     merge: bool = True  # one group for all OD pairs that have the same trains
     cycles: bool = False  # cycle constraints in place of the permutation variables
     fixed_order: bool = False  # identical trains keep the order that they have
+
+
+FASTEST = Formulation(segments=8, cycles=True, fixed_order=True)
+"""Every speed-up, and a closer fit to the waiting cost."""

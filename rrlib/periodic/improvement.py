@@ -11,11 +11,12 @@ from rrlib.outcomes import Improvement
 from rrlib.periodic.assumptions import NO_SPREADING, PLANNED_ONLY, Spreading
 from rrlib.periodic.case import Ints, PeriodicCase
 from rrlib.periodic.feasibility import conflicts
-from rrlib.periodic.formulation import Formulation
+from rrlib.periodic.formulation import FASTEST, Formulation
 from rrlib.periodic.objective import Objective
 from rrlib.periodic.search import repair, search
 
-METHODS = ("search", "milp")
+_FORMULATIONS = {"milp": Formulation(), "milp-cycles": FASTEST}
+METHODS = ("search", *_FORMULATIONS)
 OBJECTIVES = ("passenger-time", "travel-time")
 
 _MILP_SECONDS = 50.0
@@ -39,8 +40,9 @@ def improve(
 ) -> Improvement[PeriodicCase]:
     """Lower the expected passenger time, or with `travel-time` TimPassLib's own objective.
 
-    `iterations` are rounds of the search. `milp` goes on from its result, for at most `rounds`
-    solves of `nodes` nodes each; with `iterations=0` it starts from the case's timetable.
+    `iterations` are rounds of the search. `milp` (the slides' model) and `milp-cycles` (with
+    every speed-up) go on from its result, for at most `rounds` solves of `nodes` nodes each;
+    with `iterations=0` they start from the case's timetable.
     `spreading` replaces the case's own. A timetable that breaks a limit is repaired first.
     """
     method, objective = method or METHODS[0], objective or OBJECTIVES[0]
@@ -50,36 +52,44 @@ def improve(
         raise InputError(unknown("objective", objective, OBJECTIVES))
     if rounds < 1:
         raise InputError(f"rounds must be at least 1, not {rounds}")
-    if method == "milp":
+    if method != "search":
         from rrlib.solver import require_solver
 
         require_solver(solver)
         if seconds is None and nodes is None:
             seconds, nodes = (_MILP_SECONDS, None) if iterations is None else (None, _MILP_NODES)
-    if iterations is None and (seconds is None or method == "milp"):
-        iterations = _default_rounds(case)
-    budget = Budget(seconds, iterations)
+    clock = None if seconds is None else Budget(seconds)
     case = replace(case, spreading=spreading or case.spreading)
     planned = replace(case, assumptions=PLANNED_ONLY, spreading=NO_SPREADING)
     goal = Objective(planned if objective == "travel-time" else case, max_shift)
 
-    start = _feasible_start(goal, budget, seed, solver)
-    for_search = budget
-    if method == "milp" and (left := budget.seconds_left()) is not None:
-        for_search = Budget(left / 4, iterations)
-    result = search(goal, start, for_search, seed)
-    times, notes = result.times, []
-    facts: dict[str, Any] = {"search_rounds": len(result.history)}
-    if method == "milp":
-        from rrlib.periodic.retiming import retime
+    start = _feasible_start(goal, clock, seed, solver)
+    if iterations is None and (seconds is None or method != "search"):
+        iterations = _default_rounds(goal)
+    budget = Budget(clock.seconds_left() if clock else None, iterations)
+    facts: dict[str, Any] = {}
+    notes = []
+    if method == "search":
+        result = search(goal, start, budget, seed)
+        times = result.times
+    else:
+        from rrlib.periodic.retiming import retime, seconds_to_build
 
-        for_milp = None if seconds is None else Budget(budget.seconds_left())
-        options: dict[str, Any] = {"nodes": nodes, "rounds": rounds, "solver": solver}
-        times, solves = retime(goal, times, formulation or Formulation(), for_milp, **options)
-        report = solves[-1].report
-        facts |= {"after_search": result.value, "milp_rounds": len(solves)}
-        facts |= {"status": report.status, "gap": report.gap}
-        notes.append("The gap is that of the last solve: linearised costs and fixed flows.")
+        formulation, left = formulation or _FORMULATIONS[method], budget.seconds_left()
+        fits = left is None or seconds_to_build(goal, formulation) < left / 2
+        result = search(goal, start, Budget(left and left / (4 if fits else 1), iterations), seed)
+        times = result.times
+        if fits:
+            options: dict[str, Any] = {"nodes": nodes, "rounds": rounds, "solver": solver}
+            times, solves = retime(goal, times, formulation, clock, **options)
+            report = solves[-1].report
+            facts |= {"after_search": result.value, "milp_rounds": len(solves)}
+            facts |= {"status": report.status, "gap": report.gap}
+            notes.append("The gap is that of the last solve: linearised costs and fixed flows.")
+        else:
+            facts["status"] = "not solved"
+            notes.append("The MILP is too large to build in this time; this is the search's plan.")
+    facts["search_rounds"] = len(result.history)
 
     improved = case.retimed(times)
     if broken := conflicts(improved):
@@ -94,21 +104,24 @@ def improve(
     return Improvement(improved, method, objective, before, after, facts, tuple(notes))
 
 
-def _default_rounds(case: PeriodicCase) -> int:
-    """Repeatable, and about half a minute at most: reflowing and shifting grow like this."""
-    work = len(case.activities) * (len(case.stops) + case.period)
-    return int(np.clip(1e9 / max(work, 1), 20, 600))
+def _default_rounds(goal: Objective) -> int:
+    """Repeatable, and about half a minute at most, by a guess at the seconds of one round."""
+    case = goal.case
+    reflowing = 3e-8 * len(case.stops) * len(case.activities)
+    spread = sum(len(group.events) for group in goal.groups)
+    shifting = case.period * (2e-7 * len(case.events) + 6e-7 * spread)
+    return int(np.clip(30 / (reflowing + shifting), 10, 400))
 
 
-def _feasible_start(goal: Objective, budget: Budget, seed: int, solver: str) -> Ints:
+def _feasible_start(goal: Objective, clock: Budget | None, seed: int, solver: str) -> Ints:
     """The case's timetable, else a repair by the search, else one by the MILP."""
-    left = budget.seconds_left()
+    left = clock.seconds_left() if clock else None
     times = repair(goal, None if left is None else Budget(left / 2), seed)
     if times is not None:
         return times
     from rrlib.periodic.retiming import find_feasible
 
-    left = budget.seconds_left()
+    left = clock.seconds_left() if clock else None
     times, report = find_feasible(goal, _MILP_SECONDS if left is None else left, solver)
     if times is not None:
         return times

@@ -142,6 +142,15 @@ def build_model(objective: Objective, flows: Flows, start: Ints, formulation: Fo
     return m
 
 
+def seconds_to_build(objective: Objective, formulation: Formulation) -> float:
+    """A generous guess at how long Pyomo takes to write the model and hand it to the solver."""
+    groups = objective.groups if formulation.merge else objective.pair_groups
+    per_pair = 1 if formulation.cycles else 4
+    sizes = [len(group.events) for group in groups]
+    rows = sum(size * (per_pair * size + formulation.segments) for size in sizes)
+    return (rows + 3 * len(objective.case.activities)) / 5000
+
+
 def times_of(model: Any, period: int) -> Ints:
     """The timetable in a solved model."""
     return np.array([round(time.value) for time in model.time.values()]) % period
@@ -168,11 +177,12 @@ def retime(
     """Alternate reflowing and the MILP from a feasible start, while the exact objective falls."""
     times, flows = start, objective.model.reflow(start)
     value, history = objective.value(times, flows), []
+    overhead = seconds_to_build(objective, formulation)
     for number in progress(range(rounds), "Solving", unit=" rounds"):
         model = build_model(objective, flows, times, formulation)
         seconds = budget.seconds_left() if budget else None
-        if seconds is not None and number < rounds - 1:
-            seconds *= 0.7
+        if seconds is not None:
+            seconds = (seconds - overhead / 2) * (0.7 if number < rounds - 1 else 1.0)
         report = solve(model, solver, seconds=seconds, nodes=nodes, warm_start=True)
         found = times_of(model, objective.case.period) if report.found else times
         new_flows = objective.model.reflow(found)
@@ -181,7 +191,8 @@ def retime(
             break
         settled = np.allclose(new_flows.on_activity, flows.on_activity)
         times, flows, value = found, new_flows, history[-1].value
-        if settled or (budget and budget.spent()):
+        left = budget.seconds_left() if budget else None
+        if settled or (left is not None and left < 2 * overhead):
             break
     return times, history
 

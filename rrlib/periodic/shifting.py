@@ -86,7 +86,7 @@ def shift_blocks(
     moves: Ints,
     companions: Ints,  # for each move, how many neighbouring lines to take along
     draws: Floats,  # for each move, two uniform numbers
-    temperature: float,
+    temperatures: Floats,
 ) -> None:
     period = table.shape[1]
     moved_in, priced_in = np.full(len(time), -1), np.full(len(rate), -1)
@@ -171,7 +171,7 @@ def shift_blocks(
             least = min(least, cost[c])
         total = 0.0
         for c in range(width):
-            rise = (cost[c] - least) / temperature
+            rise = (cost[c] - least) / temperatures[step]
             if rise < 20:
                 total += math.exp(-rise)
             cost[c] = total

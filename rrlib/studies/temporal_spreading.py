@@ -1,0 +1,197 @@
+"""The experiments on spreading alternative trains."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from math import nan
+from typing import Any
+
+import pandas as pd
+
+from rrlib.errors import InputError, unknown
+from rrlib.outcomes import Improvement
+from rrlib.periodic.alternatives import Group, find_alternatives, merged
+from rrlib.periodic.case import PeriodicCase
+from rrlib.periodic.formulation import FASTEST, Formulation
+from rrlib.periodic.improvement import improve
+from rrlib.periodic.objective import Objective
+from rrlib.periodic.passenger_time import PassengerModel
+from rrlib.periodic.retiming import build_model, times_of
+from rrlib.periodic.simulation import simulate
+from rrlib.periodic.waiting import linearised_waiting_time, waiting_time
+from rrlib.progress import progress
+from rrlib.solver import solve
+from rrlib.stats import paired_percent
+
+VARIANTS = {
+    "no spreading": ("off", "off"),
+    "soft-soft": ("soft", "soft"),
+    "hard-hard": ("hard", "hard"),
+    "hard-soft": ("hard", "soft"),
+}
+"""The treatment of departures and of arrivals."""
+
+SPEED_UPS = {
+    "as on the slides": Formulation(merge=False),
+    "merged pairs": Formulation(),
+    "merged, fixed order": Formulation(fixed_order=True),
+    "merged, cycles": Formulation(cycles=True),
+    "merged, cycles, fixed order": Formulation(cycles=True, fixed_order=True),
+}
+
+Plans = Mapping[str, PeriodicCase]
+
+
+def _label(component: str) -> str:
+    return component.replace("knock_on", "knock-on").replace("_", " ")
+
+
+def with_variant(case: PeriodicCase, name: str) -> PeriodicCase:
+    """The case with one of VARIANTS as its spreading; tolerance and corridors stay."""
+    if name not in VARIANTS:
+        raise InputError(unknown("variant", name, VARIANTS))
+    departures, arrivals = VARIANTS[name]
+    spreading = replace(case.spreading, departures=departures, arrivals=arrivals)
+    return replace(case, spreading=spreading)
+
+
+def solve_variants(
+    case: PeriodicCase,
+    names: Sequence[str],
+    iterations: int,
+    seed: int,
+    by_milp: Sequence[str] = (),
+    **milp_options: Any,
+) -> dict[str, Improvement[PeriodicCase]]:
+    """The same search for each variant. For those in `by_milp`, the MILP goes on from it."""
+    results = {}
+    for name in progress(names, "Variants"):
+        options = {"method": "milp-cycles", **milp_options} if name in by_milp else {}
+        results[name] = improve(
+            with_variant(case, name), iterations=iterations, seed=seed, **options
+        )
+    return results
+
+
+def solver_table(results: Mapping[str, Improvement[PeriodicCase]]) -> pd.DataFrame:
+    """What the MILP added to the search, in each variant's own objective."""
+    rows = {
+        name: {
+            "after the search": result.facts["after_search"],
+            "after the MILP": result.after,
+            "status": result.facts["status"],
+            "gap (%)": 100 * result.facts["gap"],
+        }
+        for name, result in results.items()
+        if "gap" in result.facts
+    }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("variant")
+
+
+def components(plans: Plans) -> pd.DataFrame:
+    """Expected passenger hours in a period, for timetables of one network."""
+    first = next(iter(plans.values()))
+    model = PassengerModel(first)
+    rows = {name: model.evaluate(plan.times).to_dict() for name, plan in plans.items()}
+    hours = pd.DataFrame.from_dict(rows, orient="index") * first.time_unit / 3600
+    return hours.rename(columns=_label).rename_axis("timetable")
+
+
+def reductions(plans: Plans, runs: int, seed: int) -> pd.DataFrame:
+    """Each timetable against the first: by the formulas, and simulated on the same delays."""
+    simulated = {name: simulate(plan, runs=runs, seed=seed) for name, plan in plans.items()}
+    base = next(iter(simulated.values()))
+    rows = {
+        name: {
+            "expected reduction (%)": 100 * (1 - result.expected.total / base.expected.total),
+            "simulated reduction (%)": paired_percent(
+                result.propagated["total"], base.propagated["total"]
+            ).scaled(-1),
+            "mean delay (s)": result.mean_delay,
+            "punctuality (%)": 100 * result.punctuality,
+        }
+        for name, result in simulated.items()
+    }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("timetable")
+
+
+def monte_carlo(case: PeriodicCase, runs: int, seed: int) -> pd.DataFrame:
+    """Passenger hours by the formulas, by sampling their assumptions, and by propagation."""
+    hours = case.time_unit / 3600
+    rows = {
+        _label(name): (expected * hours, sampled.scaled(hours), propagated.scaled(hours))
+        for name, (expected, sampled, propagated) in (
+            simulate(case, runs=runs, seed=seed).by_component().items()
+        )
+    }
+    columns = ["expected", "sampled", "propagated"]
+    return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("component")
+
+
+def sensitivity(
+    case: PeriodicCase, shares: Sequence[float], iterations: int, seed: int
+) -> pd.DataFrame:
+    """The reduction against the case's timetable (%), optimised and judged at each share r."""
+    rows = {}
+    for share in progress(shares, "Shares"):
+        assumed = case.assuming(random_share=share)
+        results = solve_variants(assumed, ("no spreading", "soft-soft"), iterations, seed)
+        rows[share] = {
+            name: 100
+            * (1 - r.facts["expected_after"]["total"] / r.facts["expected_before"]["total"])
+            for name, r in results.items()
+        }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("r")
+
+
+def busiest_group(case: PeriodicCase) -> Group:
+    """The departures of more than one line for which the most passengers wait."""
+    groups = [group for group in merged(find_alternatives(case)) if group.is_departure]
+    return max(groups, key=lambda g: (len(set(case.events.line[list(g.events)])) > 1, g.rate))
+
+
+def linearisation_error(plans: Plans, segments: Sequence[int]) -> pd.DataFrame:
+    """How much Eq. (12) overstates the waiting of Eq. (10) in each timetable, in percent."""
+    first = next(iter(plans.values()))
+    groups, rows = merged(find_alternatives(first)), {}
+    for name, plan in plans.items():
+        terms = [(plan.times[list(group.events)], plan.period, group.rate) for group in groups]
+        exact = sum(waiting_time(*term) for term in terms)
+        rows[name] = {
+            f"{count} segments": 100
+            * (sum(linearised_waiting_time(*term, count) for term in terms) / (exact or nan) - 1)
+            for count in segments
+        }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("timetable")
+
+
+def solve_once(
+    case: PeriodicCase, formulation: Formulation, solver: str = "highs", **limits: Any
+) -> dict[str, Any]:
+    """One MILP from the case's own timetable and flows: its size, its outcome, the exact cost."""
+    objective = Objective(case)
+    flows = objective.model.reflow(case.times)
+    model = build_model(objective, flows, case.times, formulation)
+    report = solve(model, solver, warm_start=True, **limits)
+    return {
+        "variables": model.nvariables(),
+        "constraints": model.nconstraints(),
+        "status": report.status,
+        "model's cost": report.objective,
+        "gap (%)": 100 * report.gap,
+        "exact cost": objective.value(times_of(model, case.period), flows),
+    }
+
+
+def compare_formulations(
+    case: PeriodicCase, formulations: Mapping[str, Formulation], nodes: int, solver: str = "highs"
+) -> pd.DataFrame:
+    """`solve_once` for each, with the same limit on branch-and-bound nodes."""
+    rows = {
+        name: solve_once(case, formulations[name], solver, nodes=nodes)
+        for name in progress(formulations, "Formulations")
+    }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("formulation")
+
+
+def by_segments(segments: Sequence[int]) -> dict[str, Formulation]:
+    return {f"{count} segments": replace(FASTEST, segments=count) for count in segments}
