@@ -9,7 +9,7 @@ import difflib
 import io
 import warnings
 from array import array
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from itertools import chain, islice
@@ -22,6 +22,7 @@ from rrlib.formats import cells, limits, workbooks
 from rrlib.formats.archives import Source, as_source, list_files, open_bytes
 from rrlib.formats.columns import Column, Table
 from rrlib.formats.decoding import decode
+from rrlib.formats.large_tables import read_regular
 from rrlib.progress import progress
 
 _TABLE_SUFFIXES = (".csv", ".txt", ".tsv", ".xlsx", ".xlsm", ".csv.gz", ".txt.gz")
@@ -29,6 +30,7 @@ _DELIMITERS = ";\t,|"
 _END = "\0end"  # a last line, which lands inside a cell if a quote is left open
 _ROWS_ABOVE_HEADER = 50
 _ROWS_AT_A_TIME = 500
+_LARGE = 20 * _ROWS_AT_A_TIME  # rows, after which the quicker way is tried
 
 
 def find_table(container: PathLike, name: str) -> Source | None:
@@ -214,6 +216,12 @@ def _read_rows(
     numbers, done = array("i"), start.row
     rows = islice(start.rows, start.row, None)
     with progress(label=f"Reading {start.source.name}", unit=" rows") as bar:
+
+        def count(rows: int) -> None:
+            if rows > limits.TABLE_ROWS:
+                raise InputError(f"has more than the limit of {limits.TABLE_ROWS:,} rows", file)
+            bar.update(rows - bar.n)
+
         while chunk := _next_rows(rows, file, done):
             kept = []
             for number, row in enumerate(chunk, done + 1):
@@ -222,17 +230,35 @@ def _read_rows(
                 kept.append(row if len(row) == width else _fitted(row, start, number))
                 numbers.append(number)
             done += len(chunk)
-            if done > limits.TABLE_ROWS:
-                raise InputError(f"has more than the limit of {limits.TABLE_ROWS:,} rows", file)
+            count(done)
+            if done - start.row == _LARGE and (found := _read_large(start, places, comment, count)):
+                return found
             for name, (coder, codes) in coders.items():
                 place = places[name]
                 codes.extend([coder[row[place]] for row in kept])
-            bar.update(len(chunk))
     columns = {
         name: Column(start.headings[places[name]], list(coder.distinct), np.array(codes, np.int32))
         for name, (coder, codes) in coders.items()
     }
     return np.array(numbers, np.int32), columns
+
+
+def _read_large(
+    start: _Start, places: Mapping[str, int], comment: str | None, count: Callable[[int], None]
+) -> tuple[np.ndarray, dict[str, Column]] | None:
+    if not start.delimiter:
+        return None
+    with open_bytes(start.source, limits.TABLE_BYTES) as stream:
+        pieces = decode(stream, str(start.source), limits.LINE_BYTES)
+        header = start.row, len(start.headings)
+        found = read_regular(
+            pieces, start.delimiter, header, places, lambda cell: _skipped([cell], comment), count
+        )
+    if found is None:
+        return None
+    return found[0], {
+        name: Column(start.headings[i], *found[1][name]) for name, i in places.items()
+    }
 
 
 def _next_rows(rows: Iterator[list[str]], file: str, done: int) -> list[list[str]]:
