@@ -29,10 +29,11 @@ def refresh_outputs(path: Path) -> None:
         notebook,
         kernel_name="python3",
         record_timing=False,
-        store_widget_state=False,
         coalesce_streams=True,
         resources={"metadata": {"path": path.parent}},
     ).execute()
+    # Sliders need a live kernel, and their stored state differs from run to run.
+    notebook.metadata.pop("widgets", None)
     notebook.metadata.language_info = {"name": "python"}
     write_text(path, nbformat.writes(notebook) + "\n")
 
