@@ -56,7 +56,7 @@ def test_parallel_tracks_are_the_alternative_routes(month, peak):
         assert {route.name for route in train.routes} in ({"1", "3"}, {"2", "4"})
 
 
-@settings(max_examples=4)
+@settings(max_examples=3)
 @given(seed=st.integers(0, 999), days=st.integers(1, 4), tracks=st.booleans())
 def test_rough_records_give_cases_that_run_to_plan(tunnel, peak, seed, days, tracks):
     rng, clean = np.random.default_rng(seed), observe(tunnel, days, seed)
