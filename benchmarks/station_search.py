@@ -40,7 +40,8 @@ def _sbb(name: str) -> Iterator[Row]:
     if (data := public_data()) is None:
         yield skipped(what)
         return
-    case = import_sbb(*(data / "sbb" / f"{n}.json" for n in (instance, solution)), **options).case
+    folder = data / "sbb"
+    case = import_sbb(folder / f"{instance}.json", folder / f"{solution}.json", **options).case
     with tempfile.TemporaryDirectory() as scratch:
         old, new = Path(scratch, "old"), Path(scratch, "new")
         write_case(case, old)

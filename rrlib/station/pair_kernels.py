@@ -228,12 +228,12 @@ def _follow(
 
 @_kernel
 def anneal(
-    table: Table, walk: Walk, step: float, temperature: float, moves: int, seed: int
+    table: Table, walk: Walk, trains: Ints, step: float, temperature: float, moves: int, seed: int
 ) -> None:
-    """Try `moves` moves at one temperature. The table's shift bounds must be on the grid."""
+    """Try moves that begin with one of `trains`. The table's shift bounds must be on the grid."""
     np.random.seed(seed)  # noqa: NPY002
     for _ in range(moves):
-        train = _pick(len(walk.shift))
+        train = trains[_pick(len(trains))]
         shift, route = walk.shift[train], walk.route[train]
         routes = table.first_option[train + 1] - table.first_option[train]
         reroute = routes > 1 and _pick(5) < 2

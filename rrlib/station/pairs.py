@@ -181,7 +181,7 @@ class PairCosts:
             return 0.0
         if not self._in_bounds(new_start, new_route)[changed].all():
             return math.inf
-        pairs = np.unique(np.concatenate([self._pairs_of(train) for train in changed]))
+        pairs = np.unique(np.concatenate([self._pairs_of(train) for train in changed.tolist()]))
         new = self.prices(new_start, new_route, pairs)
         if new.fault.any():
             return math.inf

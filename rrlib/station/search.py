@@ -10,16 +10,18 @@ plan so far.
 """
 
 import math
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from rrlib.budget import Budget
 from rrlib.parallel import cores, in_threads
 from rrlib.progress import progress
-from rrlib.station.case import Block, Route, StationCase, Train
+from rrlib.station.case import Block, Ints, Route, StationCase, Train
 from rrlib.station.pair_kernels import LONGEST_CHAIN, Walk, anneal
 from rrlib.station.pairs import PairCosts, Plan
 
@@ -29,6 +31,7 @@ _HOTTEST, _COLDEST = 1.0, 0.001  # as shares of the cost per train
 _REPAIRING = (0.0, 0.0, 0.0, *np.geomspace(0.5, 0.05, _LEVELS - 3))
 _MOVES_PER_SQUARED_TRAIN = 4000  # in one cooling, if the budget has room
 _MOVES_BETWEEN_CLOCKS = 4000
+_TRAINS_IN_CACHE = 100  # a walk stays this local for a while, or a long case would wait for memory
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,12 @@ class SearchResult:
     best: Plan
     moves: int
     history: tuple[tuple[int, float], ...]  # moves so far, and the best cost by then
+
+
+class _Walker(NamedTuple):
+    walk: Walk
+    rng: np.random.Generator
+    groups: deque[Ints]  # of trains that are near in time; the first has its turn
 
 
 def search(
@@ -59,18 +68,20 @@ def search(
     best = grid.plan(np.clip(start, grid.earliest, grid.latest), route)
     walks = repeatable_walks if budget.seconds is None else cores()
     generators = np.random.default_rng(seed).spawn(walks)
+    in_time = np.argsort(costs.case.start, kind="stable")
+    groups = [np.sort(g) for g in np.array_split(in_time, math.ceil(len(start) / _TRAINS_IN_CACHE))]
     moves, history = 0, [(0, best.cost)]
     with progress(label="search", total=100, unit="%") as bar:
         while best.cost > 0 and not budget.spent(moves):
-            states = [(_walk_from(grid, best), generator) for generator in generators]
+            walkers = [_Walker(_walk_from(grid, best), rng, deque(groups)) for rng in generators]
             repairing = not grid.allowed(best.start, best.route)
             for level, share in enumerate(_REPAIRING if repairing else _cooling(heat)):
                 scale = grid.table.penalty if repairing else _cost_per_train(grid, best)
                 temperature = share * scale
                 quota = _quota(budget, moves, len(start), walks, _LEVELS - level)
                 advance = partial(_advance, grid, step, temperature, quota)
-                moves += sum(in_threads(advance, states))
-                best = min([best, *(_plan_of(grid, walk) for walk, _ in states)], key=_cost)
+                moves += sum(in_threads(advance, walkers))
+                best = min([best, *(_plan_of(grid, each.walk) for each in walkers)], key=_cost)
                 history.append((moves, best.cost))
                 bar.update(int(100 * budget.share_used(moves)) - bar.n)
                 repaired = repairing and grid.allowed(best.start, best.route)
@@ -129,14 +140,15 @@ def _advance(
     step: float,
     temperature: float,
     quota: Budget,
-    state: tuple[Walk, np.random.Generator],
+    walker: _Walker,
 ) -> int:
     """Let one walk spend its quota. Return the moves that it tried."""
-    (walk, generator), done = state, 0
+    (walk, rng, groups), done, allowed = walker, 0, quota.iterations or 0
     while not quota.spent(done):
-        moves = min(_MOVES_BETWEEN_CLOCKS, (quota.iterations or 0) - done)
-        seed = int(generator.integers(2**32))
-        anneal(costs.table, walk, float(step), float(temperature), moves, seed)
+        moves = min(_MOVES_BETWEEN_CLOCKS, math.ceil(allowed / len(groups)), allowed - done)
+        seed = int(rng.integers(2**32))
+        anneal(costs.table, walk, groups[0], float(step), float(temperature), moves, seed)
+        groups.rotate(-1)
         done += moves
     return done
 

@@ -62,7 +62,7 @@ def find_spans(
     first_span = np.zeros(first_slot[-1] + 1, dtype=np.int64)
     lead = case.start[second] - case.start[first]
     # Copies are writable, whether or not the case was pickled, so the kernel compiles once.
-    blocks = BlockArrays(*(column.copy() for column in case.blocks))
+    blocks = BlockArrays._make(np.array(column) for column in case.blocks)
     pairs = first.copy(), second.copy(), lead, lowest - SAME, highest + SAME
     latest_use = np.full(len(case.resources), -1)
     earlier_use = np.empty(len(case.blocks.resource), dtype=np.int64)

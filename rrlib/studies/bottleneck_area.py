@@ -126,7 +126,8 @@ def run_trials(cases: Mapping[Key, StationCase], effort: Effort, exact: bool) ->
     return {
         key: Trial(
             case,
-            *initial[key],
+            initial[key][0],
+            initial[key][1],
             tuple(next(runs) for _ in range(effort.runs)),
             _search(effort, case),
             optimum.get(key),

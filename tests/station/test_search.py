@@ -64,11 +64,18 @@ def test_a_chain_opens_a_queue_in_which_no_train_can_move_alone():
     assert (searched(case, iterations=40_000).start - case.start).tolist() == list(range(12))
 
 
+def test_a_long_case_is_searched_from_end_to_end():
+    # Eighty pairs, each far from the next. A buffer of 30 s can become 150 s in every one.
+    starts = [5000 * pair + second for pair in range(80) for second in (0, 90)]
+    case = StationCase(tuple(Train(str(start), start, (MAIN,)) for start in starts))
+    assert cost(searched(case, iterations=200_000, step=60)) == pytest.approx(80 * 750 / 390)
+
+
 def test_a_walks_own_prices_stay_those_of_its_plan():
     case = halle_like()
     costs = PairCosts.build(case, "passengers-delays").on_grid(1)
     walk = _walk_from(costs, costs.plan(case.start, case.route))
-    anneal(costs.table, walk, 1.0, 50.0, 5000, 0)
+    anneal(costs.table, walk, np.arange(35), 1.0, 50.0, 5000, 0)
     plan = case.with_plan(case.start + walk.shift, walk.route)
     assert np.count_nonzero(walk.shift) > 20
     assert walk.price.sum() == pytest.approx(cost(plan, "passengers-delays"))
