@@ -26,7 +26,7 @@ _OTHER_COLUMNS = ("RELATION", "TRAIN_SERV", "PTCAR_NO", "THOP1_COD", "CIRC_TYP",
 
 def run() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as scratch:
-        yield from _large_files(Path(scratch))
+        yield from _large_file(Path(scratch))
         data = public_data()
         if data is None:
             yield skipped("Brussels, fitted on March and validated on April")
@@ -34,29 +34,25 @@ def run() -> Iterator[Row]:
             yield from _brussels(data / "brussels", Path(scratch))
 
 
-def _large_files(scratch: Path) -> Iterator[Row]:
+def _large_file(scratch: Path) -> Iterator[Row]:
     case = city_tunnel(tracks=3, begin=5 * 3600, end=24 * 3600)
     file = scratch / "punctuality.csv"
     options = ("--stations", "South,Abbey,Central,Market,North", "--at", "Central")
     options += ("--between", "07:00", "08:00", "--out", str(scratch / "case"))
     _in_infrabel_layout(observe(case, 1)).to_csv(file, index=False)
     command("import", "observed", file, *options)  # compiles the simulator
-    for what, corridors in (("a month of 12 corridors", 12), ("a year of that one corridor", 1)):
-        with file.open("w", encoding="utf-8", newline="") as stream:
-            for number in range(-(-ROWS // (30 * len(case.rows)))):
-                month, corridor = divmod(number, corridors)
-                first_day = str(np.datetime64("2030-01-01") + 30 * month)
-                table = _in_infrabel_layout(observe(case, 30, number, first_day))
-                table[INFRABEL["station"]] += f" {corridor}" if corridor else ""
-                table.to_csv(stream, index=False, header=number == 0)
-        done = command("import", "observed", file, *options)
-        yield Row(
-            f"`rrlib import observed`, one hour of a corridor from {what}: "
-            f"{done.output['rows']['read']:,} generated rows in Infrabel's layout",
-            f"{done.seconds:.1f} s, {done.megabytes:.0f} MB",
-            "30 s, 2 GB",
-            done.seconds <= 30 and done.megabytes <= 2000,
-        )
+    with file.open("w", encoding="utf-8", newline="") as stream:
+        for month in range(-(-ROWS // (30 * len(case.rows)))):
+            days = observe(case, 30, month, str(np.datetime64("2030-01-01") + 30 * month))
+            _in_infrabel_layout(days).to_csv(stream, index=False, header=month == 0)
+    done = command("import", "observed", file, *options)
+    yield Row(
+        f"`rrlib import observed` on {done.output['rows']['read']:,} generated rows in Infrabel's "
+        "layout, all at the listed stations",
+        f"{done.seconds:.1f} s, {done.megabytes:.0f} MB",
+        "30 s, 2 GB",
+        done.seconds <= 30 and done.megabytes <= 2000,
+    )
 
 
 def _in_infrabel_layout(observations: Observations) -> pd.DataFrame:

@@ -134,9 +134,11 @@ def entry_shape(runs: Runs, seed: int = 0) -> Shape:
 
 
 def main_steps(model: Model) -> pd.DataFrame:
-    """The commonest sort of step at each place, in running order."""
+    """The commonest sort of step at each place, in running order, without the rare stops."""
     times = model.times.sort_values("observations", kind="stable")
     times = times.drop_duplicates(["kind", "station", "direction"], keep="last")
+    most = times.groupby("kind", observed=True)["observations"].transform("max")
+    times = times[(times["kind"] == "run") | (times["observations"] >= most / 4)]
     times = times.merge(model.points, on=["station", "direction"])
     times["order"] = times["station"] * times["direction"] + 0.5 * (times["kind"] == "run")
     names, rows = model.window.stations, {}
