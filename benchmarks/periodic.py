@@ -75,7 +75,8 @@ def speed_ups() -> Iterator[Row]:
         yield Row(
             f"The MILP on 8 trains, {name}: one solve from the reference, at most 20 s",
             f"{facts['status']} after {time.perf_counter() - began:.1f} s, gap "
-            f"{facts['gap (%)']:.2f}%; {facts['variables']} variables, {facts['constraints']} constraints",
+            f"{facts['gap (%)']:.2f}%; {facts['variables']} variables, "
+            f"{facts['constraints']} constraints",
         )
 
 

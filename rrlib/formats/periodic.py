@@ -167,8 +167,8 @@ def _read_activities(table: Table, position: Mapping[str, int]) -> Activities:
         raise table.error(row, "upper_bound", f"{upper[row]} is below the lower bound {lower[row]}")
     for row in np.flatnonzero((lower < 0) & np.isin(types, TRAVELLED))[:1]:
         raise table.error(row, "lower_bound", f"a {types[row]} cannot take {lower[row]}")
-    ends = (_events_in(table, column, position) for column in ("from_event", "to_event"))
-    return Activities(np.array(_distinct(table, "activity_index")), types, *ends, lower, upper)
+    tail, head = (_events_in(table, column, position) for column in ("from_event", "to_event"))
+    return Activities(np.array(_distinct(table, "activity_index")), types, tail, head, lower, upper)
 
 
 def _read_times(table: Table, position: Mapping[str, int]) -> Ints:

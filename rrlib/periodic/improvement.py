@@ -9,7 +9,7 @@ from rrlib.budget import Budget
 from rrlib.errors import InputError, RunError, unknown
 from rrlib.outcomes import Improvement
 from rrlib.periodic.assumptions import NO_SPREADING, PLANNED_ONLY, Spreading
-from rrlib.periodic.case import Ints, PeriodicCase
+from rrlib.periodic.case import Activities, Demand, Events, Ints, PeriodicCase
 from rrlib.periodic.feasibility import conflicts
 from rrlib.periodic.formulation import FASTEST, Formulation
 from rrlib.periodic.objective import Objective
@@ -21,6 +21,7 @@ OBJECTIVES = ("passenger-time", "travel-time")
 
 _MILP_SECONDS = 50.0
 _MILP_NODES = 100
+_SHORT_RUN = 5.0
 
 
 def improve(
@@ -58,7 +59,7 @@ def improve(
         require_solver(solver)
         if seconds is None and nodes is None:
             seconds, nodes = (_MILP_SECONDS, None) if iterations is None else (None, _MILP_NODES)
-    clock = None if seconds is None else Budget(seconds)
+    clock = None if seconds is None else _clock_after_compiling(seconds)
     case = replace(case, spreading=spreading or case.spreading)
     planned = replace(case, assumptions=PLANNED_ONLY, spreading=NO_SPREADING)
     goal = Objective(planned if objective == "travel-time" else case, max_shift)
@@ -102,6 +103,18 @@ def improve(
         facts["expected_after"] = goal.model.evaluate(times).to_dict()
     before, after = goal.value(case.times), goal.value(times)
     return Improvement(improved, method, objective, before, after, facts, tuple(notes))
+
+
+def _clock_after_compiling(seconds: float) -> Budget:
+    """Compiling, on first use, counts against the time, but leaves a short run its few seconds."""
+    clock = Budget(seconds)
+    events = Events(*map(np.array, (["1"], [True], ["1"], ["1"], [">"], ["1"])))
+    nothing = np.array([])
+    idle = PeriodicCase(
+        2, events, Activities(*[nothing] * 6), Demand(*[nothing] * 3), np.array([0])
+    )
+    search(Objective(idle), idle.times, Budget(iterations=1))
+    return Budget(max(clock.seconds_left() or 0.0, min(seconds, _SHORT_RUN)))
 
 
 def _default_rounds(goal: Objective) -> int:

@@ -44,7 +44,7 @@ class Landscape:
             slack = sign[a] * (np.arange(period) - zero[a]) % period
             self._excess[link[a]] += np.clip(np.minimum(slack - span[a], period - slack), 0, None)
             self._leeway[link[a]] = min(self._leeway[link[a]], span[a])
-        self._is_bounded = self._excess.any(axis=1)
+        self._is_bounded = self._excess.max(axis=1) > 0
 
         # One term for each activity's slack, then one for each risk.
         term = np.append(np.arange(len(activities)), risks.activity)

@@ -63,7 +63,7 @@ class _Builder:
                 self.events.append((i % 2 == 0, stop, number, direction, repetition))
             for i, (kind, lower, upper) in enumerate(steps, first):
                 self.rows.append((kind, i, i + 1, lower, upper))
-            least, most = (sum(step[bound] for step in steps) for bound in (1, 2))
+            least, most = sum(step[1] for step in steps), sum(step[2] for step in steps)
             passage = _Passage(list(range(first, len(self.events))), least, most)
             self.passages.setdefault((here, there), []).append(passage)
 

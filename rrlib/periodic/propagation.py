@@ -75,7 +75,7 @@ class Unrolled:
         return np.array([self._node.get(key, len(self._steps)) for key in keys], dtype=np.int64)
 
     def draw(self, runs: int, rng: np.random.Generator) -> Floats:
-        """Primary delays by period, by drive or wait in the order of the case's runs, and by run."""
+        """Primary delays by period, by drive or wait in the order of the trains, and by run."""
         means = mean_primary_delays(self._case)[self._on_runs, None]
         return rng.standard_exponential((self._copies, len(means), runs)) * means
 

@@ -90,7 +90,7 @@ def build_model(objective: Objective, flows: Flows, start: Ints, formulation: Fo
         range(len(case.events)),
         domain=pyo.Integers,
         bounds=lambda _, e: (int(earliest[e]), int(latest[e])),
-        initialize=dict(enumerate(unrolled.tolist())),
+        initialize=dict(enumerate(np.clip(unrolled, earliest, latest).tolist())),
     )
     turns = Turns(m, period)
     if objective.is_anchored:

@@ -80,7 +80,7 @@ class _Search:
         self._typical = self._landscape.typical_cost(flows)
 
     def run(self) -> None:
-        # This compiles the kernel, which must not eat the hot part of the schedule.
+        # Even a budget that is too short for a cooling gains this much.
         self._descend(self.best, rounds=1)
         self._cool(self.best, self._first_stages(), _HOTTEST, self._hopeful_flows(1.0), 1.0)
         current, rng = self.best, self._rng

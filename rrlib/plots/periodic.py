@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,7 +24,7 @@ def _colour(case: PeriodicCase, event: int) -> str:
     return COLOURS[lines.index(case.events.line[event]) % len(COLOURS)]
 
 
-def _line_legend(ax: Axes, **placing: object) -> None:
+def _line_legend(ax: Axes, **placing: Any) -> None:
     handles, labels = ax.get_legend_handles_labels()
     once = dict(sorted(zip(labels, handles, strict=True), key=lambda entry: entry[0]))
     ax.legend(once.values(), once, frameon=False, fontsize="small", **placing)
@@ -100,7 +101,7 @@ def component_changes(times: pd.DataFrame, ax: Axes | None = None) -> Axes:
     ax.axhline(0, color=GREY, linewidth=0.8)
     ax.set_xticks(range(len(times.columns)), times.columns)
     ax.set_ylabel(f"Change from the {times.index[0]} (% of its total)")
-    ax.legend(frameon=False)
+    ax.legend(frameon=False, loc="upper left")
     return ax
 
 
