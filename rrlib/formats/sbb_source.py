@@ -89,6 +89,8 @@ class _Node:
                 yield _Node(value, self.file, f"{self.place}[{i}]")
 
     def name(self) -> str:
+        if isinstance(self.value, float) and self.value.is_integer():
+            return str(int(self.value))
         if not isinstance(self.value, str | int) or self.value == "":
             raise self.error("is missing" if self.value is None else "expected a name or number")
         return str(self.value)

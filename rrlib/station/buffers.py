@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rrlib.station.case import Floats, Ints, StationCase
+from rrlib.station.case import TOLERANCE, Floats, Ints, StationCase
 
 HORIZON = 900.0
 """Both papers ignore buffers longer than this."""
@@ -46,21 +46,32 @@ def gaps(case: StationCase, within: float = HORIZON) -> Gaps:
     found = []
     for resource, rows in uses.items():
         owner, reserve, release, affected = np.array(rows).T
-        lead = np.round(reserve[None, :] - reserve[:, None], 6)
-        itself = owner[None, :] == owner[:, None]
-        if case.period is None:
-            follows = (lead >= 0) & ~itself
-        else:
-            wrapped = np.round(lead % case.period, 6) % case.period
-            # A train's own later block is no follower, but that block's next repetition is.
-            lead = wrapped + case.period * (itself & (np.abs(wrapped - lead) < case.period / 2))
-            follows = np.ones_like(itself)
-        gap = np.round(lead - (release - reserve)[:, None], 6)
-        i, j = np.nonzero(follows & (gap <= within))
+        i, j, gap = _followers(owner, reserve, release, case.period, within)
         place = np.full(len(i), resource)
-        found.append((owner[i], owner[j], gap[i, j], place, reserve[j], affected[j]))
+        found.append((owner[i], owner[j], gap, place, reserve[j], affected[j]))
     first, second, seconds, place, time, passengers = map(np.concatenate, zip(*found, strict=True))
     return Gaps(first.astype(np.int64), second.astype(np.int64), seconds, place, time, passengers)
+
+
+def _followers(
+    owner: Floats, reserve: Floats, release: Floats, period: float | None, within: float
+) -> tuple[Ints, Ints, Floats]:
+    """Each use i of one resource with each use j that follows it closely, and their gap."""
+    phase = reserve % period if period else reserve
+    use = np.argsort(phase, kind="stable")
+    time = phase[use]
+    if period:
+        use, time = np.tile(use, 2), np.append(time, time + period)
+    end = phase + (release - reserve)
+    begin = np.searchsorted(time, phase)
+    count = np.searchsorted(time, end + within + TOLERANCE, side="right") - begin
+    i = np.repeat(np.arange(len(owner)), count)
+    row = np.arange(len(i)) + np.repeat(begin - np.cumsum(count) + count, count)
+    j, gap = use[row], np.round(time[row] - end[i], 6)
+    # A train's own later block is no follower, but that block's next repetition is.
+    same_run = np.abs((time[row] - phase[i]) - (reserve[j] - reserve[i])) < (period or np.inf) / 2
+    kept = (gap <= within) & ~((owner[i] == owner[j]) & same_run)
+    return i[kept], j[kept], gap[kept]
 
 
 def smallest_of_each_pair(found: Gaps) -> Gaps:
