@@ -29,7 +29,8 @@ _LEVELS = 50  # temperatures in one cooling; the last is zero
 _HOTTEST, _COLDEST = 1.0, 0.001  # as shares of the cost per train
 # As shares of the penalty: first plain descent, then heat enough to pass through other conflicts.
 _REPAIRING = (0.0, 0.0, 0.0, *np.geomspace(0.5, 0.05, _LEVELS - 3))
-_MOVES_PER_SQUARED_TRAIN = 4000  # in one cooling, if the budget has room
+_MOVES_PER_CUBED_TRAIN = 10  # in one cooling at most: a small case gains more from many short ones
+_MOVES_WORTH_A_THREAD = 1000
 _MOVES_BETWEEN_CLOCKS = 4000
 _TRAINS_IN_CACHE = 100  # a walk stays this local for a while, or a long case would wait for memory
 
@@ -80,7 +81,8 @@ def search(
                 temperature = share * scale
                 quota = _quota(budget, moves, len(start), walks, _LEVELS - level)
                 advance = partial(_advance, grid, step, temperature, quota)
-                moves += sum(in_threads(advance, walkers))
+                is_brief = (quota.iterations or 0) < _MOVES_WORTH_A_THREAD
+                moves += sum(map(advance, walkers) if is_brief else in_threads(advance, walkers))
                 best = min([best, *(_plan_of(grid, each.walk) for each in walkers)], key=_cost)
                 history.append((moves, best.cost))
                 bar.update(int(100 * budget.share_used(moves)) - bar.n)
@@ -128,7 +130,7 @@ def _cost_per_train(costs: PairCosts, plan: Plan) -> float:
 
 def _quota(budget: Budget, spent: int, trains: int, walks: int, levels_left: int) -> Budget:
     """What each walk may spend at the next temperature."""
-    moves = _MOVES_PER_SQUARED_TRAIN * max(trains, 5) ** 2 // _LEVELS
+    moves = _MOVES_PER_CUBED_TRAIN * max(trains, 10) ** 3 // _LEVELS
     level = share_of(budget, levels_left, spent)
     if level.iterations is not None:
         moves = min(moves, math.ceil(level.iterations / walks))
