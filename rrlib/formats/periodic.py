@@ -1,5 +1,6 @@
 """Periodic cases as TimPassLib's five files, with what they cannot hold in case.toml."""
 
+import re
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, fields, replace
@@ -41,6 +42,8 @@ _ALIASES = {
     "origin": ("left-stop-id",),
     "destination": ("right-stop-id",),
 }
+_EVENT_TYPES = ("departure", "arrival")
+_ACTIVITY_TYPES = (*TRAVELLED, "headway", "turnaround", "sync")
 _LONGEST_PERIOD = 86_400
 _LONGEST_TIME = 10**9
 
@@ -49,15 +52,10 @@ def read(folder: Path, settings: Mapping[str, Any]) -> PeriodicCase:
     config = _read_config(_table(folder, "Config"))
     events = _read_events(_table(folder, "Events"))
     position = {name: i for i, name in enumerate(events.id.tolist())}
-    demand = _table(folder, "OD")
     case = PeriodicCase(
         events=events,
         activities=_read_activities(_table(folder, "Activities"), position),
-        demand=Demand(
-            np.array(demand.text("origin")),
-            np.array(demand.text("destination")),
-            demand.numbers("customers", minimum=0),
-        ),
+        demand=_read_demand(_table(folder, "OD"), events),
         times=_read_times(_table(folder, "Timetable"), position),
         **config,
     )
@@ -114,8 +112,22 @@ def _table(folder: Path, name: str) -> Table:
     return read_table(source, _COLUMNS[name], aliases=aliases, headerless=True, comment="#")
 
 
+def _ids(table: Table, column: str) -> list[str]:
+    """A column of whole numbers may come back from a data frame as 1.0, 2.0, ..."""
+    return [re.sub(r"^(\d+)\.0+$", r"\1", name) for name in table.text(column)]
+
+
+def _types(table: Table) -> list[str]:
+    """A spreadsheet takes TimPassLib's quotes, which follow a space, for part of the text."""
+    return [kind.strip('" ').casefold() for kind in table.text("type")]
+
+
+def _warn(error: InputError) -> None:
+    warnings.warn(str(error), InputWarning, stacklevel=2)
+
+
 def _distinct(table: Table, column: str) -> list[str]:
-    names, seen = table.text(column), dict[str, int]()
+    names, seen = _ids(table, column), dict[str, int]()
     for row, name in enumerate(names):
         if seen.setdefault(name, row) != row:
             raise table.error(row, column, f"'{name}' is also in row {table.rows[seen[name]]}")
@@ -142,15 +154,19 @@ def _read_config(table: Table) -> dict[str, Any]:
 def _read_events(table: Table) -> Events:
     if not len(table):
         raise InputError("has no events", table.file)
+    types = _types(table)
+    for row, kind in enumerate(types):
+        if kind not in _EVENT_TYPES:
+            raise table.error(row, "type", unknown("type", kind, _EVENT_TYPES))
     return Events(
         np.array(_distinct(table, "event_id")),
-        np.array(table.choices("type", ("departure", "arrival"))) == "departure",
-        *(np.array(table.text(column)) for column in _COLUMNS["Events"][2:]),
+        np.array(types) == "departure",
+        *(np.array(_ids(table, column)) for column in _COLUMNS["Events"][2:]),
     )
 
 
 def _events_in(table: Table, column: str, position: Mapping[str, int]) -> Ints:
-    names = table.text(column)
+    names = _ids(table, column)
     for row, name in enumerate(names):
         if name not in position:
             raise table.error(row, column, f"event '{name}' is not in Events")
@@ -158,7 +174,12 @@ def _events_in(table: Table, column: str, position: Mapping[str, int]) -> Ints:
 
 
 def _read_activities(table: Table, position: Mapping[str, int]) -> Activities:
-    types = np.array([kind.casefold() for kind in table.text("type")], dtype=str)
+    if not len(table):
+        raise InputError("has no activities", table.file)
+    types = np.array(_types(table))
+    for row in np.flatnonzero(~np.isin(types, _ACTIVITY_TYPES))[:1]:
+        cause = f"taken as a plain constraint: {unknown('type', str(types[row]), _ACTIVITY_TYPES)}"
+        _warn(table.error(row, "type", cause))
     lower, upper = (
         table.integers(column, minimum=-_LONGEST_TIME, maximum=_LONGEST_TIME)
         for column in ("lower_bound", "upper_bound")
@@ -169,6 +190,17 @@ def _read_activities(table: Table, position: Mapping[str, int]) -> Activities:
         raise table.error(row, "lower_bound", f"a {types[row]} cannot take {lower[row]}")
     tail, head = (_events_in(table, column, position) for column in ("from_event", "to_event"))
     return Activities(np.array(_distinct(table, "activity_index")), types, tail, head, lower, upper)
+
+
+def _read_demand(table: Table, events: Events) -> Demand:
+    ends = {column: np.array(_ids(table, column), str) for column in ("origin", "destination")}
+    customers = table.numbers("customers", minimum=0)
+    if not customers.any():
+        _warn(InputError("has no customers, so every timetable costs nothing", table.file))
+    for column, stops in ends.items():
+        for row in np.flatnonzero(~np.isin(stops, events.stop) & (customers > 0))[:1]:
+            _warn(table.error(row, column, f"no train calls at stop '{stops[row]}'"))
+    return Demand(ends["origin"], ends["destination"], customers)
 
 
 def _read_times(table: Table, position: Mapping[str, int]) -> Ints:
@@ -199,6 +231,5 @@ def _read_settings(settings: Mapping[str, Any], period: int) -> dict[str, Any]:
 
 def _known_only(entries: Mapping[str, Any], known: list[str]) -> dict[str, Any]:
     for key in entries.keys() - known:
-        message = f"case.toml: ignored the {unknown('setting', key, known)}"
-        warnings.warn(message, InputWarning, stacklevel=2)
+        _warn(InputError(f"ignored the {unknown('setting', key, known)}", "case.toml"))
     return {key: value for key, value in entries.items() if key in known}

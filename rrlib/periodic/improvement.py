@@ -21,7 +21,6 @@ OBJECTIVES = ("passenger-time", "travel-time")
 
 _MILP_SECONDS = 50.0
 _MILP_NODES = 100
-_SHORT_RUN = 5.0
 
 
 def improve(
@@ -106,7 +105,7 @@ def improve(
 
 
 def _clock_after_compiling(seconds: float) -> Budget:
-    """Compiling, on first use, counts against the time, but leaves a short run its few seconds."""
+    """Compiling, on first use, counts against the time, but never takes more than half."""
     clock = Budget(seconds)
     events = Events(*map(np.array, (["1"], [True], ["1"], ["1"], [">"], ["1"])))
     nothing = np.array([])
@@ -114,7 +113,7 @@ def _clock_after_compiling(seconds: float) -> Budget:
         2, events, Activities(*[nothing] * 6), Demand(*[nothing] * 3), np.array([0])
     )
     search(Objective(idle), idle.times, Budget(iterations=1))
-    return Budget(max(clock.seconds_left() or 0.0, min(seconds, _SHORT_RUN)))
+    return Budget(max(clock.seconds_left() or 0.0, seconds / 2))
 
 
 def _default_rounds(goal: Objective) -> int:

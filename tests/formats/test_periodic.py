@@ -79,7 +79,22 @@ def test_bad_input_is_named(folder, file, old, new, message):
         rrlib.read_case(folder)
 
 
-def test_a_misspelt_setting_is_pointed_out(folder):
-    edit(folder / "case.toml", "random_share", "random_shares")
-    with pytest.warns(InputWarning, match="did you mean 'random_share'"):
+@pytest.mark.parametrize(
+    ("file", "old", "new", "message"),
+    [
+        ("case.toml", "random_share", "random_shares", "did you mean 'random_share'"),
+        ("Activities.csv", "drive", "driev", "row 2.*plain constraint.*did you mean 'drive'"),
+        ("OD.csv", "1; 3", "1; 33", "row 3.*no train calls at stop '33'"),
+    ],
+)
+def test_a_likely_slip_is_pointed_out(folder, file, old, new, message):
+    edit(folder / file, old, new)
+    with pytest.warns(InputWarning, match=message):
         rrlib.read_case(folder)
+
+
+def test_files_that_went_through_a_spreadsheet_or_a_data_frame(folder):
+    edit(folder / "Activities.csv", ' "drive"', '" ""drive"""')
+    edit(folder / "Events.csv", ' "arrival"', '" ""arrival"""')
+    edit(folder / "OD.csv", "1; 2", "1.0; 2.0")
+    assert rrlib.check(rrlib.read_case(folder)).facts["travel_time"] == 13_980
