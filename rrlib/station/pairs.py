@@ -118,11 +118,6 @@ class PairCosts:
         steps = np.arange(int((self.table.ahead[train] - self.table.back[train] + SAME) / step) + 1)
         return self.case.start[train] + (self.table.back[train] + step * steps)
 
-    def neighbours(self, train: int) -> Ints:
-        """The trains that can affect this one's cost or feasibility."""
-        pairs = self._pairs_of(train)
-        return self.table.first[pairs] + self.table.second[pairs] - train
-
     def price(
         self, pair: ArrayLike, x: ArrayLike, first_route: ArrayLike, second_route: ArrayLike
     ) -> Prices:
@@ -169,10 +164,6 @@ class PairCosts:
         return bool(self._in_bounds(start, route).all()) and not any(
             self.prices(start, route).fault
         )
-
-    def blockers(self, train: int, start: Floats, route: Ints) -> Ints:
-        """The trains with which this one has a buffer or a separation that is not allowed."""
-        return self.neighbours(train)[self.prices(start, route, self._pairs_of(train)).fault > 0]
 
     def delta(self, start: Floats, route: Ints, new_start: Floats, new_route: Ints) -> float:
         """The change in cost; infinite if a changed train is not allowed where it now is."""

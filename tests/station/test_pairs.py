@@ -79,16 +79,15 @@ def test_changes_of_one_train_agree_with_whole_plans(seed, period):
             assert value - table[0, 2] == pytest.approx(change, abs=1e-6)
 
 
-def test_option_costs_and_blockers():
+def test_option_costs():
     case = two_trains(90)
     costs, clash = PairCosts.build(case), np.array([0.0, 30.0])
     assert [c.tolist() for c in costs.option_costs(case.start)] == [[0], [1], [7], [False]]
     assert costs.option_costs(clash).forbidden.tolist() == [True]
-    assert costs.blockers(0, clash, case.route).tolist() == [1]
 
 
 def test_far_trains_are_paired_only_by_a_separation():
-    assert len(PairCosts.build(two_trains(5000)).neighbours(0)) == 0
+    assert len(PairCosts.build(two_trains(5000)).table.first) == 0
     case = two_trains(5000, separations=(Separation("x", "y", 4990),))
     costs = PairCosts.build(case)
     assert costs.allowed(np.array([10.0, 5000.0]), case.route)
