@@ -1,4 +1,7 @@
-"""Times of day as text. Hours may pass 24."""
+"""Times of day, in seconds and as text. Hours may pass 24."""
+
+TOLERANCE = 1e-6
+"""Times that differ by less than this many seconds count as equal."""
 
 
 def format_time(seconds: float) -> str:

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from rrlib.arrays import Floats
 from rrlib.errors import InputError, unknown
 
 PUNCTUAL_BELOW = 360.0
@@ -38,7 +38,7 @@ class DelayLaw:
         if self.family == "empirical" and min(self.samples, default=-1) < 0:
             raise InputError("an empirical distribution needs samples, none of them negative")
 
-    def draw(self, rng: np.random.Generator, size: int | tuple[int, ...]) -> NDArray[np.float64]:
+    def draw(self, rng: np.random.Generator, size: int | tuple[int, ...]) -> Floats:
         """Draws with mean 1."""
         if self.family == "exponential":
             values = rng.standard_exponential(size)

@@ -2,6 +2,7 @@
 
 import difflib
 import os
+import warnings
 from collections.abc import Iterable
 
 
@@ -41,6 +42,11 @@ class RunError(RuntimeError):
 
 class InputWarning(UserWarning):
     """Input was read under an assumption that its owner should know of."""
+
+
+def warn(problem: InputError) -> None:
+    """Report a problem with the input, with its place, and carry on."""
+    warnings.warn(str(problem), InputWarning, stacklevel=2)
 
 
 def unknown(what: str, name: str, known: Iterable[str]) -> str:

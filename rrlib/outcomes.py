@@ -6,6 +6,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
+from rrlib.errors import RunError
+
 CaseT = TypeVar("CaseT")
 
 _ITEMS_SHOWN = 20
@@ -80,6 +82,12 @@ class Check(Summary):
     @property
     def ok(self) -> bool:
         return not self.conflicts
+
+    def require(self, what: str) -> None:
+        """Raise a RunError that starts with `what` and names the conflicts, if there are any."""
+        if self.conflicts:
+            more = f"; and {len(self.conflicts) - 5} more" if len(self.conflicts) > 5 else ""
+            raise RunError(f"{what}: {'; '.join(self.conflicts[:5])}{more}")
 
     def to_dict(self) -> dict[str, Any]:
         return {

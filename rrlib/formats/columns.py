@@ -6,7 +6,8 @@ however often it occurs. Positions count data rows from 0; errors give the file'
 
 import datetime as dt
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -14,6 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from rrlib.arrays import Flags, Floats, Ints
 from rrlib.errors import InputError, unknown
 from rrlib.formats import cells
 
@@ -54,6 +56,14 @@ class Table:
         heading = self.columns[column].heading if column in self.columns else column
         return InputError(cause, self.file, int(self.rows[position]), heading)
 
+    @contextmanager
+    def at(self, position: int, column: str | None = None) -> Iterator[None]:
+        """Give this place to what a case's own classes find wrong inside the block."""
+        try:
+            yield
+        except ValueError as error:
+            raise self.error(position, column, str(error)) from None
+
     def coded(self, column: str) -> tuple[NDArray[np.int32], Sequence[str]]:
         """A code for each row and the distinct cells that the codes index, for large tables."""
         if column not in self.columns:
@@ -63,6 +73,28 @@ class Table:
     def text(self, column: str, default: str | None = None) -> list[str]:
         """Cells as they stand, so ids such as `007` and `NA` are kept."""
         return list(self._convert(column, str, default, object))
+
+    def distinct(self, column: str, tidy: Callable[[str], str] = str) -> list[str]:
+        """Names that may each stand in one row only."""
+        seen: dict[str, int] = {}
+        for position, name in enumerate(map(tidy, self.text(column))):
+            if seen.setdefault(name, position) != position:
+                cause = f"'{name}' is already in row {self.rows[seen[name]]}"
+                raise self.error(position, column, cause)
+        return list(seen)
+
+    def references(
+        self, column: str, what: str, known: Collection[str], default: str | None = None
+    ) -> list[str]:
+        """Names of a `what` that another table lists."""
+        valid = set(known)
+
+        def parse(text: str) -> str:
+            if text not in valid:
+                raise ValueError(unknown(what, text, known))
+            return text
+
+        return list(self._convert(column, parse, default, object))
 
     def choices(self, column: str, valid: Sequence[str], default: str | None = None) -> list[str]:
         """Cells that must be one of `valid`, in any letter case."""
@@ -81,7 +113,7 @@ class Table:
         default: float | None = None,
         minimum: float = -math.inf,
         maximum: float = math.inf,
-    ) -> NDArray[np.float64]:
+    ) -> Floats:
         def parse(text: str) -> float:
             return _within(self._number(text), text, minimum, maximum)
 
@@ -89,7 +121,7 @@ class Table:
 
     def integers(
         self, column: str, default: int | None = None, minimum: int = -(2**53), maximum: int = 2**53
-    ) -> NDArray[np.int64]:
+    ) -> Ints:
         def parse(text: str) -> int:
             value = _within(self._number(text), text, minimum, maximum)
             if not value.is_integer():
@@ -100,7 +132,7 @@ class Table:
 
     def times(
         self, column: str, default: float | None = None, minimum: float = -math.inf
-    ) -> NDArray[np.float64]:
+    ) -> Floats:
         """Seconds, from seconds or `H:MM[:SS]`. For times of day and for durations."""
 
         def parse(text: str) -> float:
@@ -109,7 +141,7 @@ class Table:
 
         return self._convert(column, parse, default, np.float64)
 
-    def flags(self, column: str, default: bool | None = None) -> NDArray[np.bool_]:
+    def flags(self, column: str, default: bool | None = None) -> Flags:
         return self._convert(column, cells.parse_flag, default, np.bool_)
 
     def dates(self, column: str, blank: bool = False) -> NDArray[np.datetime64]:
@@ -121,7 +153,7 @@ class Table:
 
         return self._convert(column, parse, "NaT" if blank else None, "datetime64[D]")
 
-    def moments(self, column: str, days: NDArray[np.datetime64]) -> NDArray[np.float64]:
+    def moments(self, column: str, days: NDArray[np.datetime64]) -> Floats:
         """Seconds from midnight of each row's day in `days`; NaN where a cell is blank.
 
         A cell holds a time of day, or a date and a time.

@@ -8,11 +8,10 @@ warning, where it looks Western European, and refused where it does not. `RRLIB_
 import codecs
 import os
 import re
-import warnings
 from collections.abc import Iterator
 from io import BufferedReader
 
-from rrlib.errors import InputError, InputWarning, locate
+from rrlib.errors import InputError, warn
 from rrlib.formats import limits
 
 # UTF-32 first: its little-endian mark starts with that of UTF-16.
@@ -45,7 +44,7 @@ def decode(stream: BufferedReader, name: str, longest_line: int) -> Iterator[str
             stray = _NOT_UTF8.search(text)
             if stray:
                 row = lines_done + text.count("\n", 0, stray.start()) + 1
-                text = _as_code_page(text, name, row, seen_utf8, warn=not warned)
+                text = _as_code_page(text, name, row, seen_utf8, is_first=not warned)
                 warned = True
             seen_utf8 = seen_utf8 or not stray
         lines_done += text.count("\n")
@@ -75,7 +74,7 @@ def _marked_encoding(start: bytes) -> str | None:
     return None
 
 
-def _as_code_page(text: str, name: str, row: int, seen_utf8: bool, warn: bool) -> str:
+def _as_code_page(text: str, name: str, row: int, seen_utf8: bool, is_first: bool) -> str:
     data = text.encode("utf-8", "surrogateescape")
     if chosen := os.environ.get("RRLIB_ENCODING"):
         try:
@@ -86,7 +85,7 @@ def _as_code_page(text: str, name: str, row: int, seen_utf8: bool, warn: bool) -
         raise InputError(f"not UTF-8, and its code page is unclear; {_ADVICE}", name, row)
     if seen_utf8 or _UTF8_LETTER.search(text):
         raise InputError(f"mixes UTF-8 with another encoding; {_ADVICE}", name, row)
-    if warn:
+    if is_first:
         cause = f"not UTF-8, so read as Windows-1252; if names look wrong, {_ADVICE}"
-        warnings.warn(locate(cause, name, row), InputWarning, stacklevel=2)
+        warn(InputError(cause, name, row))
     return data.decode("cp1252")

@@ -2,10 +2,10 @@
 
 import json
 import tomllib
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
-from rrlib.errors import InputError
+from rrlib.errors import InputError, unknown, warn
 from rrlib.files import PathLike
 from rrlib.formats import limits
 from rrlib.formats.archives import as_source, open_bytes
@@ -19,6 +19,15 @@ def read_json(path: PathLike) -> Any:
 def read_settings(path: PathLike) -> dict[str, Any]:
     """A TOML file, such as case.toml."""
     return dict(_parse(path, tomllib.loads, "TOML", limits.SETTINGS_BYTES))
+
+
+def known_settings(
+    settings: Mapping[str, Any], known: Collection[str], file: PathLike
+) -> dict[str, Any]:
+    """The settings that are known, with a warning for each of the others."""
+    for key in sorted(settings.keys() - set(known)):
+        warn(InputError(f"ignored the {unknown('setting', key, known)}", file))
+    return {key: value for key, value in settings.items() if key in known}
 
 
 def read_yaml(path: PathLike) -> Any:

@@ -1,15 +1,15 @@
 """A line case as a folder of tables. docs/formats/line.md describes the columns."""
 
 import math
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from rrlib.errors import InputError, InputWarning, locate, unknown
+from rrlib.errors import InputError, unknown
 from rrlib.formats.columns import Table
+from rrlib.formats.documents import known_settings
 from rrlib.formats.line_delays import read_delays, write_delays
 from rrlib.formats.line_timetable import extras, read_calls
 from rrlib.formats.tables import find_table, read_table, require_table
@@ -112,31 +112,19 @@ def _write(
 
 def _check_settings(settings: Mapping[str, Any], file: Path) -> dict[str, float]:
     """Refuse what makes no sense, and return the numbers with their defaults."""
-    for key, value in settings.items():
+    for key, value in known_settings(settings, [*_NUMBERS, *_OTHERS], file).items():
         if key in _NUMBERS:
             least = _NUMBERS[key][1]
             whole = key == "tracks"
             if type(value) not in (int, float) or not least <= value < 1e9 or (whole and value % 1):
                 kind = "whole number" if whole else "number"
                 raise InputError(f"{key} must be a {kind} from {least}, not {value!r}", file)
-        elif key not in _OTHERS:
-            cause = unknown("setting", key, [*_NUMBERS, *_OTHERS])
-            warnings.warn(locate(cause, file), InputWarning, stacklevel=2)
         elif not isinstance(value, _OTHERS[key]):
             kind = {str: "text in quotes", list: "a list", dict: "a table"}[_OTHERS[key]]
             raise InputError(f"{key} must be {kind}, not {value!r}", file)
     if (rule := settings.get("dispatching", LineCase.dispatching)) not in DISPATCHING:
         raise InputError(unknown("dispatching rule", rule, DISPATCHING), file)
     return {key: float(settings.get(key, default)) for key, (default, _) in _NUMBERS.items()}
-
-
-def _names(table: Table, column: str) -> list[str]:
-    names, seen = table.text(column), set()
-    for position, name in enumerate(names):
-        if name in seen:
-            raise table.error(position, column, f"'{name}' is listed twice")
-        seen.add(name)
-    return names
 
 
 def _read_stations(folder: Path, tracks: int, headway: float) -> tuple[Station, ...]:
@@ -146,7 +134,7 @@ def _read_stations(folder: Path, tracks: int, headway: float) -> tuple[Station, 
         raise InputError("a line needs at least two stations", table.file)
     km = table.numbers("km")
     columns = zip(
-        _names(table, "station"),
+        table.distinct("station"),
         km.tolist(),
         table.integers("tracks", tracks, minimum=1, maximum=10**6).tolist(),
         table.numbers("headway", headway, minimum=1).tolist(),
@@ -168,12 +156,14 @@ def _read_trains(folder: Path, calls: Mapping[str, tuple[Call, ...]]) -> tuple[T
     types: dict[str, dict[str, Any]] = {}
     if source := find_table(folder, "types"):
         table = read_table(source, ("type",), _TYPE_COLUMNS)
-        types = dict(zip(_names(table, "type"), _type_values(table), strict=True))
+        types = dict(zip(table.distinct("type"), _type_values(table), strict=True))
     trains = {name: Train(name, path, **types.get(Train.type, {})) for name, path in calls.items()}
     if source := find_table(folder, "trains"):
         table = read_table(source, ("train",), ("type", *_TYPE_COLUMNS), keep_extra=True)
         kinds = table.text("type", Train.type)
-        listed = zip(_names(table, "train"), kinds, _type_values(table), extras(table), strict=True)
+        listed = zip(
+            table.distinct("train"), kinds, _type_values(table), extras(table), strict=True
+        )
         for position, (name, kind, own, extra) in enumerate(listed):
             if name not in trains:
                 raise table.error(position, "train", f"'{name}' is not in the timetable")

@@ -5,17 +5,14 @@ from collections.abc import Sequence
 from pathlib import Path
 from statistics import fmean
 
-from rrlib.delays import FAMILIES, DelayLaw
-from rrlib.errors import InputError, unknown
-from rrlib.formats.cells import parse_number
-from rrlib.formats.columns import Table
+from rrlib.formats.delay_laws import LAW_COLUMNS, law_columns, read_laws
 from rrlib.formats.tables import find_table, read_table
-from rrlib.formats.writing import cell_text, write_csv
+from rrlib.formats.writing import write_csv
 from rrlib.line.case import Station, Train
 from rrlib.line.delay_rules import DELAY_KINDS, DelayRule
 
 _SELECTORS = ("train", "station", "type")
-_OPTIONAL = ("mean", "relative", *_SELECTORS, "direction", "law", "cv", "probability", "samples")
+_OPTIONAL = ("mean", "relative", *_SELECTORS, "direction", *LAW_COLUMNS)
 
 
 def read_delays(
@@ -30,12 +27,8 @@ def read_delays(
         "station": [station.name for station in stations],
         "type": sorted({train.type for train in trains}),
     }
-    for column, names in known.items():
-        valid = {"", *names}
-        for position, name in enumerate(table.text(column, "")):
-            if name not in valid:
-                raise table.error(position, column, unknown(column, name, names))
-    laws = _read_laws(table)
+    selected = [table.references(column, column, known[column], "") for column in _SELECTORS]
+    laws = read_laws(table)
     means = table.numbers("mean", math.nan, minimum=0).tolist()
     for position, law in enumerate(laws):
         if math.isnan(means[position]):
@@ -47,42 +40,15 @@ def read_delays(
         means,
         laws,
         table.flags("relative", False).tolist(),
-        table.text("train", ""),
-        table.text("station", ""),
-        table.text("type", ""),
+        *selected,
         table.integers("direction", 0, minimum=-1, maximum=1).tolist(),
         strict=True,
     )
     rules = []
     for position, values in enumerate(columns):
-        try:
+        with table.at(position):
             rules.append(DelayRule(*values))
-        except InputError as error:
-            raise table.error(position, None, error.cause) from None
     return tuple(rules)
-
-
-def _read_laws(table: Table) -> list[DelayLaw]:
-    columns = zip(
-        table.choices("law", FAMILIES, ""),
-        table.numbers("cv", 1.0).tolist(),
-        table.numbers("probability", 1.0).tolist(),
-        table.text("samples", ""),
-        strict=True,
-    )
-    laws = []
-    for position, (family, cv, probability, cell) in enumerate(columns):
-        try:
-            samples = tuple(map(parse_number, cell.split()))
-        except ValueError as error:
-            cause = f"{error}; put spaces between the samples"
-            raise table.error(position, "samples", cause) from None
-        try:
-            usual = "empirical" if samples else DelayLaw.family
-            laws.append(DelayLaw(family or usual, cv, probability, samples))
-        except InputError as error:
-            raise table.error(position, None, error.cause) from None
-    return laws
 
 
 def write_delays(rules: Sequence[DelayRule], folder: Path) -> None:
@@ -93,9 +59,6 @@ def write_delays(rules: Sequence[DelayRule], folder: Path) -> None:
         "direction": [rule.direction or None for rule in rules],
         "mean": [rule.mean for rule in rules],
         "relative": [rule.relative for rule in rules],
-        "law": [rule.law.family for rule in rules],
-        "cv": [rule.law.cv for rule in rules],
-        "probability": [rule.law.probability for rule in rules],
-        "samples": [" ".join(map(cell_text, rule.law.samples)) for rule in rules],
+        **law_columns([rule.law for rule in rules]),
     }
     write_csv(folder / "delays.csv", columns)

@@ -8,10 +8,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from rrlib.clock import format_time
+from rrlib.clock import TOLERANCE, format_time
 from rrlib.errors import InputError, unknown
 from rrlib.formats.columns import Table
-from rrlib.line.case import TOLERANCE, Call, Station
+from rrlib.line.case import Call, Station
 
 
 def extras(table: Table) -> list[dict[str, str]]:

@@ -1,7 +1,6 @@
 """Periodic cases as TimPassLib's five files, with what they cannot hold in case.toml."""
 
 import re
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, fields, replace
 from pathlib import Path
@@ -9,13 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from rrlib.errors import InputError, InputWarning, unknown
+from rrlib.arrays import Ints
+from rrlib.errors import InputError, unknown, warn
 from rrlib.files import write_text
 from rrlib.formats.columns import Table
+from rrlib.formats.documents import known_settings
 from rrlib.formats.tables import read_table, require_table
 from rrlib.formats.writing import cell_text
 from rrlib.periodic.assumptions import Assumptions, Spreading
-from rrlib.periodic.case import TRAVELLED, Activities, Demand, Events, Ints, PeriodicCase
+from rrlib.periodic.case import TRAVELLED, Activities, Demand, Events, PeriodicCase
 
 _COLUMNS = {
     "Config": ("config_key", "value"),
@@ -112,9 +113,13 @@ def _table(folder: Path, name: str) -> Table:
     return read_table(source, _COLUMNS[name], aliases=aliases, headerless=True, comment="#")
 
 
-def _ids(table: Table, column: str) -> list[str]:
+def _tidy_id(name: str) -> str:
     """A column of whole numbers may come back from a data frame as 1.0, 2.0, ..."""
-    return [re.sub(r"^(\d+)\.0+$", r"\1", name) for name in table.text(column)]
+    return re.sub(r"^(\d+)\.0+$", r"\1", name)
+
+
+def _ids(table: Table, column: str) -> list[str]:
+    return [_tidy_id(name) for name in table.text(column)]
 
 
 def _types(table: Table) -> list[str]:
@@ -122,20 +127,8 @@ def _types(table: Table) -> list[str]:
     return [kind.strip('" ').casefold() for kind in table.text("type")]
 
 
-def _warn(error: InputError) -> None:
-    warnings.warn(str(error), InputWarning, stacklevel=2)
-
-
-def _distinct(table: Table, column: str) -> list[str]:
-    names, seen = _ids(table, column), dict[str, int]()
-    for row, name in enumerate(names):
-        if seen.setdefault(name, row) != row:
-            raise table.error(row, column, f"'{name}' is also in row {table.rows[seen[name]]}")
-    return names
-
-
 def _read_config(table: Table) -> dict[str, Any]:
-    keys, values = _distinct(table, "config_key"), table.text("value", "")
+    keys, values = table.distinct("config_key"), table.text("value", "")
     rows = {key.casefold(): row for row, key in enumerate(keys)}
     if "period_length" not in rows:
         raise InputError("does not give period_length", table.file)
@@ -159,7 +152,7 @@ def _read_events(table: Table) -> Events:
         if kind not in _EVENT_TYPES:
             raise table.error(row, "type", unknown("type", kind, _EVENT_TYPES))
     return Events(
-        np.array(_distinct(table, "event_id")),
+        np.array(table.distinct("event_id", _tidy_id)),
         np.array(types) == "departure",
         *(np.array(_ids(table, column)) for column in _COLUMNS["Events"][2:]),
     )
@@ -179,7 +172,7 @@ def _read_activities(table: Table, position: Mapping[str, int]) -> Activities:
     types = np.array(_types(table))
     for row in np.flatnonzero(~np.isin(types, _ACTIVITY_TYPES))[:1]:
         cause = f"taken as a plain constraint: {unknown('type', str(types[row]), _ACTIVITY_TYPES)}"
-        _warn(table.error(row, "type", cause))
+        warn(table.error(row, "type", cause))
     lower, upper = (
         table.integers(column, minimum=-_LONGEST_TIME, maximum=_LONGEST_TIME)
         for column in ("lower_bound", "upper_bound")
@@ -189,22 +182,24 @@ def _read_activities(table: Table, position: Mapping[str, int]) -> Activities:
     for row in np.flatnonzero((lower < 0) & np.isin(types, TRAVELLED))[:1]:
         raise table.error(row, "lower_bound", f"a {types[row]} cannot take {lower[row]}")
     tail, head = (_events_in(table, column, position) for column in ("from_event", "to_event"))
-    return Activities(np.array(_distinct(table, "activity_index")), types, tail, head, lower, upper)
+    return Activities(
+        np.array(table.distinct("activity_index", _tidy_id)), types, tail, head, lower, upper
+    )
 
 
 def _read_demand(table: Table, events: Events) -> Demand:
     ends = {column: np.array(_ids(table, column), str) for column in ("origin", "destination")}
     customers = table.numbers("customers", minimum=0)
     if not customers.any():
-        _warn(InputError("has no customers, so every timetable costs nothing", table.file))
+        warn(InputError("has no customers, so every timetable costs nothing", table.file))
     for column, stops in ends.items():
         for row in np.flatnonzero(~np.isin(stops, events.stop) & (customers > 0))[:1]:
-            _warn(table.error(row, column, f"no train calls at stop '{stops[row]}'"))
+            warn(table.error(row, column, f"no train calls at stop '{stops[row]}'"))
     return Demand(ends["origin"], ends["destination"], customers)
 
 
 def _read_times(table: Table, position: Mapping[str, int]) -> Ints:
-    timed = set(_distinct(table, "event_id"))
+    timed = set(table.distinct("event_id", _tidy_id))
     times = np.zeros(len(position), dtype=np.int64)
     times[_events_in(table, "event_id", position)] = table.integers("time")
     if missing := [name for name in position if name not in timed]:
@@ -215,7 +210,7 @@ def _read_times(table: Table, position: Mapping[str, int]) -> Ints:
 
 def _read_settings(settings: Mapping[str, Any], period: int) -> dict[str, Any]:
     sections: dict[str, Any] = {"assumptions": Assumptions, "spreading": Spreading}
-    settings = _known_only(settings, ["time_unit", *sections])
+    settings = known_settings(settings, ["time_unit", *sections], "case.toml")
     # No timetable repeats after more than a day, so such a period counts seconds.
     unit = settings.get("time_unit", 1.0 if period > 1440 else 60.0)
     if type(unit) not in (int, float):
@@ -225,11 +220,6 @@ def _read_settings(settings: Mapping[str, Any], period: int) -> dict[str, Any]:
         entries = settings.get(name, {})
         if not isinstance(entries, dict):
             raise InputError(f"{name} must be a section: [{name}]")
-        found[name] = section(**_known_only(entries, [entry.name for entry in fields(section)]))
+        known = [entry.name for entry in fields(section)]
+        found[name] = section(**known_settings(entries, known, "case.toml"))
     return found
-
-
-def _known_only(entries: Mapping[str, Any], known: list[str]) -> dict[str, Any]:
-    for key in entries.keys() - known:
-        _warn(InputError(f"ignored the {unknown('setting', key, known)}", "case.toml"))
-    return {key: value for key, value in entries.items() if key in known}

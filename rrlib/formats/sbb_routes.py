@@ -14,9 +14,10 @@ from typing import Any, NamedTuple
 
 import networkx as nx
 
+from rrlib.clock import TOLERANCE
 from rrlib.errors import InputError
 from rrlib.formats.sbb_source import Run, Section
-from rrlib.station.case import TOLERANCE, Block, Route, Stop
+from rrlib.station.case import Block, Route, Stop
 
 MOST_PATHS = 400
 """A graph can hold very many paths. Those that stay closest to the planned one are tried."""

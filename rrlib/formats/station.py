@@ -1,20 +1,20 @@
 """A station case as a folder of tables. docs/formats/station.md describes the columns."""
 
 import math
-import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from rrlib.delays import FAMILIES, DelayLaw
-from rrlib.errors import InputError, InputWarning, locate, unknown
-from rrlib.formats.cells import parse_number, parse_time
+from rrlib.delays import DelayLaw
+from rrlib.errors import InputError, unknown, warn
+from rrlib.formats.cells import parse_time
 from rrlib.formats.columns import Table
+from rrlib.formats.delay_laws import LAW_COLUMNS, law_columns, read_laws
+from rrlib.formats.documents import known_settings
 from rrlib.formats.tables import find_table, read_table, require_table
-from rrlib.formats.writing import cell_text, time_cells, write_csv
+from rrlib.formats.writing import time_cells, write_csv
 from rrlib.station.case import (
     DEFAULT_ENTRY_DELAY,
     Block,
@@ -32,7 +32,7 @@ _LAWS = ("dwell_law", "run_law")
 _SETTINGS = ("period", *_LAWS, "source")
 _TRAIN_OPTIONS = (
     *("earliest", "latest", "passengers", "entry_delay", "run_delay"),
-    *("entry_law", "entry_cv", "entry_probability", "entry_samples"),
+    *(f"entry_{column}" for column in LAW_COLUMNS),
 )
 
 _Blocks = dict[str, dict[str, list[Block]]]  # by train and route
@@ -49,13 +49,10 @@ def read(folder: Path, settings: Mapping[str, Any]) -> StationCase:
     )
     if not len(table):
         raise InputError("has no trains", table.file)
-    rows: dict[str, int] = {}
-    for i, name in enumerate(table.text("train")):
-        if rows.setdefault(name, i) != i:
-            raise table.error(i, "train", f"'{name}' is already in row {table.rows[rows[name]]}")
-    routes = _read_routes(folder, rows)
+    names = table.distinct("train")
+    routes = _read_routes(folder, names)
     trains = tuple(_read_trains(table, routes))
-    separations = tuple(_read_separations(folder, rows))
+    separations = tuple(_read_separations(folder, names))
     return StationCase(trains, separations=separations, track=_read_track(folder), **options)
 
 
@@ -77,19 +74,8 @@ def write(case: StationCase, folder: Path) -> dict[str, Any]:
     }
 
 
-@contextmanager
-def _at(table: Table, position: int, column: str | None = None) -> Iterator[None]:
-    """Give a row to what the case's own classes find wrong."""
-    try:
-        yield
-    except ValueError as error:
-        raise table.error(position, column, str(error)) from None
-
-
 def _read_settings(settings: Mapping[str, Any], file: Path) -> dict[str, Any]:
-    for key in sorted(settings.keys() - set(_SETTINGS)):
-        cause = f"{unknown('setting', key, _SETTINGS)}; it is not used"
-        warnings.warn(locate(cause, file), InputWarning, stacklevel=2)
+    settings = known_settings(settings, _SETTINGS, file)
     options: dict[str, Any] = {}
     if "period" in settings:
         try:
@@ -116,15 +102,7 @@ def _read_law(key: str, entries: Mapping[str, Any], file: Path) -> DelayLaw:
         raise InputError(f"{key}: {error}", file) from None
 
 
-def _known(table: Table, column: str, trains: Mapping[str, Any]) -> list[str]:
-    names = table.text(column)
-    for i, name in enumerate(names):
-        if name not in trains:
-            raise table.error(i, column, unknown("train", name, trains))
-    return names
-
-
-def _read_routes(folder: Path, trains: Mapping[str, int]) -> dict[str, list[Route]]:
+def _read_routes(folder: Path, trains: Sequence[str]) -> dict[str, list[Route]]:
     table = read_table(
         require_table(folder, "blocks"), ("train", "route", *Block._fields[:3]), Block._fields[3:]
     )
@@ -135,7 +113,7 @@ def _read_routes(folder: Path, trains: Mapping[str, int]) -> dict[str, list[Rout
         table.times("supplement", 0.0, minimum=0).tolist(),
     )
     blocks: _Blocks = {name: defaultdict(list) for name in trains}
-    keys = zip(_known(table, "train", trains), table.text("route"), strict=True)
+    keys = zip(table.references("train", "train", trains), table.text("route"), strict=True)
     for i, ((train, route), block) in enumerate(zip(keys, map(Block, *columns), strict=True)):
         if block.release <= block.reserve:
             cause = f"must be later than reserve ({block.reserve:g}), but is {block.release:g}"
@@ -162,7 +140,7 @@ def _add_stops(folder: Path, routes: dict[str, list[Route]]) -> dict[str, list[R
         *(table.numbers(name, 0.0, minimum=0).tolist() for name in ("boarding", "alighting")),
         *(table.times(name, 0.0, minimum=0).tolist() for name in ("dwell_delay", "run_delay")),
     )
-    keys = zip(_known(table, "train", routes), table.text("route", ""), strict=True)
+    keys = zip(table.references("train", "train", routes), table.text("route", ""), strict=True)
     last_row, outside = {}, None
     for i, ((train, name), stop) in enumerate(zip(keys, map(Stop, *columns), strict=True)):
         names = [route.name for route in routes[train]]
@@ -173,7 +151,7 @@ def _add_stops(folder: Path, routes: dict[str, list[Route]]) -> dict[str, list[R
             route = routes[train][r]
             if outside is None and stop.arrival > route.end:
                 outside = i
-            with _at(table, i):
+            with table.at(i):
                 routes[train][r] = Route(route.name, route.blocks, (*route.stops, stop))
     for train, i in last_row.items():
         if len({tuple(stop.demand for stop in route.stops) for route in routes[train]}) > 1:
@@ -181,7 +159,7 @@ def _add_stops(folder: Path, routes: dict[str, list[Route]]) -> dict[str, list[R
             raise table.error(i, None, cause)
     if outside is not None:
         cause = "is after the route's last release; times here count from the train's start"
-        warnings.warn(str(table.error(outside, "arrival", cause)), InputWarning, stacklevel=2)
+        warn(table.error(outside, "arrival", cause))
     return routes
 
 
@@ -197,10 +175,7 @@ def _read_trains(table: Table, routes: dict[str, list[Route]]) -> Iterator[Train
         "run_delay": table.times("run_delay", 0.0, minimum=0),
     }
     start, chosen = table.times("start").tolist(), table.text("route")
-    family = table.choices("entry_law", FAMILIES, FAMILIES[0])
-    cv = table.numbers("entry_cv", 1.0).tolist()
-    probability = table.numbers("entry_probability", 1.0).tolist()
-    samples = table.text("entry_samples", "")
+    laws = read_laws(table, "entry_")
     labels = {heading: table.text(heading, "") for heading in table.extra}
     for i, name in enumerate(table.text("train")):
         names = [route.name for route in routes[name]]
@@ -208,30 +183,28 @@ def _read_trains(table: Table, routes: dict[str, list[Route]]) -> Iterator[Train
             raise table.error(i, "train", f"'{name}' has no rows in the table of blocks")
         if chosen[i] not in names:
             raise table.error(i, "route", f"train '{name}': {unknown('route', chosen[i], names)}")
-        with _at(table, i, "entry_samples"):
-            drawn_from = tuple(parse_number(text, ".") for text in samples[i].split())
-        with _at(table, i):
+        with table.at(i):
             train = Train(
                 name,
                 start[i],
                 tuple(routes[name]),
                 names.index(chosen[i]),
-                entry_law=DelayLaw(family[i], cv[i], probability[i], drawn_from),
+                entry_law=laws[i],
                 labels={heading: cells[i] for heading, cells in labels.items() if cells[i]},
                 **{field: values[i].item() for field, values in numbers.items()},
             )
         yield train
 
 
-def _read_separations(folder: Path, trains: Mapping[str, int]) -> Iterator[Separation]:
+def _read_separations(folder: Path, trains: Sequence[str]) -> Iterator[Separation]:
     source = find_table(folder, "separations")
     if source is None:
         return
     aliases = {"minimum": ["min"], "maximum": ["max"]}
     table = read_table(source, Separation._fields[:2], Separation._fields[2:], aliases=aliases)
     columns = (
-        _known(table, "first", trains),
-        _known(table, "second", trains),
+        table.references("first", "train", trains),
+        table.references("second", "train", trains),
         table.times("minimum", -math.inf).tolist(),
         table.times("maximum", math.inf).tolist(),
         table.text("reason", ""),
@@ -270,10 +243,7 @@ def _write_trains(trains: Sequence[Train], file: Path) -> None:
         columns["run_delay"] = [train.run_delay for train in trains]
     laws = [train.entry_law for train in trains]
     if set(laws) != {DelayLaw()}:
-        columns["entry_law"] = [law.family for law in laws]
-        columns["entry_cv"] = [law.cv for law in laws]
-        columns["entry_probability"] = [law.probability for law in laws]
-        columns["entry_samples"] = [" ".join(map(cell_text, law.samples)) for law in laws]
+        columns.update(law_columns(laws, "entry_"))
     for heading in dict.fromkeys(heading for train in trains for heading in train.labels):
         columns.setdefault(heading, [train.labels.get(heading, "") for train in trains])
     write_csv(file, columns)

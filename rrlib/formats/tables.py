@@ -7,7 +7,6 @@ It finds the encoding, the delimiter and the header row, and keeps every cell as
 import csv
 import difflib
 import io
-import warnings
 from array import array
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
@@ -16,7 +15,7 @@ from itertools import chain, islice
 
 import numpy as np
 
-from rrlib.errors import InputError, InputWarning, locate
+from rrlib.errors import InputError, warn
 from rrlib.files import PathLike
 from rrlib.formats import cells, limits, workbooks
 from rrlib.formats.archives import Source, as_source, list_files, open_bytes
@@ -28,6 +27,7 @@ from rrlib.progress import progress
 _TABLE_SUFFIXES = (".csv", ".txt", ".tsv", ".xlsx", ".xlsm", ".csv.gz", ".txt.gz")
 _DELIMITERS = ";\t,|"
 _END = "\0end"  # a last line, which lands inside a cell if a quote is left open
+_TOTALS = ("total", "totals", "grandtotal", "sum", "totaal", "summe")
 _ROWS_ABOVE_HEADER = 50
 _ROWS_AT_A_TIME = 500
 _LARGE = 20 * _ROWS_AT_A_TIME  # rows, after which the quicker way is tried
@@ -92,7 +92,12 @@ def read_table(
         for heading in extra:
             _check_extra(heading, keys, places, warn_misspelt, source, start.row)
         rows, columns = _read_rows(start, {**places, **(extra if keep_extra else {})}, comment)
-    return Table(str(source), rows, columns, tuple(extra), start.delimiter)
+    table = Table(str(source), rows, columns, tuple(extra), start.delimiter)
+    for name in (name for name, place in places.items() if place == 0 and len(table)):
+        codes, values = table.coded(name)
+        if cells.column_key(values[codes[-1]]) in _TOTALS:
+            raise table.error(-1, name, "looks like a row of totals; delete it")
+    return table
 
 
 def read_headings(path: PathLike | Source, known: Sequence[str]) -> list[str]:
@@ -186,7 +191,7 @@ def _check_extra(
     absent = [k for k, name in keys.items() if name not in places]
     if warn_misspelt and (close := difflib.get_close_matches(key, absent, n=1, cutoff=0.85)):
         cause = f"is not used; did you mean '{keys[close[0]]}'?"
-        warnings.warn(locate(cause, str(source), row, heading), InputWarning, stacklevel=3)
+        warn(InputError(cause, str(source), row, heading))
 
 
 class _Codes(dict[str, int]):

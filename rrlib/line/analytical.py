@@ -23,15 +23,15 @@ from itertools import pairwise
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from rrlib.arrays import Floats, Ints
 from rrlib.errors import InputError
 from rrlib.line.case import LineCase, Rows
 
 MEASURES = ("homogeneous", "homogeneous_overtaking", "heterogeneous", "heterogeneous_overtaking")
 
 
-def propagation(incident: float, buffer: float, followers: int) -> NDArray[np.float64]:
+def propagation(incident: float, buffer: float, followers: int) -> Floats:
     """Table 1: the delay of the disrupted train and of each follower."""
     if min(incident, buffer, followers) < 0:
         raise InputError("the incident, the buffer and the followers must not be negative")
@@ -73,7 +73,7 @@ def homogeneous_overtaking(
 class Convoy:
     """The disrupted train, number 0, and those behind it at the point of the incident."""
 
-    gaps: Sequence[float] | NDArray[np.float64]
+    gaps: Sequence[float] | Floats
     """Dist between train j and train j + 1."""
     need: Callable[[int, int], float]
     """The least gap from which the second of two trains can follow the first."""
@@ -165,7 +165,7 @@ def measures(case: LineCase, incident: float = 360.0) -> pd.DataFrame:
     return pd.DataFrame.from_dict(found, orient="index", columns=columns).sort_index()
 
 
-def _convoy(rows: Rows, leaving: NDArray[np.int64]) -> Convoy:
+def _convoy(rows: Rows, leaving: Ints) -> Convoy:
     def need(first: int, second: int) -> float:
         """Over the sections that the two go on to share, up to a planned overtake."""
         leader, follower = leaving[first], leaving[second]

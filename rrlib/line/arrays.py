@@ -3,12 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from rrlib.arrays import Floats, Ints
 from rrlib.line.case import LineCase
 
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
+Integers = Ints
 
 
 class Plan(NamedTuple):

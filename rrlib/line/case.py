@@ -17,17 +17,15 @@ from itertools import pairwise
 from typing import Any, ClassVar
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from rrlib.clock import format_time
+from rrlib.arrays import Flags, Floats, Ints
+from rrlib.clock import TOLERANCE, format_time
 from rrlib.errors import InputError, unknown
 from rrlib.line.delay_rules import DelayRule
 from rrlib.outcomes import Summary
 
 DISPATCHING = ("fixed", "fcfs", "priority")
-
-TOLERANCE = 1e-6
-"""Times that differ by less than this many seconds count as equal."""
 
 
 def _require(label: str, value: float, least: float = 0.0) -> None:
@@ -136,22 +134,22 @@ class Rows:
     except at commercial stops between a train's ends.
     """
 
-    start: NDArray[np.int64]
-    train: NDArray[np.int64]
-    station: NDArray[np.int64]
-    direction: NDArray[np.int64]
-    first: NDArray[np.bool_]
-    last: NDArray[np.bool_]
-    arrival: NDArray[np.float64]
-    departure: NDArray[np.float64]
-    stop: NDArray[np.bool_]
-    min_dwell: NDArray[np.float64]
-    min_run: NDArray[np.float64]
-    lane: NDArray[np.int64]
-    headway: NDArray[np.float64]
-    tracks: NDArray[np.int64]
-    clearance: NDArray[np.float64]
-    stop_loss: NDArray[np.float64]
+    start: Ints
+    train: Ints
+    station: Ints
+    direction: Ints
+    first: Flags
+    last: Flags
+    arrival: Floats
+    departure: Floats
+    stop: Flags
+    min_dwell: Floats
+    min_run: Floats
+    lane: Ints
+    headway: Floats
+    tracks: Ints
+    clearance: Floats
+    stop_loss: Floats
     """The train's stop loss where it has no commercial stop, else 0."""
 
     def __post_init__(self) -> None:
@@ -161,7 +159,7 @@ class Rows:
     def __len__(self) -> int:
         return len(self.train)
 
-    def lane_orders(self) -> list[NDArray[np.int64]]:
+    def lane_orders(self) -> list[Ints]:
         """For each lane, the rows that leave on it, in the order of their departures."""
         order = np.lexsort((np.roll(self.arrival, -1), self.departure, self.lane))
         order = order[self.lane[order] >= 0]

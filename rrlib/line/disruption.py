@@ -19,9 +19,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from rrlib.arrays import Floats
 from rrlib.errors import InputError, unknown
 from rrlib.line import movement
-from rrlib.line.arrays import Floats, Policy, blank_order, given_delays, places_of, plan_of
+from rrlib.line.arrays import Policy, blank_order, given_delays, places_of, plan_of
 from rrlib.line.case import LineCase
 from rrlib.line.feasibility import check
 from rrlib.line.incidents import Incident

@@ -17,8 +17,9 @@ from typing import Any, ClassVar
 import numpy as np
 import pyomo.environ as pyo
 
+from rrlib.arrays import Floats
 from rrlib.errors import InputError
-from rrlib.line.events import Events, Floats
+from rrlib.line.events import Events
 from rrlib.line.timetabling import Timetabling
 
 _MOST_CUTS = 10_000

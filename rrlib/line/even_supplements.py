@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from rrlib.arrays import Flags, Floats
 from rrlib.errors import RunError
 from rrlib.line.case import LineCase
-from rrlib.line.events import Events, Flags, Floats
+from rrlib.line.events import Events
 from rrlib.line.precedences import Precedences
 from rrlib.line.retiming import Retimer, require_feasible
 from rrlib.line.timetabling import Timetabling, whole_seconds

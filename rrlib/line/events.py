@@ -4,13 +4,11 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from rrlib.arrays import Flags, Floats
+from rrlib.clock import TOLERANCE
 from rrlib.errors import InputError, unknown
-from rrlib.line.case import TOLERANCE, LineCase
-
-Floats = NDArray[np.float64]
-Flags = NDArray[np.bool_]
+from rrlib.line.case import LineCase
 
 TRAIN_GROUPS = ("all", "passenger", "freight")
 

@@ -9,7 +9,8 @@ import math
 
 import numpy as np
 from numba import njit
-from numpy.typing import NDArray
+
+from rrlib.arrays import Floats
 
 _ROOT_HALF = np.float32(math.sqrt(0.5)).view(np.int32)
 _LN_2 = np.float32(math.log(2))
@@ -18,7 +19,7 @@ _WORDS_AT_ONCE = 512
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
-def fill_exponential(state: np.uint64, out: NDArray[np.float64]) -> None:
+def fill_exponential(state: np.uint64, out: Floats) -> None:
     """Fill a flat array with independent draws of mean 1, from a random `state`."""
     words = np.empty(_WORDS_AT_ONCE, np.uint64)
     halves, one = words.view(np.int32), np.float32(1)

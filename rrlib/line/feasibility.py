@@ -15,10 +15,10 @@
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
-from rrlib.clock import format_time
-from rrlib.line.case import TOLERANCE, LineCase
+from rrlib.arrays import Ints
+from rrlib.clock import TOLERANCE, format_time
+from rrlib.line.case import LineCase
 from rrlib.outcomes import Check
 
 
@@ -56,7 +56,7 @@ def _too_quick(case: LineCase) -> Iterator[str]:
         )
 
 
-def _too_close(case: LineCase, lane: NDArray[np.int64]) -> Iterator[str]:
+def _too_close(case: LineCase, lane: Ints) -> Iterator[str]:
     rows = case.rows
     headway = rows.headway[lane[0]]
     enters, exits = rows.departure[lane], rows.arrival[lane + 1]
@@ -81,7 +81,7 @@ def _too_close(case: LineCase, lane: NDArray[np.int64]) -> Iterator[str]:
                     )
 
 
-def _overfull(case: LineCase, arriving: NDArray[np.int64]) -> Iterator[str]:
+def _overfull(case: LineCase, arriving: Ints) -> Iterator[str]:
     rows = case.rows
     through = arriving[~rows.last[arriving]]
     present: list[int] = []

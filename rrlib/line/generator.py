@@ -12,8 +12,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from rrlib.arrays import Floats
 from rrlib.errors import InputError, unknown
 from rrlib.line.case import Call, LineCase, Station, Train
 from rrlib.line.feasibility import check
@@ -60,7 +60,7 @@ class LineDesign:
         speed = self.fast_speed if letter == "F" else self.slow_speed
         return round(3600 * self.length_km / (self.stations - 1) / speed)
 
-    def runs(self, letter: str) -> NDArray[np.float64]:
+    def runs(self, letter: str) -> Floats:
         """The planned running time of each section, in whole seconds."""
         sections = self.stations - 1
         begin = {"even": 0, "start": 0, "middle": 1 / 3, "end": 2 / 3}[self.supplement_at]
@@ -75,7 +75,7 @@ def in_blocks(
 ) -> LineCase:
     """Trains in the order of the pattern. A pattern of one letter is homogeneous."""
     letters = _letters(pattern, trains, buffer)
-    paths: list[NDArray[np.float64]] = []
+    paths: list[Floats] = []
     for letter in letters:
         runs = design.runs(letter)
         leaves = np.cumsum([0, *(runs[:-1] + design.dwell(letter))])
@@ -130,7 +130,7 @@ def _wishes(letters: list[str], horizon: float) -> Iterator[float]:
         yield from offset + np.arange(count) * horizon / count
 
 
-def _case(design: LineDesign, letters: list[str], paths: list[NDArray[np.float64]]) -> LineCase:
+def _case(design: LineDesign, letters: list[str], paths: list[Floats]) -> LineCase:
     """A path holds the times at which a train enters and leaves each section."""
     stations = tuple(
         Station(f"P{index + 1}", round(km, 3), design.tracks, design.headway)

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from rrlib.line.passing_times import Floats, Times
+from rrlib.arrays import Floats, Ints
+from rrlib.line.passing_times import Times
 
-Integers = NDArray[np.int64]
+Integers = Ints
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,7 +17,8 @@ For the row i of a train, with planned times A and D and primary delays x (entry
 import numpy as np
 from numba import njit
 
-from rrlib.line.arrays import Delays, Floats, Integers, Order, Places, Plan, Policy
+from rrlib.arrays import Floats
+from rrlib.line.arrays import Delays, Integers, Order, Places, Plan, Policy
 
 PLANNED_ORDER, FIRST_COME, PRIORITY, LEAST_DELAY = range(4)
 

@@ -11,7 +11,8 @@ from itertools import pairwise, product
 
 import numpy as np
 
-from rrlib.line.passing_times import Flags, Floats, Sheet, Times
+from rrlib.arrays import Flags, Floats
+from rrlib.line.passing_times import Sheet, Times
 from rrlib.progress import progress
 
 _TRAINS_AT_ONCE = 6

@@ -12,10 +12,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Flags = NDArray[np.bool_]
+from rrlib.arrays import Flags, Floats
 
 # Placing may run a train this much quicker than the quickest estimate for a section.
 _QUICKEST = 0.85

@@ -12,8 +12,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from rrlib.line.case import TOLERANCE
-from rrlib.line.events import Events, Floats
+from rrlib.arrays import Floats
+from rrlib.clock import TOLERANCE
+from rrlib.line.events import Events
 
 Condition = tuple[tuple[int, bool], ...]
 """Choices and the values that they must all have. The empty condition always holds."""

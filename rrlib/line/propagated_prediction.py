@@ -17,9 +17,10 @@ from typing import Any, ClassVar
 import numpy as np
 import pyomo.environ as pyo
 
+from rrlib.arrays import Flags, Floats
 from rrlib.budget import Budget
 from rrlib.errors import InputError
-from rrlib.line.events import Events, Flags, Floats
+from rrlib.line.events import Events
 from rrlib.line.timetabling import Timetabling
 from rrlib.solver import SolveReport
 

@@ -12,19 +12,13 @@ from itertools import groupby
 
 import numpy as np
 
+from rrlib.arrays import Floats
 from rrlib.errors import InputError, RunError, unknown
 from rrlib.line.case import Call, LineCase, Station, Train
 from rrlib.line.feasibility import check
 from rrlib.line.layout import Layout, fit_layout
 from rrlib.line.overtakes import Placing, place_overtakes
-from rrlib.line.passing_times import (
-    Floats,
-    Sheet,
-    Times,
-    estimate_times,
-    minimum_runs,
-    quickest_runs,
-)
+from rrlib.line.passing_times import Sheet, Times, estimate_times, minimum_runs, quickest_runs
 
 
 @dataclass(frozen=True)

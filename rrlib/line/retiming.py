@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from rrlib.arrays import Flags, Floats
 from rrlib.budget import Budget
-from rrlib.errors import InputError, RunError
+from rrlib.errors import InputError
 from rrlib.line.case import LineCase
 from rrlib.line.empirical_prediction import Dependency, EmpiricalPrediction
-from rrlib.line.events import Events, Flags, Floats, Limits
+from rrlib.line.events import Events, Limits
 from rrlib.line.feasibility import check
 from rrlib.line.precedences import Precedences
 from rrlib.line.propagated_prediction import PropagatedPrediction, Recovery, WatchedPrediction
@@ -61,9 +62,8 @@ class Retiming(Summary):
 
 
 def require_feasible(case: LineCase, what: str) -> LineCase:
-    """Return the case, or raise a RunError that starts with `what` and names a conflict."""
-    if conflicts := check(case).conflicts:
-        raise RunError(f"{what} has {len(conflicts)} conflict(s), such as {conflicts[0]}")
+    """Return the case, or raise a RunError that starts with `what` and names the conflicts."""
+    check(case).require(f"{what} has conflicts")
     return case
 
 

@@ -8,8 +8,8 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
+from rrlib.arrays import Floats, Ints
 from rrlib.delays import DelayLaw, run_batches
 from rrlib.line.arrays import Delays
 from rrlib.line.case import LineCase
@@ -20,7 +20,7 @@ BATCH = 200
 """Runs drawn and moved at once: enough for vector instructions, few enough for the cache."""
 
 
-def rules_by_row(case: LineCase, kinds: tuple[str, ...]) -> NDArray[np.int64]:
+def rules_by_row(case: LineCase, kinds: tuple[str, ...]) -> Ints:
     """For each row, the index of the delay rule of these kinds that holds there, or -1."""
     rows = case.rows
     applies = {
@@ -50,7 +50,7 @@ def rules_by_row(case: LineCase, kinds: tuple[str, ...]) -> NDArray[np.int64]:
 
 
 def delay_batches(
-    case: LineCase, runs: int, seed: int, scale: float, entry: NDArray[np.float64] | None = None
+    case: LineCase, runs: int, seed: int, scale: float, entry: Floats | None = None
 ) -> Iterator[tuple[int, Delays]]:
     """The number of runs in each batch, and its delays, which the next batch overwrites.
 

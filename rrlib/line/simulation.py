@@ -23,19 +23,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from rrlib.arrays import Floats
 from rrlib.delays import PUNCTUAL_BELOW, check_run_options
 from rrlib.errors import InputError, unknown
 from rrlib.line import movement
-from rrlib.line.arrays import (
-    Delays,
-    Floats,
-    Order,
-    Policy,
-    blank_order,
-    given_delays,
-    places_of,
-    plan_of,
-)
+from rrlib.line.arrays import Delays, Order, Policy, blank_order, given_delays, places_of, plan_of
 from rrlib.line.case import DISPATCHING, LineCase
 from rrlib.line.sampling import BATCH, delay_batches
 from rrlib.outcomes import Summary

@@ -13,8 +13,8 @@ from typing import Any, Protocol
 import numpy as np
 import pyomo.environ as pyo
 
-from rrlib.line.case import TOLERANCE
-from rrlib.line.events import Floats
+from rrlib.arrays import Floats
+from rrlib.clock import TOLERANCE
 from rrlib.line.precedences import Precedence, Precedences
 from rrlib.line.tradeoff import Tradeoff
 from rrlib.solver import SolveReport, solve

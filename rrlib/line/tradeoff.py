@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from rrlib.arrays import Floats
 from rrlib.delays import PUNCTUAL_BELOW
 from rrlib.errors import InputError, unknown
 from rrlib.line.case import LineCase
-from rrlib.line.events import Events, Floats
+from rrlib.line.events import Events
 from rrlib.line.simulation import draw_delays, replay
 
 DELAY_VALUE = 3.5

@@ -10,7 +10,8 @@ from collections.abc import Iterator
 import networkx as nx
 import numpy as np
 
-from rrlib.periodic.case import Ints, PeriodicCase
+from rrlib.arrays import Ints
+from rrlib.periodic.case import PeriodicCase
 
 _LONGEST_MIDDLE_PART = 4
 

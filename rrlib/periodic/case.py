@@ -17,13 +17,11 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from rrlib.arrays import Flags, Floats, Ints, frozen
 from rrlib.errors import InputError, unknown
 from rrlib.outcomes import Summary
 from rrlib.periodic.assumptions import Assumptions, Spreading
 
-Ints = NDArray[np.int64]
-Floats = NDArray[np.float64]
-Flags = NDArray[np.bool_]
 Labels = NDArray[np.str_]
 
 ON_BOARD = ("drive", "wait")
@@ -33,9 +31,7 @@ TRAVELLED = (*ON_BOARD, "change")
 def _frozen(values: ArrayLike, name: str, dtype: type) -> NDArray[Any]:
     if dtype is np.int64 and not np.all(np.mod(values, 1) == 0):
         raise InputError(f"{name} must be whole numbers")
-    array: NDArray[Any] = np.array(values, dtype=dtype)
-    array.flags.writeable = False
-    return array
+    return frozen(values, dtype)
 
 
 class _Columns:

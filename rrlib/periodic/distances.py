@@ -4,7 +4,8 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from rrlib.periodic.case import TRAVELLED, Floats, PeriodicCase
+from rrlib.arrays import Floats
+from rrlib.periodic.case import TRAVELLED, PeriodicCase
 
 
 def stop_distances(case: PeriodicCase, lengths: Floats, *, backwards: bool = False) -> Floats:

@@ -7,8 +7,9 @@ the change penalty. Customers without any path are counted apart, as unserved.
 
 import numpy as np
 
+from rrlib.arrays import Floats
 from rrlib.outcomes import Check
-from rrlib.periodic.case import Floats, PeriodicCase
+from rrlib.periodic.case import PeriodicCase
 from rrlib.periodic.distances import stop_distances
 
 

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from rrlib.arrays import Ints
 from rrlib.budget import Budget
 from rrlib.errors import InputError, RunError, unknown
 from rrlib.outcomes import Improvement
 from rrlib.periodic.assumptions import NO_SPREADING, PLANNED_ONLY, Spreading
-from rrlib.periodic.case import Activities, Demand, Events, Ints, PeriodicCase
+from rrlib.periodic.case import Activities, Demand, Events, PeriodicCase
 from rrlib.periodic.feasibility import conflicts
 from rrlib.periodic.formulation import FASTEST, Formulation
 from rrlib.periodic.objective import Objective

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from rrlib.arrays import Floats, Ints
 from rrlib.periodic.blocks import Blocks
-from rrlib.periodic.case import Floats, Ints
 from rrlib.periodic.objective import Objective
 from rrlib.periodic.ragged import grouped, packed
 from rrlib.periodic.reflowing import Flows

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from rrlib.arrays import Ints
 from rrlib.periodic.alternatives import groups_to_spread, merged
-from rrlib.periodic.case import Ints, PeriodicCase
+from rrlib.periodic.case import PeriodicCase
 from rrlib.periodic.passenger_time import PassengerModel, WaitingCost
 from rrlib.periodic.reflowing import Flows
 

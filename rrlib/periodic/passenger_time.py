@@ -14,9 +14,10 @@ from typing import Any
 
 import numpy as np
 
+from rrlib.arrays import Floats, Ints
 from rrlib.outcomes import Summary
 from rrlib.periodic.alternatives import Group, find_alternatives, merged
-from rrlib.periodic.case import Floats, Ints, PeriodicCase
+from rrlib.periodic.case import PeriodicCase
 from rrlib.periodic.reflowing import Flows, Router
 from rrlib.periodic.risks import find_risks
 

@@ -8,7 +8,8 @@ planned order at every headway, wait for a turnaround, and do not wait for conne
 
 import numpy as np
 
-from rrlib.periodic.case import Floats, Ints, PeriodicCase
+from rrlib.arrays import Floats, Ints
+from rrlib.periodic.case import PeriodicCase
 from rrlib.periodic.risks import mean_primary_delays, precedences
 
 

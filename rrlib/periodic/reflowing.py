@@ -10,8 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from numba import njit
 
+from rrlib.arrays import Floats, Ints
 from rrlib.periodic.alternatives import Group
-from rrlib.periodic.case import TRAVELLED, Floats, Ints, PeriodicCase
+from rrlib.periodic.case import TRAVELLED, PeriodicCase
 from rrlib.periodic.ragged import grouped, packed
 
 

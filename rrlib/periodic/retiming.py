@@ -16,8 +16,9 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from rrlib.arrays import Floats, Ints
 from rrlib.budget import Budget
-from rrlib.periodic.case import Floats, Ints, PeriodicCase, Run
+from rrlib.periodic.case import PeriodicCase, Run
 from rrlib.periodic.formulation import Formulation
 from rrlib.periodic.objective import Objective
 from rrlib.periodic.reflowing import Flows

@@ -20,7 +20,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rrlib.periodic.case import Flags, Floats, Ints, Labels, PeriodicCase
+from rrlib.arrays import Flags, Floats, Ints
+from rrlib.periodic.case import Labels, PeriodicCase
 
 
 def miss_probability(feeder: ArrayLike, connection: ArrayLike, buffer: ArrayLike) -> Floats:

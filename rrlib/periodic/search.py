@@ -19,8 +19,8 @@ from dataclasses import dataclass
 import numpy as np
 from tqdm import tqdm
 
+from rrlib.arrays import Floats, Ints
 from rrlib.budget import Budget
-from rrlib.periodic.case import Floats, Ints
 from rrlib.periodic.landscape import Landscape
 from rrlib.periodic.objective import Objective
 from rrlib.periodic.reflowing import Flows

@@ -11,7 +11,7 @@ import math
 import numpy as np
 from numba import njit
 
-from rrlib.periodic.case import Floats, Ints
+from rrlib.arrays import Floats, Ints
 
 FORBIDDEN = 1e18
 """The cost of one unit of time beyond a limit."""

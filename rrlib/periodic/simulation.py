@@ -10,11 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from rrlib.arrays import Floats
 from rrlib.delays import PUNCTUAL_BELOW, check_run_options, run_batches
 from rrlib.errors import InputError
 from rrlib.outcomes import Summary
 from rrlib.periodic.alternatives import merged
-from rrlib.periodic.case import Floats, PeriodicCase
+from rrlib.periodic.case import PeriodicCase
 from rrlib.periodic.passenger_time import PassengerModel, PassengerTime
 from rrlib.periodic.propagation import Unrolled
 from rrlib.periodic.risks import wait_after_a_miss

@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rrlib.arrays import Floats, Ints
 from rrlib.budget import Budget
 from rrlib.progress import progress
 from rrlib.solver import SolveReport
-from rrlib.station.case import Floats, Ints
 from rrlib.station.clique import update_routing
 from rrlib.station.exact import PAPER_STEP, minimise_worst_cost
 from rrlib.station.feasibility import require_feasible

@@ -13,7 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rrlib.station.case import TOLERANCE, Floats, Ints, StationCase
+from rrlib.arrays import Floats, Ints
+from rrlib.clock import TOLERANCE
+from rrlib.station.case import StationCase
 
 HORIZON = 900.0
 """Both papers ignore buffers longer than this."""

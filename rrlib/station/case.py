@@ -17,18 +17,15 @@ from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from rrlib.arrays import Floats, Ints, frozen
+from rrlib.clock import TOLERANCE
 from rrlib.delays import DelayLaw
 from rrlib.errors import InputError, unknown
 from rrlib.outcomes import Summary
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
-
 DEFAULT_ENTRY_DELAY = 120.0
-TOLERANCE = 1e-6
-"""Times that differ by less than this are the same time."""
 
 
 class Block(NamedTuple):
@@ -236,28 +233,28 @@ class StationCase(Summary):
 
     @cached_property
     def start(self) -> Floats:
-        return _frozen([train.start for train in self.trains])
+        return frozen([train.start for train in self.trains])
 
     @cached_property
     def route(self) -> Ints:
-        return _frozen([train.route for train in self.trains], np.int64)
+        return frozen([train.route for train in self.trains], np.int64)
 
     @cached_property
     def earliest(self) -> Floats:
-        return _frozen([train.earliest for train in self.trains])
+        return frozen([train.earliest for train in self.trains])
 
     @cached_property
     def latest(self) -> Floats:
-        return _frozen([train.latest for train in self.trains])
+        return frozen([train.latest for train in self.trains])
 
     @cached_property
     def entry_delay(self) -> Floats:
-        return _frozen([train.entry_delay for train in self.trains])
+        return frozen([train.entry_delay for train in self.trains])
 
     @cached_property
     def first_option(self) -> Ints:
         """Route r of train t is option `first_option[t] + r`."""
-        return _frozen(np.cumsum([0] + [len(train.routes) for train in self.trains]), np.int64)
+        return frozen(np.cumsum([0] + [len(train.routes) for train in self.trains]), np.int64)
 
     @cached_property
     def resources(self) -> tuple[str, ...]:
@@ -270,18 +267,18 @@ class StationCase(Summary):
         rows = [block for _, route in options for block in route.blocks]
         number = {name: i for i, name in enumerate(self.resources)}
         return BlockArrays(
-            _frozen(np.cumsum([0] + [len(route.blocks) for _, route in options]), np.int64),
-            _frozen([number[block.resource] for block in rows], np.int64),
-            _frozen([block.reserve for block in rows]),
-            _frozen([block.release for block in rows]),
-            _frozen(np.concatenate([train.affected(route) for train, route in options])),
+            frozen(np.cumsum([0] + [len(route.blocks) for _, route in options]), np.int64),
+            frozen([number[block.resource] for block in rows], np.int64),
+            frozen([block.reserve for block in rows]),
+            frozen([block.release for block in rows]),
+            frozen(np.concatenate([train.affected(route) for train, route in options])),
         )
 
     @cached_property
     def separation_bounds(self) -> SeparationArrays:
         """In a cyclic case each separation binds the repetition that is nearest to keeping it."""
-        first = _frozen([self.index(s.first) for s in self.separations], np.int64)
-        second = _frozen([self.index(s.second) for s in self.separations], np.int64)
+        first = frozen([self.index(s.first) for s in self.separations], np.int64)
+        second = frozen([self.index(s.second) for s in self.separations], np.int64)
         low = np.array([s.minimum for s in self.separations], dtype=float)
         high = np.array([s.maximum for s in self.separations], dtype=float)
         if self.period is not None:
@@ -291,7 +288,7 @@ class StationCase(Summary):
             gap = self.start[second] - self.start[first]
             turns = self.period * np.round((gap - (low + high) / 2) / self.period)
             low, high = low + turns, high + turns
-        return SeparationArrays(first, second, _frozen(low), _frozen(high))
+        return SeparationArrays(first, second, frozen(low), frozen(high))
 
     @cached_property
     def _positions(self) -> dict[str, int]:
@@ -306,12 +303,6 @@ class StationCase(Summary):
             "separations": len(self.separations),
             "period": self.period,
         }
-
-
-def _frozen(values: ArrayLike, dtype: type = np.float64) -> NDArray[Any]:
-    array: NDArray[Any] = np.array(values, dtype=dtype)
-    array.flags.writeable = False
-    return array
 
 
 def _require_distinct(what: str, names: Iterable[str]) -> None:

@@ -24,12 +24,12 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from rrlib.arrays import Flags, Floats, Ints
 from rrlib.budget import Budget
 from rrlib.solver import SolveReport, solve
-from rrlib.station.case import Floats, Ints
 from rrlib.station.dominance import undominated
 from rrlib.station.exact import BRANCH_AT_ONCE
-from rrlib.station.pairs import Flags, OptionValues, PairCosts
+from rrlib.station.pairs import OptionValues, PairCosts
 
 Edge = tuple[int, int]
 

@@ -14,9 +14,10 @@ passengers-delays   C D P
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rrlib.arrays import Floats
 from rrlib.errors import InputError, unknown
 from rrlib.station.buffers import HORIZON, Gaps, buffers
-from rrlib.station.case import Floats, StationCase
+from rrlib.station.case import StationCase
 
 OBJECTIVES = ("buffer", "reciprocal", "passengers", "delays", "passengers-delays")
 

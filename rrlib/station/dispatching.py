@@ -21,7 +21,7 @@ Each restart adds a precedence that was not there, and their number is capped, s
 import numpy as np
 from numba import njit
 
-from rrlib.station.case import Floats, Ints
+from rrlib.arrays import Floats, Ints
 from rrlib.station.timelines import Indices, Traffic
 
 MOST_RESTARTS = 2000

@@ -8,8 +8,8 @@ such routes one at a time keeps an optimal choice. This is known as dead-end eli
 import numpy as np
 from scipy import sparse
 
-from rrlib.station.case import Floats, Ints
-from rrlib.station.pairs import Flags, OptionValues
+from rrlib.arrays import Flags, Floats, Ints
+from rrlib.station.pairs import OptionValues
 
 _SAME_COST = 1e-12
 

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from rrlib.arrays import Floats, Ints
 from rrlib.budget import Budget
-from rrlib.station.case import TOLERANCE, Floats, Ints
+from rrlib.clock import TOLERANCE
 from rrlib.station.pair_kernels import price_pairs
 from rrlib.station.pairs import PairCosts
 

@@ -24,11 +24,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 
+from rrlib.arrays import Flags, Floats, Ints
 from rrlib.budget import Budget
 from rrlib.errors import InputError
 from rrlib.solver import SolveReport, solve
-from rrlib.station.case import Floats, Ints
-from rrlib.station.pairs import Flags, PairCosts, Plan
+from rrlib.station.pairs import PairCosts, Plan
 
 PAPER_STEP = 6.0
 MOST_ROUTE_PAIRS = 40_000

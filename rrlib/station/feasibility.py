@@ -9,11 +9,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rrlib.clock import format_time
-from rrlib.errors import RunError
+from rrlib.clock import TOLERANCE, format_time
 from rrlib.outcomes import Check
 from rrlib.station.buffers import Gaps, gaps, smallest_of_each_pair
-from rrlib.station.case import TOLERANCE, StationCase
+from rrlib.station.case import StationCase
 from rrlib.station.costs import costs_of
 
 
@@ -36,10 +35,7 @@ def check(case: StationCase) -> Check:
 
 def require_feasible(case: StationCase, what: str) -> StationCase:
     """Return the case, or raise a RunError that starts with `what` and names the conflicts."""
-    conflicts = check(case).conflicts
-    if conflicts:
-        more = f"; and {len(conflicts) - 5} more" if len(conflicts) > 5 else ""
-        raise RunError(f"{what}: {'; '.join(conflicts[:5])}{more}")
+    check(case).require(what)
     return case
 
 

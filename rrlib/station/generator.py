@@ -13,8 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rrlib.arrays import Floats, Ints
 from rrlib.errors import InputError, RunError
-from rrlib.station.case import Block, Floats, Ints, Route, StationCase, Stop
+from rrlib.station.case import Block, Route, StationCase, Stop
 from rrlib.station.feasibility import require_feasible
 from rrlib.station.layout import Layout, Node, Track, crossings
 

@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rrlib.station.case import Floats
+from rrlib.arrays import Floats
 from rrlib.station.pair_kernels import EXPONENTIAL
 from rrlib.station.pairs import PairCosts
 from rrlib.station.spans import HIGH_WEIGHT, LOW_WEIGHT

@@ -14,8 +14,8 @@ import numpy as np
 from numba import njit
 from numba.extending import register_jitable
 
+from rrlib.arrays import Floats, Ints
 from rrlib.station.buffers import HORIZON
-from rrlib.station.case import Floats, Ints
 from rrlib.station.costs import BUFFER_CONFLICT, RECIPROCAL_CONFLICT
 from rrlib.station.spans import HIGH, HIGH_WEIGHT, LOW, LOW_WEIGHT, SAME
 

@@ -10,11 +10,12 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from rrlib.arrays import Flags, Floats, Ints
 from rrlib.errors import InputError, unknown
 from rrlib.station.buffers import HORIZON, gaps
-from rrlib.station.case import Floats, Ints, StationCase
+from rrlib.station.case import StationCase
 from rrlib.station.costs import BUFFER_CONFLICT, OBJECTIVES
 from rrlib.station.pair_kernels import PIECEWISE, RECIPROCAL, Table, price_pairs, price_train
 from rrlib.station.spans import SAME, find_spans, nearby_pairs
@@ -23,8 +24,6 @@ DEFAULT_SHIFT = 300.0
 """How far a start may move on a side where neither a window nor `max_shift` limits it."""
 
 _DAY = 86_400.0
-
-Flags = NDArray[np.bool_]
 
 
 class Plan(NamedTuple):

@@ -13,10 +13,11 @@ from typing import Any
 
 import numpy as np
 
+from rrlib.arrays import Floats, Ints
 from rrlib.budget import Budget
 from rrlib.parallel import cores, in_threads
 from rrlib.progress import progress
-from rrlib.station.case import Floats, Ints, StationCase
+from rrlib.station.case import StationCase
 from rrlib.station.knock_on import Queueing, knock_on_costs
 from rrlib.station.pairs import PairCosts, Plan
 from rrlib.station.scenarios import Scenarios, draw

@@ -20,11 +20,11 @@ from typing import NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 
+from rrlib.arrays import Flags, Floats, Ints
 from rrlib.budget import Budget
 from rrlib.solver import SolveReport, solve
-from rrlib.station.case import Floats, Ints
 from rrlib.station.dominance import undominated
-from rrlib.station.pairs import Flags, OptionValues, PairCosts
+from rrlib.station.pairs import OptionValues, PairCosts
 
 NEIGHBOURHOOD = 60
 """The most routes among which one model chooses, unless a single train has more."""

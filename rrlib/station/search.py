@@ -18,10 +18,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rrlib.arrays import Ints
 from rrlib.budget import Budget
 from rrlib.parallel import cores, in_threads
 from rrlib.progress import progress
-from rrlib.station.case import Block, Ints, Route, StationCase, Train
+from rrlib.station.case import Block, Route, StationCase, Train
 from rrlib.station.pair_kernels import LONGEST_CHAIN, Walk, anneal
 from rrlib.station.pairs import PairCosts, Plan
 

@@ -20,11 +20,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from rrlib.arrays import Floats, Ints
+from rrlib.clock import TOLERANCE
 from rrlib.delays import PUNCTUAL_BELOW, check_run_options, run_batches
 from rrlib.errors import InputError
 from rrlib.outcomes import Summary
 from rrlib.parallel import in_threads
-from rrlib.station.case import TOLERANCE, Floats, Ints, StationCase
+from rrlib.station.case import StationCase
 from rrlib.station.dispatching import dispatch, opposing_stretches
 from rrlib.station.scenarios import Scenarios, draw_batch, shape_of_run
 from rrlib.station.timelines import Traffic, planned_passenger_time, timelines, traffic

@@ -15,7 +15,8 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from rrlib.station.case import BlockArrays, Floats, Ints, StationCase
+from rrlib.arrays import Floats, Ints
+from rrlib.station.case import BlockArrays, StationCase
 
 # The columns of a span: its ends, and the passengers of the train that follows at each end.
 LOW, HIGH, LOW_WEIGHT, HIGH_WEIGHT = range(4)

@@ -15,7 +15,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rrlib.station.case import Block, Floats, Ints, Route, StationCase, Train
+from rrlib.arrays import Flags, Floats, Ints
+from rrlib.station.case import Block, Route, StationCase, Train
 
 Indices = NDArray[np.uint32]  # unsigned, which spares a kernel the test for negative indices
 
@@ -46,7 +47,7 @@ class Traffic(NamedTuple):
     # For each trip:
     first_point: Indices
     train: Indices
-    measured: NDArray[np.bool_]
+    measured: Flags
     # For each point:
     time: Floats
     slack: Floats

@@ -16,7 +16,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rrlib.station.case import Floats, Ints
+from rrlib.arrays import Floats, Ints
 from rrlib.station.draft import SAME_COST, Draft
 
 PAIRS_PER_TRAIN = 2

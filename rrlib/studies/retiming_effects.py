@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rrlib.clock import TOLERANCE
 from rrlib.delays import DelayLaw
-from rrlib.line.case import TOLERANCE, LineCase
+from rrlib.line.case import LineCase
 from rrlib.line.delay_rules import DEFAULT_DELAYS
 from rrlib.line.even_supplements import spread_evenly
 from rrlib.line.events import Events

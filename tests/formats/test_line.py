@@ -92,7 +92,7 @@ def test_nothing_is_lost_on_the_way_to_disk_and_back(tmp_path):
 @pytest.mark.parametrize(
     ("tables", "message"),
     [
-        ({"stations": "station,km\nA,0\nA,1"}, "row 3, column 'station': 'A' is listed twice"),
+        ({"stations": "station,km\nA,0\nA,1"}, "row 3, column 'station': 'A' is already in row 2"),
         (
             {"stations": "station,km\nA,0\nB,5\nC,5"},
             "row 4, column 'km': is the same as that of 'B'",

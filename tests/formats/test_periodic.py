@@ -60,7 +60,7 @@ def test_case_toml_is_optional_and_a_long_period_counts_seconds(folder):
     [
         ("Config.csv", "period_length", "length", "does not give period_length"),
         ("Config.csv", "; 60", "; 0", "row 3.*at least 1"),
-        ("Events.csv", '2; "arrival"', '1; "arrival"', "row 3.*'1' is also in row 2"),
+        ("Events.csv", '2; "arrival"', '1; "arrival"', "row 3.*'1' is already in row 2"),
         ("Events.csv", "arrival", "arival", "row 3, column 'type'.*did you mean"),
         ("Activities.csv", "1; 2; 20; 22", "1; 99; 20; 22", "row 2, column 'to_event'.*'99'"),
         ("Activities.csv", "20; 22", "20; 19", "row 2, column 'upper_bound'"),

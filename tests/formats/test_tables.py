@@ -140,6 +140,7 @@ def test_workbook_with_typed_cells_on_a_later_sheet(tmp_path):
         (CLEAN.replace("day", "day,KM"), "two columns give 'km'"),
         (CLEAN.encode().replace(b"Gent", b"G\xe9nt"), "row 3: mixes UTF-8"),
         (gzip.compress(CLEAN.encode())[:-12], "damaged or cut short"),
+        (CLEAN + "Total,,13.75,,", "row 4, column 'train': looks like a row of totals"),
         ("", "is empty"),
     ],
 )

@@ -13,8 +13,8 @@ from itertools import groupby, pairwise
 
 import networkx as nx
 import numpy as np
-from numpy.typing import NDArray
 
+from rrlib.arrays import Floats
 from rrlib.errors import InputError
 from rrlib.formats.gtfs.stops import Place
 from rrlib.formats.gtfs.trips import Trip
@@ -153,7 +153,7 @@ class Network:
         as_quick = new_seconds <= _LONG_WAY_ROUND * old_seconds
         return new > _LONG_WAY_ROUND * old + _SLACK_KM and not as_quick
 
-    def _shape_lengths(self, line: Sequence[int]) -> NDArray[np.float64]:
+    def _shape_lengths(self, line: Sequence[int]) -> Floats:
         """Each section's median length along the trips' shapes, or 0."""
         found = defaultdict(list)
         for trip in self._trips:

@@ -14,6 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
+from rrlib.arrays import Floats
 from rrlib.errors import InputError
 from rrlib.formats import limits
 from rrlib.formats.archives import list_files, open_bytes
@@ -21,7 +22,7 @@ from rrlib.formats.cells import parse_time
 from rrlib.formats.columns import Table
 from rrlib.formats.gtfs.feed import required_table
 from rrlib.formats.gtfs.stops import Stops
-from rrlib.formats.gtfs.trips import Floats, Trip, read_calls
+from rrlib.formats.gtfs.trips import Trip, read_calls
 from rrlib.formats.gtfs.writing import clock, write_columns
 from rrlib.line.case import Call, LineCase, Train
 

@@ -10,16 +10,14 @@ from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
+from rrlib.arrays import Flags, Floats, Ints
 from rrlib.clock import format_time
 from rrlib.errors import InputError, unknown
 from rrlib.formats.columns import Table
 from rrlib.formats.gtfs.calendar import Calendar
 from rrlib.formats.gtfs.feed import optional_table, positions, required_table
 from rrlib.formats.gtfs.stops import Stops
-
-Floats = NDArray[np.float64]
 
 # Tram, metro, rail, cable tram, funicular and monorail, and their extended types.
 RAIL_TYPES = frozenset(
@@ -44,15 +42,15 @@ class Trip:
 
     id: str
     stations: tuple[int, ...]
-    sequence: NDArray[np.int64]
-    stop: NDArray[np.bool_]
+    sequence: Ints
+    stop: Flags
     distance: Floats
     starts: tuple[int, ...]
     """The first departures of its repeats, where frequencies.txt lists it."""
     written: Floats
     """Arrivals and departures as the file has them, with NaN for blanks."""
     table: Table
-    positions: NDArray[np.int64]
+    positions: Ints
 
     @cached_property
     def times(self) -> Floats:
