@@ -18,7 +18,7 @@ FORMAT = 1
 KINDS = ("station", "line", "periodic")
 
 # The table by which a folder without case.toml is known.
-_TELLING_TABLES = {"station": "blocks", "line": "stations", "periodic": "Activities"}
+_TELLING_TABLES = {"periodic": "Activities", "station": "blocks", "line": "stations"}
 
 
 def read_case(folder: PathLike) -> Any:
@@ -53,7 +53,7 @@ def write_case(case: Any, folder: PathLike, *, overwrite: bool = False) -> None:
         settings = {"format": FORMAT, "kind": case.kind, **module.write(case, draft)}
         write_text(draft / "case.toml", tomli_w.dumps(settings))
         if path.exists():
-            _keep_other_files(path, draft)
+            _keep_other_files(path, draft, case.kind)
 
 
 def check_destination(folder: PathLike, *inputs: PathLike, overwrite: bool = True) -> None:
@@ -97,9 +97,10 @@ def _kind_of_tables(folder: Path) -> str | None:
     return next((kind for kind, name in _TELLING_TABLES.items() if find_table(folder, name)), None)
 
 
-def _keep_other_files(old: Path, new: Path) -> None:
+def _keep_other_files(old: Path, new: Path, new_kind: str) -> None:
     """Carry over all but the old case, whose optional tables would change the new one."""
-    tables = (find_table(old, name) for kind in KINDS for name in _format_module(kind).TABLES)
+    kinds = {new_kind, _kind_of_tables(old) or new_kind}
+    tables = (find_table(old, name) for kind in kinds for name in _format_module(kind).TABLES)
     replaced = {table.name for table in tables if table} | {"case.toml"}
 
     def of_old_case(folder: str | os.PathLike[str], names: list[str]) -> list[str]:

@@ -14,7 +14,7 @@ import pandas as pd
 
 from rrlib.errors import InputError, unknown
 from rrlib.files import PathLike
-from rrlib.formats.cells import clean
+from rrlib.formats.cells import clean, split_moment
 from rrlib.formats.columns import Table
 from rrlib.formats.tables import read_headings, read_table
 from rrlib.formats.writing import time_cells, write_csv
@@ -53,6 +53,7 @@ class Observations:
     rows_read: int
     dropped: Mapping[str, int]
     days: frozenset[int]
+    dated: bool = False  # whether the planned times came with dates of their own
 
 
 def read_observations(
@@ -73,7 +74,7 @@ def read_observations(
     if not paths:
         raise InputError("name at least one file of observations")
     wanted = {clean(name).casefold(): index for index, name in enumerate(stations)}
-    parts, read = [], 0
+    parts, read, dated = [], 0, True
     dropped: Counter[str] = Counter()
     days: set[int] = set()
     names: set[str] = set()
@@ -90,12 +91,13 @@ def read_observations(
         days.update(np.unique(dates[~np.isnat(dates)]).astype(np.int64).tolist())
         names.update(filter(None, seen))
         read += len(table)
+        dated &= _has_dates(table, layout["planned_departure"])
     rows = pd.concat(parts, ignore_index=True)
     for index in sorted(set(range(len(stations))) - set(rows["station"].unique())):
         cause = unknown("station", stations[index], sorted(names)) if read else "has no rows"
         raise InputError(cause, ", ".join(map(str, paths)))
     rows = rows.astype(dict.fromkeys(("train", "service", "track"), "category"))
-    return Observations(tuple(stations), rows, read, +dropped, frozenset(days))
+    return Observations(tuple(stations), rows, read, +dropped, frozenset(days), dated)
 
 
 def write_observations(observations: Observations, path: PathLike) -> None:
@@ -146,6 +148,12 @@ def _headings(layout: Mapping[str, str], fields: Sequence[str]) -> list[str]:
 def _blank(table: Table, column: str) -> np.ndarray:
     codes, values = table.coded(column)
     return np.array([not value for value in values], dtype=bool)[codes]
+
+
+def _has_dates(table: Table, heading: str) -> bool:
+    *day_column, time_column = _parts(heading)
+    times = (text for text in table.coded(time_column)[1][:100] if ":" in text)
+    return bool(day_column) or all(split_moment(text)[0] for text in [*times] or [""])
 
 
 def _iso_seconds(table: Table, column: str) -> np.ndarray | None:

@@ -55,7 +55,7 @@ def read(folder: Path, settings: Mapping[str, Any]) -> PeriodicCase:
     position = {name: i for i, name in enumerate(events.id.tolist())}
     case = PeriodicCase(
         events=events,
-        activities=_read_activities(_table(folder, "Activities"), position),
+        activities=_read_activities(_table(folder, "Activities"), events, position),
         demand=_read_demand(_table(folder, "OD"), events),
         times=_read_times(_table(folder, "Timetable"), position),
         **config,
@@ -102,6 +102,8 @@ def write(case: PeriodicCase, folder: Path) -> dict[str, Any]:
 
 def _cell(value: Any, heading: str) -> str:
     text = cell_text(value)
+    if heading == "customers" and re.fullmatch(r"\d+\.\d{3}", text):
+        return text + "0"  # between semicolons, 1.125 could be read as 1125
     if heading == "type" or any(mark in text for mark in ' ;,"\n'):
         return '"' + text.replace('"', '""') + '"'
     return text
@@ -166,7 +168,7 @@ def _events_in(table: Table, column: str, position: Mapping[str, int]) -> Ints:
     return np.array([position[name] for name in names], dtype=np.int64)
 
 
-def _read_activities(table: Table, position: Mapping[str, int]) -> Activities:
+def _read_activities(table: Table, events: Events, position: Mapping[str, int]) -> Activities:
     if not len(table):
         raise InputError("has no activities", table.file)
     types = np.array(_types(table))
@@ -182,6 +184,11 @@ def _read_activities(table: Table, position: Mapping[str, int]) -> Activities:
     for row in np.flatnonzero((lower < 0) & np.isin(types, TRAVELLED))[:1]:
         raise table.error(row, "lower_bound", f"a {types[row]} cannot take {lower[row]}")
     tail, head = (_events_in(table, column, position) for column in ("from_event", "to_event"))
+    leaves, drives = events.is_departure, types == "drive"
+    wrong_ends = np.isin(types, TRAVELLED) & ((leaves[tail] != drives) | (leaves[head] == drives))
+    for row in np.flatnonzero(wrong_ends)[:1]:
+        ends = "a departure to an arrival" if drives[row] else "an arrival to a departure"
+        warn(table.error(row, "type", f"a {types[row]} should lead from {ends}"))
     return Activities(
         np.array(table.distinct("activity_index", _tidy_id)), types, tail, head, lower, upper
     )

@@ -77,7 +77,7 @@ def read_table(
         for heading in (name, *(aliases or {}).get(name, ()))
     }
     with ExitStack() as stack:
-        start = _find_start(source, keys, required, stack)
+        start = _find_start(source, keys, required, stack, comment)
         missing = [name for name in required if name not in start.places(keys)]
         if missing and headerless and len(missing) == len(required):
             start = start.without_header(names, comment)
@@ -87,6 +87,8 @@ def read_table(
             raise InputError(
                 cause if found else "is empty", str(source), start.row if found else None
             )
+        elif headerless:
+            _check_above_header(start, comment)
         places = start.places(keys)
         extra = {h: i for i, h in enumerate(start.headings) if h and i not in places.values()}
         for heading in extra:
@@ -131,18 +133,29 @@ class _Start:
 
 
 def _find_start(
-    source: Source, keys: Mapping[str, str], required: Sequence[str], stack: ExitStack
+    source: Source,
+    keys: Mapping[str, str],
+    required: Sequence[str],
+    stack: ExitStack,
+    comment: str | None = None,
 ) -> _Start:
     """The header is the first row that names the most columns, under any delimiter or sheet."""
     best, best_score = _Start(source, ",", [], iter(()), 0, []), (-1, -1, -1)
+    full_sheets = 0
     for delimiter, top, rows in _readings(source, stack):
+        is_full = False
         for number, row in enumerate(top, 1):
             start = _Start(source, delimiter, top, rows, number, [cells.clean(c) for c in row])
             places = start.places(keys)
-            width = 0 if places else sum(map(bool, start.headings))
+            width = 0 if places or _skipped(row, comment) else sum(map(bool, start.headings))
             score = (sum(name in places for name in required), len(places), width)
+            is_full |= score[0] == len(required) > 0
             if score > best_score:
                 best, best_score = start, score
+        full_sheets += is_full and not delimiter
+    if full_sheets > 1:
+        cause = f"{full_sheets} sheets have these columns; keep one, or save each as its own file"
+        raise InputError(cause, str(source))
     return best
 
 
@@ -175,6 +188,14 @@ def _split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
             yield row
         elif row != [_END]:
             raise csv.Error("the file ends inside it")
+
+
+def _check_above_header(start: _Start, comment: str | None) -> None:
+    """Where a header is optional, a full row above it is data that would be lost."""
+    for number, row in enumerate(start.top[: start.row - 1], 1):
+        if len(row) >= len(start.headings) and all(row) and not _skipped(row, comment):
+            cause = f"stands above the header in row {start.row}; move it below, or delete it"
+            raise InputError(cause, str(start.source), number)
 
 
 def _check_extra(

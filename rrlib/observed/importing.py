@@ -56,7 +56,7 @@ def fit_case(
     calls = cases.without_conflicts(calls, model, margin=1.0 if kind == "station" else 0.0)
     moved = _moved(calls)
     notes += _notes(runs, moved)
-    source = {"observed": model.to_source()}
+    source = {"observed": model.to_source(), "tracks": bool((runs.calls["track"] != "").any())}
     case: Any
     if kind == "line":
         if km is None:

@@ -111,7 +111,7 @@ def day_text(day: int) -> str:
 def collect_runs(observations: Observations, window: Window) -> Runs:
     """Put the rows of each train and day in running order, and keep the complete runs."""
     dropped = Counter(observations.dropped)
-    calls = _in_running_order(_without_repeats(observations.rows, dropped))
+    calls = _in_running_order(_without_repeats(observations.rows, dropped), observations.dated)
     calls = _placed_in_time(calls, window)
     planned = calls[calls["inside"] & calls["first"]]
     lost: dict[str, int] = {}
@@ -135,7 +135,7 @@ def collect_runs(observations: Observations, window: Window) -> Runs:
     }
     return Runs(
         window,
-        _with_stops(calls).drop(columns="date"),
+        _with_stops(calls).drop(columns=["date", "two_nights"]),
         observations.rows_read,
         dict(+dropped),
         {reason: count for reason, count in lost.items() if count},
@@ -160,11 +160,13 @@ def _without_repeats(rows: pd.DataFrame, dropped: Counter[str]) -> pd.DataFrame:
     return rows.drop(index=repeated.index[later])
 
 
-def _in_running_order(rows: pd.DataFrame) -> pd.DataFrame:
+def _in_running_order(rows: pd.DataFrame, dated: bool) -> pd.DataFrame:
     calls = rows.assign(run=rows.groupby(["date", "train"], observed=True).ngroup())
     calls = calls.sort_values(["run", "station"], ignore_index=True)
     # Times of day without dates jump at midnight, so each is taken nearest to the rest of its run.
-    anchor = _of_run(calls, np.fmax(calls["planned_arrival"], calls["planned_departure"]), "max")
+    planned = np.fmax(calls["planned_arrival"], calls["planned_departure"])
+    anchor = _of_run(calls, planned, "max")
+    calls["two_nights"] = dated & (anchor - planned > DAY / 2)
     for column in TIMES:
         calls[column] -= DAY * np.round((calls[column] - anchor) / DAY)
     lead = np.zeros(len(calls))
@@ -208,12 +210,19 @@ def _faults(calls: pd.DataFrame) -> dict[str, Any]:
     usual = size[first].groupby(calls["train"][first], observed=True).transform("median")
     return {
         "the train passes only one of the stations": first & last,
+        "the planned times span over 12 hours (is the date the operating day?)": calls[
+            "two_nights"
+        ],
         "a station on the way has no row": ~first & (calls["station"].diff().abs() != 1),
         "the train covers fewer stations than it usually does": size < usual.reindex(size.index),
         "a planned time is missing": missing("planned"),
         "the planned times run backwards": ~first
         & ((arrival < departure.shift()) | (~last & (departure < arrival))),
         "an actual time is missing": missing("actual"),
+        "an actual time is over an hour early": (
+            (~first & (arrival - calls["actual_arrival"] > 3600))
+            | (~last & (departure - calls["actual_departure"] > 3600))
+        ),
     }
 
 

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from rrlib.delays import PUNCTUAL_BELOW, check_run_options
+from rrlib.errors import InputError, warn
 from rrlib.files import PathLike
 from rrlib.formats.observed import read_observations
 from rrlib.line import simulation as on_line
@@ -128,6 +129,9 @@ def replay_days(case: Any, runs: Runs, *, replays: int = 200, seed: int = 0) -> 
     """Replay each day of `runs` so many times, with the simulator of the case's kind."""
     check_run_options(replays, seed, 1.0)
     model = fitted_model(case)
+    if case.source.get("tracks") and (runs.calls["track"] == "").all():
+        cause = "the case was fitted with tracks, but these records name none"
+        warn(InputError(f"{cause}, so all trains will queue on one and be too late"))
     delays = runs.delays.astype({"train": str})
     delays["day"] = delays["day"].map(day_text)
     draws = np.empty((replays, len(delays)))

@@ -7,6 +7,7 @@ import pytest
 
 from rrlib.errors import InputError
 from rrlib.formats.observed import TIMES, read_observations, write_observations
+from rrlib.observed.runs import Window, collect_runs
 
 PLAIN = """\
 date,train,service,station,planned_arrival,planned_departure,actual_arrival,actual_departure,track_out
@@ -95,3 +96,17 @@ def test_written_rows_read_back(tmp_path):
 def test_bad_input_is_named(tmp_path, text, columns, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, text, columns)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "reason"),
+    [
+        ("2030-03-05 00:02:00", "2030-03-04 00:02:00", "span over 12 hours"),
+        ("2030-03-05 00:03:30", "2030-03-04 20:00:00", "over an hour early"),
+    ],
+)
+def test_a_run_with_impossible_times_is_dropped_by_cause(tmp_path, old, new, reason):
+    window = Window(("A", "B"), "A", 23 * 3600, 24 * 3600)
+    assert len(collect_runs(read(tmp_path, PLAIN), window).delays) == 1
+    with pytest.raises(InputError, match=reason):
+        collect_runs(read(tmp_path, PLAIN.replace(old, new)), window)

@@ -98,3 +98,26 @@ def test_files_that_went_through_a_spreadsheet_or_a_data_frame(folder):
     edit(folder / "Events.csv", ' "arrival"', '" ""arrival"""')
     edit(folder / "OD.csv", "1; 2", "1.0; 2.0")
     assert rrlib.check(rrlib.read_case(folder)).facts["travel_time"] == 13_980
+
+
+def test_a_drive_between_the_wrong_events_is_pointed_out(folder):
+    edit(folder / "Activities.csv", "1; 2; 20; 22", "2; 1; 20; 22")
+    with pytest.warns(InputWarning, match="row 2.*a drive should lead from a departure"):
+        rrlib.read_case(folder)
+
+
+def test_comments_and_a_misplaced_header(folder):
+    times = rrlib.read_case(folder).times.tolist()
+    edit(folder / "Timetable.csv", "", "# minutes, by hand, first draft\n")
+    assert rrlib.read_case(folder).times.tolist() == times
+    edit(folder / "OD.csv", "", "2; 1; 10\n")
+    with pytest.raises(InputError, match="row 1: stands above the header"):
+        rrlib.read_case(folder)
+
+
+def test_three_decimals_and_other_files_survive_rewriting(folder):
+    (folder / "OD.csv").write_text("origin,destination,customers\n1,2,1.125\n")
+    (folder / "stations.csv").write_text("names of the stops")
+    rrlib.write_case(rrlib.read_case(folder), folder, overwrite=True)
+    assert rrlib.read_case(folder).demand.customers.tolist() == [1.125]
+    assert (folder / "stations.csv").read_text() == "names of the stops"

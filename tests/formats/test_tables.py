@@ -118,6 +118,10 @@ def test_workbook_with_typed_cells_on_a_later_sheet(tmp_path):
     sheet["A3"].number_format = "000"
     book.save(tmp_path / "table.xlsx")
     assert content(tmp_path / "table.xlsx") == EXPECTED
+    book.copy_worksheet(sheet)
+    book.save(tmp_path / "table.xlsx")
+    with pytest.raises(InputError, match="2 sheets have these columns"):
+        content(tmp_path / "table.xlsx")
 
 
 @pytest.mark.parametrize(
