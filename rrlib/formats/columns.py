@@ -53,7 +53,7 @@ class Table:
 
     def error(self, position: int | np.integer, column: str | None, cause: str) -> InputError:
         """The error to raise about the data row at `position`."""
-        heading = self.columns[column].heading if column in self.columns else column
+        heading = self.columns[column].heading if column and self.has(column) else column
         return InputError(cause, self.file, int(self.rows[position]), heading)
 
     @contextmanager
@@ -177,7 +177,7 @@ class Table:
         codes, values = self.coded(column)
         parsed = np.zeros(len(values), dtype=dtype)
         # Codes rise with a cell's first row, so the error is about the earliest one.
-        for code in np.flatnonzero(np.bincount(codes, minlength=1)):
+        for code in np.flatnonzero(np.bincount(codes, minlength=1)).tolist():
             try:
                 if not values[code] and default is None:
                     raise ValueError("is empty, but needs a value")

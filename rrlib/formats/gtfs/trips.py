@@ -55,9 +55,7 @@ class Trip:
     @cached_property
     def times(self) -> Floats:
         """Calls by arrival and departure. Checked on demand, as most trips are never used."""
-        times: Floats = np.round(
-            np.where(np.isnan(self.written), self.written[:, ::-1], self.written)
-        )
+        times = np.where(np.isnan(self.written), self.written[:, ::-1], self.written).round()
         for end, column in ((0, "departure_time"), (-1, "arrival_time")):
             if np.isnan(times[end, 0]):
                 cause = f"trip '{self.id}' needs a time at its first and last stop"
