@@ -29,7 +29,6 @@ def refresh_outputs(path: Path) -> None:
         notebook,
         kernel_name="python3",
         record_timing=False,
-        coalesce_streams=True,
         resources={"metadata": {"path": path.parent}},
     ).execute()
     # Sliders need a live kernel, and their stored state differs from run to run.

@@ -54,24 +54,29 @@ def incident_costs(case: LineCase, incident: float) -> pd.DataFrame:
     """For an incident at each departure, the total delay by each formula and by the simulator.
 
     `in_order` is simulated in the planned order, `repaired` with overtaking, and `spread` is what
-    `repaired` adds to the incident itself.
+    `repaired` adds to the incident itself. Only in `recovered` do late trains make up time, by
+    running and stopping at their minimum times.
     """
     costs, incidents = analytical.measures(case, incident), every_departure(case, incident)
-    in_order, repaired = (
-        assess(case, incidents, Rescheduling(overtaking=allowed)).overall_delay.to_numpy()
-        for allowed in (False, True)
-    )
-    heading = towards(case)[costs.index]
-    return costs.assign(
-        towards=heading, in_order=in_order, repaired=repaired, spread=repaired - incident
-    )
+    repairs = {
+        "in_order": Rescheduling(overtaking=False),
+        "repaired": Rescheduling(),
+        "recovered": Rescheduling(recovery=True, shorten_waits=True),
+    }
+    for name, how in repairs.items():
+        costs[name] = assess(case, incidents, how).overall_delay.to_numpy()
+    return costs.assign(towards=towards(case)[costs.index], spread=costs["repaired"] - incident)
 
 
 def formula_fit(costs: pd.DataFrame) -> pd.DataFrame:
     """Each formula against the simulator that allows the same: its mean, and its ranking."""
     lines = {}
-    for measure in analytical.MEASURES:
-        formula = costs[measure]
+    formulas = {measure: costs[measure] for measure in analytical.MEASURES}
+    # Eq. (14) lets followers past even where that costs more than keeping the order.
+    formulas["heterogeneous_optional overtaking"] = np.minimum(
+        costs["heterogeneous"], costs["heterogeneous_overtaking"]
+    )
+    for measure, formula in formulas.items():
         simulated = costs["repaired" if measure.endswith("overtaking") else "in_order"]
         varies = formula.nunique() > 1 and simulated.nunique() > 1
         lines[measure.replace("_", ", ")] = {
@@ -83,7 +88,10 @@ def formula_fit(costs: pd.DataFrame) -> pd.DataFrame:
 
 
 def costliest_trains(costs: pd.DataFrame) -> pd.DataFrame:
-    """Trains by the delay that an incident of theirs spreads, on average and at its worst."""
+    """Trains by the delay that an incident of theirs spreads, on average and at its worst.
+
+    `mean left` is the total delay, its own included, that remains when trains make up time.
+    """
     trains = costs.groupby("train", sort=False)
     worst = costs.loc[trains["spread"].idxmax()].set_index("train")
     table = pd.DataFrame(
@@ -93,6 +101,7 @@ def costliest_trains(costs: pd.DataFrame) -> pd.DataFrame:
             "worst spread (s)": worst["spread"],
             "worst at": worst["station"],
             "time": worst["departure"].map(format_time),
+            "mean left (s)": trains["recovered"].mean(),
         }
     )
     return table.sort_values("mean spread (s)", ascending=False, kind="stable")
