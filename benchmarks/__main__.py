@@ -8,6 +8,8 @@ import re
 from dataclasses import asdict
 from pathlib import Path
 
+import psutil
+
 from benchmarks.harness import ROOT
 from rrlib.files import write_text
 from rrlib.formats.markup import markdown_table
@@ -22,13 +24,18 @@ experiments themselves are in [the report](../reports/paper/index.html).
 """
 
 
+def others_are_running() -> bool:
+    return psutil.cpu_percent(interval=1) > 30
+
+
 def machine() -> str:
     info = Path("/proc/cpuinfo")
     model = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    # Other work slows every timing, so the page says when there was some.
+    busy = ", with other work running" if others_are_running() else ""
     processor = model[1] if model else platform.machine()
-    return (
-        f"{cores()} cores of {processor}, {platform.system()}, Python {platform.python_version()}"
-    )
+    system = f"{platform.system()}, Python {platform.python_version()}"
+    return f"{cores()} cores of {processor}, {system}{busy}"
 
 
 def measure(name: str) -> bool:
@@ -49,10 +56,10 @@ def write_page() -> None:
     for file in sorted((FOLDER / "results").glob("*.json")):
         result = json.loads(file.read_text(encoding="utf-8"))
         rows = [[r["what"], r["measured"], r["target"], r["met"]] for r in result["rows"]]
-        sections.append(
-            f"## {result['title']}\n\n`python -m benchmarks {file.stem}`, on {result['machine']}."
-            f"\n\n{markdown_table(['What', 'Measured', 'Target', ''], rows)}"
-        )
+        # These rows are our own text, so their backticks mark code.
+        table = markdown_table(["What", "Measured", "Target", ""], rows).replace("\\`", "`")
+        command = f"`python -m benchmarks {file.stem}`, on {result['machine']}."
+        sections.append(f"## {result['title']}\n\n{command}\n\n{table}")
     write_text(ROOT / "docs" / "benchmarks.md", "\n".join(sections))
 
 
