@@ -3,6 +3,7 @@
 import ast
 import hashlib
 import platform
+import threading
 from collections.abc import Iterable
 from dataclasses import dataclass
 from importlib import metadata
@@ -11,6 +12,9 @@ from pathlib import Path
 import rrlib
 
 _LIBRARIES = ("highspy", "matplotlib", "numba", "numpy", "pandas", "papermill", "pyomo", "scipy")
+
+# On Python 3.11.7, `ast.parse` fails now and then when two threads are in it.
+_PARSING = threading.Lock()
 
 
 def versions() -> dict[str, str]:
@@ -61,8 +65,10 @@ class Code:
 
     def imports(self, module: str) -> set[str]:
         """The modules of rrlib that `module` imports, inside its functions too."""
+        with _PARSING:
+            tree = ast.parse(self.sources[module])
         named = set()
-        for node in ast.walk(ast.parse(self.sources[module])):
+        for node in ast.walk(tree):
             if isinstance(node, ast.Import):
                 named |= {alias.name for alias in node.names}
             elif isinstance(node, ast.ImportFrom):
