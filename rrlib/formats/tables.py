@@ -11,7 +11,7 @@ from array import array
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
-from itertools import chain, islice
+from itertools import chain, islice, takewhile
 
 import numpy as np
 
@@ -129,7 +129,14 @@ class _Start:
     def without_header(self, names: Sequence[str], comment: str | None) -> "_Start":
         widths = [len(row) for row in self.top if not _skipped(row, comment)]
         headings = [*names, *[""] * (max(widths, default=0) - len(names))]
-        return _Start(self.source, self.delimiter, self.top, self.rows, 0, headings)
+        above = list(takewhile(lambda row: _skipped(row, comment) or _is_title(row), self.top))
+        return _Start(self.source, self.delimiter, self.top, self.rows, len(above), headings)
+
+
+def _is_title(row: list[str]) -> bool:
+    """Words alone in their row. A number, or a key with underscores, is data with a gap."""
+    filled = [cell for cell in map(cells.clean, row) if cell]
+    return len(filled) == 1 and filled[0][0].isalpha() and "_" not in filled[0]
 
 
 def _find_start(
