@@ -71,7 +71,7 @@ def possible_improvements(
     grid, found = costs.on_grid(step), {}
     for train in range(len(start)):
         starts = np.append(start[train], grid.grid(train, step))
-        train_cost = grid.train_costs(train, start, route, starts)[route[train]]
+        train_cost = grid.train_costs(train, start, route, starts, keep_route=True)[0]
         best = int(np.argmin(train_cost))
         if train_cost[best] < train_cost[0] - THRESHOLD:
             found[train] = float(train_cost[0] - train_cost[best]), float(starts[best])

@@ -276,18 +276,15 @@ class StationCase(Summary):
 
     @cached_property
     def separation_bounds(self) -> SeparationArrays:
-        """In a cyclic case each separation binds the repetition that is nearest to keeping it."""
+        """The least and greatest difference of starts that each separation allows."""
         first = frozen([self.index(s.first) for s in self.separations], np.int64)
         second = frozen([self.index(s.second) for s in self.separations], np.int64)
         low = np.array([s.minimum for s in self.separations], dtype=float)
         high = np.array([s.maximum for s in self.separations], dtype=float)
         if self.period is not None:
-            # An open side ends where the two trains would swap places in the cycle.
-            low = np.where(np.isinf(low), np.where(high < 0, -self.period, 0.0), low)
-            high = np.where(np.isinf(high), np.maximum(self.period + np.minimum(low, 0), low), high)
-            gap = self.start[second] - self.start[first]
-            turns = self.period * np.round((gap - (low + high) / 2) / self.period)
-            low, high = low + turns, high + turns
+            gaps = self.start[second] - self.start[first]
+            for i, gap in enumerate(gaps):
+                low[i], high[i] = _cyclic_bounds(low[i], high[i], gap, self.period)
         return SeparationArrays(first, second, frozen(low), frozen(high))
 
     @cached_property
@@ -303,6 +300,25 @@ class StationCase(Summary):
             "separations": len(self.separations),
             "period": self.period,
         }
+
+
+def _cyclic_bounds(low: float, high: float, gap: float, period: float) -> tuple[float, float]:
+    """The bounds for one repetition of the second train, which starts `gap` after the first.
+
+    An open side ends where the two trains would swap places in the cycle.
+    """
+    if low == -math.inf and high <= 0:
+        least, most = _cyclic_bounds(-high, math.inf, -gap, period)
+        return -most, -least
+    if high == math.inf and low >= 0:
+        # A turnaround: the next repetition counts, and starting together is too soon.
+        whole = period * (low // period)
+        turns = period * ((gap + TOLERANCE) // period) - whole
+        return low + turns, max(whole + period - 1, low) + turns
+    low = 0.0 if low == -math.inf else low
+    high = low + period if high == math.inf else high
+    turns = period * round((gap - (low + high) / 2) / period)
+    return low + turns, high + turns
 
 
 def _require_distinct(what: str, names: Iterable[str]) -> None:

@@ -91,12 +91,11 @@ def improve(
         elif seconds is None and iterations is None:
             seconds = DEFAULT_SECONDS
         compile_kernels()
-        found, whole = confined, Budget(seconds, iterations)
+        found, facts, whole = confined, {}, Budget(seconds, iterations)
         for done, stage in enumerate(stages):
             budget = share_of(whole, len(stages) - done, done * (iterations or 0) // len(stages))
-            found, facts = METHODS[method](
-                _Task(found, stage, budget, seed, step, solver, not done)
-            )
+            found, last = METHODS[method](_Task(found, stage, budget, seed, step, solver, not done))
+            facts = {**last, "first_stage": facts} if done else last
         before, after = (plan_costs.cost(plan, stages[-1]) for plan in (case, found))
 
     new = case.with_plan(found.start, found.route)
@@ -108,6 +107,7 @@ def improve(
         notes.append(f"conflicts repaired: {repaired}")
     elif after >= before:
         new, after = case, before
+        facts.pop("change_percent", None)  # of the plan that is dropped
         notes.append("no better plan was found, so this is the given one")
     return Improvement(
         new, method, objective, before, after, {**_changes(case, new), **facts}, tuple(notes)

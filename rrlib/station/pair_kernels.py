@@ -130,13 +130,13 @@ def _train_price(table: Table, train: int, shift: Floats, route: Ints, limit: fl
 
 @_kernel
 def price_train(
-    table: Table, train: int, shift: Floats, route: Ints, tried: Floats, out: Floats
+    table: Table, train: int, shift: Floats, route: Ints, routes: Ints, tried: Floats, out: Floats
 ) -> None:
-    """Fill `out[route, i]` with the train's price at shift `tried[i]`. Overwrites its plan."""
-    for route_tried in range(out.shape[0]):
+    """Fill `out[r, i]` with the price on `routes[r]` at shift `tried[i]`. Overwrites the plan."""
+    for r in range(len(routes)):
         for i in range(len(tried)):
-            shift[train], route[train] = tried[i], route_tried
-            out[route_tried, i] = _train_price(table, train, shift, route, table.penalty)
+            shift[train], route[train] = tried[i], routes[r]
+            out[r, i] = _train_price(table, train, shift, route, table.penalty)
 
 
 @_callee

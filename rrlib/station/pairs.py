@@ -177,13 +177,15 @@ class PairCosts:
             return math.inf
         return float(new.cost.sum() - self.prices(start, route, pairs).cost.sum())
 
-    def train_costs(self, train: int, start: Floats, route: Ints, starts: ArrayLike) -> Floats:
+    def train_costs(
+        self, train: int, start: Floats, route: Ints, starts: ArrayLike, keep_route: bool = False
+    ) -> Floats:
         """The train's cost for each route (row) and start (column); infinite if not allowed."""
         table, tried = self.table, np.asarray(starts, dtype=float) - self.case.start[train]
-        out = np.empty((len(self.case.trains[train].routes), len(tried)))
-        price_train(
-            table, int(train), start - self.case.start, np.array(route, dtype=np.int64), tried, out
-        )
+        route = np.array(route, dtype=np.int64)
+        routes = route[[train]] if keep_route else np.arange(len(self.case.trains[train].routes))
+        out = np.empty((len(routes), len(tried)))
+        price_train(table, int(train), start - self.case.start, route, routes, tried, out)
         outside = (tried < table.back[train] - SAME) | (tried > table.ahead[train] + SAME)
         return np.where(outside | (out >= table.penalty), np.inf, out)
 

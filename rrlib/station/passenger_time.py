@@ -40,7 +40,6 @@ class PassengerResult:
     """Costs are mean passenger times on the `runs` scenarios that the search saw."""
 
     case: StationCase
-    queueing: Queueing
     runs: int
     moves: int
     history: tuple[float, ...]  # of the given plan, then the best after each round
@@ -92,7 +91,7 @@ def minimise_passenger_time(
             best, queueing = new, tried
         history.append(best.cost)
     plan = case.with_plan(best.start, best.route)
-    return PassengerResult(plan, queueing, len(scenarios), moves, tuple(history))
+    return PassengerResult(plan, len(scenarios), moves, tuple(history))
 
 
 def judged_afresh(

@@ -79,23 +79,20 @@ def best_routes(
     start: Floats,
     route: Ints,
     *,
-    keep_platforms: bool = True,
     neighbourhood: int = NEIGHBOURHOOD,
     nodes: int | None = NODES,
     budget: Budget | None = None,
     solver: str = "highs",
 ) -> Routing:
-    """Routes that are no worse than the given ones. Only the seconds of `budget` count here."""
+    """Routes to the same platforms, no worse than the given. Only `budget`'s seconds count."""
     case, route = costs.case, route.copy()
     first = case.first_option[:-1]
     owner = np.repeat(np.arange(len(first)), np.diff(case.first_option))
-    open_to = costs.usable.copy()
-    if keep_platforms:
-        open_to &= [
-            other.platforms == train.routes[r].platforms
-            for train, r in zip(case.trains, route, strict=True)
-            for other in train.routes
-        ]
+    open_to = costs.usable & [
+        other.platforms == train.routes[r].platforms
+        for train, r in zip(case.trains, route, strict=True)
+        for other in train.routes
+    ]
     pairs = costs.option_costs(start)
     pairs = _only(pairs, open_to[pairs.first] & open_to[pairs.second])
     open_to = undominated(case.first_option, open_to, pairs)

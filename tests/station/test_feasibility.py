@@ -60,6 +60,12 @@ def test_windows():
         ((3300, 700), 3600.0, {"minimum": 300, "maximum": 900}, "100 s too long"),
         ((3500, 100), 3600.0, {"minimum": 300}, "100 s too soon"),
         ((3500, 100), 3600.0, {"maximum": 300}, None),
+        ((0, 200), 3600.0, {"minimum": 600}, "400 s too soon"),
+        ((0, 3400), 3600.0, {"minimum": 600}, None),
+        ((0, 900), 3600.0, {"minimum": 4000}, None),
+        ((0, 300), 3600.0, {"minimum": 4000}, "100 s too soon"),
+        ((300, 0), 3600.0, {"maximum": 0}, None),
+        ((200, 0), 3600.0, {"maximum": -600}, "400 s too long"),
     ],
 )
 def test_separations(starts, period, limits, complaint):

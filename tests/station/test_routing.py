@@ -25,12 +25,11 @@ def test_the_model_equals_brute_force(seed):
     assert cost(plan, objective) == pytest.approx(least)
 
 
-def test_platforms_stay_unless_freed():
+def test_platforms_stay_although_a_change_would_pay():
     case = small_junction()
     costs = PairCosts.build(case, "reciprocal")
     assert best_routes(costs, case.start, case.route).route.tolist() == [0, 0, 0]
-    a, b, c = best_routes(costs, case.start, case.route, keep_platforms=False).route
-    assert a == c != b
+    assert cost(case.with_plan(case.start, [0, 1, 0]), "reciprocal") < cost(case, "reciprocal")
 
 
 def test_neighbourhoods_never_make_a_plan_worse():
