@@ -7,8 +7,6 @@ import numpy as np
 from rrlib.arrays import Floats, Ints
 from rrlib.line.case import LineCase
 
-Integers = Ints
-
 
 class Plan(NamedTuple):
     """A case by row. A first row arrives as it departs, and a last row departs as it arrives."""
@@ -20,22 +18,22 @@ class Plan(NamedTuple):
     stop_loss: Floats
     headway: Floats
     clearance: Floats
-    tracks: Integers
-    lane: Integers
-    priority: Integers
-    start: Integers
+    tracks: Ints
+    lane: Ints
+    priority: Ints
+    start: Ints
 
 
 class Places(NamedTuple):
     """The stations, once for each direction, in running order."""
 
-    first_lane_in: Integers
+    first_lane_in: Ints
     """The lanes from `first_lane_in[p]` up to `first_lane_out[p]` lead into place p."""
-    first_lane_out: Integers
-    first_starter: Integers
+    first_lane_out: Ints
+    first_starter: Ints
     """Where each place's first rows begin in `starters`, and their total."""
-    starters: Integers
-    lane_start: Integers
+    starters: Ints
+    lane_start: Ints
     """Where each lane's queue begins in an array of all runs over a section, and their total."""
 
 
@@ -56,20 +54,20 @@ class Delays(NamedTuple):
     """Row i is held `hold_scale[i] * draws[hold[i], run]` seconds, and its run takes longer."""
 
     draws: Floats
-    hold: Integers
+    hold: Ints
     hold_scale: Floats
-    run: Integers
+    run: Ints
     run_scale: Floats
 
 
 class Order(NamedTuple):
     """Who follows whom, by row, with -1 for nobody."""
 
-    events: Integers
+    events: Ints
     """2 * row for an arrival and 2 * row + 1 for a departure, each after all that it waits for."""
-    leader: Integers
+    leader: Ints
     """The row that left on the same lane just before."""
-    vacates: Integers
+    vacates: Ints
     """The row whose departure frees the station track."""
 
 

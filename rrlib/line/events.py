@@ -98,10 +98,13 @@ class Limits:
         """The least and greatest shift of each event, within reach of the `original` times."""
         rows = (original or events.case).rows
         moved = np.round(events.time - events.pick(rows.arrival, rows.departure))
+        # Where a wait has become a pass, the one event stands for the original departure too.
+        latest = np.where(events.can_wait | rows.last, rows.arrival, rows.departure)
+        moved_least = np.round(events.time - events.pick(latest, rows.departure))
         reach = math.inf if self.max_shift is None else math.floor(self.max_shift)
         since_midnight = np.floor(np.maximum(events.rows.arrival[events.row], 0))
         held = ~self.movable(events.case)[events.train] | (events.first & fixed_start)
         return (
-            np.where(held, 0.0, np.maximum(-reach - moved, -since_midnight)),
+            np.where(held, 0.0, np.maximum(-reach - moved_least, -since_midnight)),
             np.where(held, 0.0, reach - moved),
         )

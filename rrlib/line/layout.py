@@ -7,16 +7,14 @@ import numpy as np
 from rrlib.arrays import Floats, Ints
 from rrlib.line.passing_times import Times
 
-Integers = Ints
-
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    track: Integers
+    track: Ints
     """Trains by sections: the running track that each takes, from 0; -1 where it does not run."""
     headway: Floats
     """By section."""
-    station_tracks: Integers
+    station_tracks: Ints
     """By station: the most trains from one running track that are there at once."""
 
 
@@ -46,7 +44,7 @@ def fit_layout(times: Times, headway: float, shortest_headway: float) -> Layout:
     return Layout(track, headways, station_tracks)
 
 
-def _share_tracks(ends: Floats, headway: float) -> Integers:
+def _share_tracks(ends: Floats, headway: float) -> Ints:
     """Put each train on the first track whose last train is a headway ahead at both ends."""
     last: list[tuple[float, float]] = []
     chosen = []
@@ -62,7 +60,7 @@ def _share_tracks(ends: Floats, headway: float) -> Integers:
     return np.array(chosen, np.int64)
 
 
-def _most_at_once(times: Times, trains: Integers, station: int) -> int:
+def _most_at_once(times: Times, trains: Ints, station: int) -> int:
     """For trains in the order of their arrivals."""
     arrives, leaves = times.arrival[trains, station], times.departure[trains, station]
     still_there = np.triu(leaves[:, None] > arrives[None, :], k=1)

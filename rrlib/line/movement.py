@@ -17,8 +17,8 @@ For the row i of a train, with planned times A and D and primary delays x (entry
 import numpy as np
 from numba import njit
 
-from rrlib.arrays import Floats
-from rrlib.line.arrays import Delays, Integers, Order, Places, Plan, Policy
+from rrlib.arrays import Floats, Ints
+from rrlib.line.arrays import Delays, Order, Places, Plan, Policy
 
 PLANNED_ORDER, FIRST_COME, PRIORITY, LEAST_DELAY = range(4)
 
@@ -54,7 +54,7 @@ def _hinders(plan: Plan, row: int, leaves: float, rival: int, rival_leaves: floa
 # Without `_nrt`, a call does not count references to each of the plan's arrays.
 @njit(cache=True, nogil=True, _nrt=False)
 def _by_priority(
-    plan: Plan, waiting: Integers, count: int, ready: Floats, leaves: Floats, late_from: float
+    plan: Plan, waiting: Ints, count: int, ready: Floats, leaves: Floats, late_from: float
 ) -> int:
     """The first waiting train that hinders none with precedence: on time, then higher priority."""
     best, best_ready = 0, np.inf
@@ -76,15 +76,40 @@ def _by_priority(
 
 
 @njit(cache=True, nogil=True, inline="always")
-def _behind(plan: Plan, row: int, leader: int, leader_leaves: float) -> float:
+def _planned_run(plan: Plan, row: int) -> float:
+    """Without the time that a planned wait loses."""
+    loss = min(plan.stop_loss[row], plan.departure[row] - plan.arrival[row])
+    return plan.arrival[row + 1] - plan.departure[row] - loss
+
+
+@njit(cache=True, nogil=True, inline="always")
+def _leaves_for(plan: Plan, row: int, arrived: float, reaches: float) -> float:
+    """The departure that, with its stop loss and at the planned speed, ends at `reaches`."""
+    unbraked = reaches - _planned_run(plan, row)
+    return max(unbraked - plan.stop_loss[row], (unbraked + arrived) / 2)
+
+
+@njit(cache=True, nogil=True, inline="always")
+def _carried_delay(plan: Plan, row: int, arrived: float, leaves: float) -> float:
+    """At the next station, at the planned speed."""
+    loss = min(plan.stop_loss[row], leaves - arrived)
+    return leaves + loss + _planned_run(plan, row) - plan.arrival[row + 1]
+
+
+@njit(cache=True, nogil=True, inline="always")
+def _behind(plan: Plan, arrival: Floats, row: int, leader: int, leader_leaves: float) -> float:
     """The earliest departure that keeps the headway to the leader at both ends of the section."""
-    leader_arrives = max(plan.arrival[leader + 1], leader_leaves + plan.min_run[leader])
-    planned_run = plan.arrival[row + 1] - plan.departure[row]
-    return max(leader_leaves, leader_arrives - planned_run) + plan.headway[row]
+    loss = min(plan.stop_loss[leader], leader_leaves - arrival[leader])
+    leader_arrives = max(plan.arrival[leader + 1], leader_leaves + plan.min_run[leader] + loss)
+    headway = plan.headway[row]
+    at_exit = _leaves_for(plan, row, arrival[row], leader_arrives + headway)
+    return max(leader_leaves + headway, at_exit)
 
 
 @njit(cache=True, nogil=True, _nrt=False)
-def _by_least_delay(plan: Plan, waiting: Integers, count: int, leaves: Floats, cost: Floats) -> int:
+def _by_least_delay(
+    plan: Plan, waiting: Ints, count: int, arrival: Floats, leaves: Floats, cost: Floats
+) -> int:
     """Salido's step 3: the first departure that stands after repairs by rules (a) and (b)."""
     first = 0
     # Three trains can prefer one another in a circle, so the repairs are counted.
@@ -97,19 +122,58 @@ def _by_least_delay(plan: Plan, waiting: Integers, count: int, leaves: Floats, c
         stands = True
         for i in range(count):
             rival = waiting[i]
-            if i == first or plan.lane[rival] != plan.lane[row] or not stands:
+            if i == first or not stands:
                 continue
-            rival_second = _behind(plan, rival, row, leaves[row])
+            rival_second = _behind(plan, arrival, rival, row, leaves[row])
             same_speed = abs(plan.min_run[row] - plan.min_run[rival]) < _ON_TIME
             if same_speed or rival_second <= leaves[rival] + _ON_TIME:
                 continue
-            row_second = _behind(plan, row, rival, leaves[rival])
-            rival_cost = cost[rival] * (rival_second - plan.departure[rival])
-            if cost[row] * (row_second - plan.departure[row]) < rival_cost:
+            row_second = _behind(plan, arrival, row, rival, leaves[rival])
+            rival_cost = cost[rival] * _carried_delay(plan, rival, arrival[rival], rival_second)
+            if cost[row] * _carried_delay(plan, row, arrival[row], row_second) < rival_cost:
                 leaves[row], stands = row_second, False
         if stands:
             break
     return first
+
+
+@njit(cache=True, nogil=True, _nrt=False)
+def _next_to_leave(
+    plan: Plan,
+    policy: Policy,
+    waiting: Ints,
+    count: int,
+    arrival: Floats,
+    ready: Floats,
+    leaves: Floats,
+    rivals: Ints,
+) -> int:
+    """The rule names a train for each lane. The earliest goes, as it frees its track first."""
+    best = -1
+    for i in range(count):
+        lane, size, first, any_held = plan.lane[waiting[i]], 0, 0, False
+        for j in range(count):
+            row = waiting[j]
+            if plan.lane[row] == lane:
+                rivals[size] = row
+                any_held |= leaves[row] > plan.departure[row]
+                if ready[row] < ready[rivals[first]]:
+                    first = size
+                size += 1
+        if rivals[0] != waiting[i]:
+            continue  # this lane has had its turn
+        if size > 1 and policy.rule == PRIORITY:
+            first = _by_priority(plan, rivals, size, ready, leaves, policy.late_from)
+        elif size > 1 and policy.rule == LEAST_DELAY and any_held:
+            first = _by_least_delay(plan, rivals, size, arrival, leaves, policy.cost)
+        if best < 0 or leaves[rivals[first]] < leaves[best]:
+            best = rivals[first]
+        if size == count:
+            break
+    chosen = 0
+    while waiting[chosen] != best:
+        chosen += 1
+    return chosen
 
 
 @njit(cache=True, nogil=True)
@@ -124,6 +188,7 @@ def _one_run(
     ready, leaves, reaches = np.empty(rows), np.empty(rows), np.empty(rows)
     queue, vacated = np.empty(rows, np.int64), np.empty(rows, np.int64)
     waiting, starters = np.empty(rows, np.int64), np.empty(rows, np.int64)
+    rivals = np.empty(rows, np.int64)
     # For each lane: trains that entered it, left it, took a station track, and gave one back.
     entered, left = np.empty(lanes, np.int64), np.empty(lanes, np.int64)
     took, gave = np.empty(lanes, np.int64), np.empty(lanes, np.int64)
@@ -178,21 +243,19 @@ def _one_run(
             if count == 0:
                 break
 
-            chosen, any_held = 0, False
+            chosen = 0
             for i in range(count):
                 row = waiting[i]
                 time = max(ready[row], entry_free[lane_of[row]])
                 if time >= holds_from:
-                    planned_run = plan.arrival[row + 1] - plan.departure[row]
-                    time = max(time, exit_free[lane_of[row]] - planned_run)
+                    time = max(time, _leaves_for(plan, row, arrival[row], exit_free[lane_of[row]]))
                 leaves[row] = _not_before(plan.departure[row], time)
-                any_held |= leaves[row] > plan.departure[row]
                 if turn[row] < turn[waiting[chosen]]:
                     chosen = i
-            if count > 1 and policy.rule == PRIORITY:
-                chosen = _by_priority(plan, waiting, count, ready, leaves, policy.late_from)
-            elif count > 1 and policy.rule == LEAST_DELAY and any_held:
-                chosen = _by_least_delay(plan, waiting, count, leaves, policy.cost)
+            if count > 1 and policy.rule != PLANNED_ORDER:
+                chosen = _next_to_leave(
+                    plan, policy, waiting, count, arrival, ready, leaves, rivals
+                )
             row = waiting[chosen]
             count -= 1
             for i in range(chosen, count):

@@ -128,7 +128,12 @@ class WatchedPrediction:
         cut = self.prediction.supplement - self.prediction.events.supplements(shift)
         for e, variable in trimmed.items():
             variable.domain, variable.value = pyo.Binary, int(cut[e] > -1e-6)
-        return timetabling.solve(solver, clock.seconds_left(), nodes and 1)
+        better, last = timetabling.solve(solver, clock.seconds_left(), nodes and 1)
+        if last.found or not report.found:
+            return better, last
+        # The first timetable is feasible too, and the relaxed bound holds.
+        timetabling.settle(solver)
+        return shift, SolveReport(last.status, pyo.value(timetabling.model.cost), report.bound)
 
     def _add_own_delay(self, timetabling: Timetabling, delay: list[Any]) -> None:
         model, rules, shift = timetabling.model, timetabling.rules, timetabling.shift

@@ -154,3 +154,16 @@ def test_a_planned_wait_absorbs_delay_only_if_it_may_be_shortened():
     incident = [incident_at(small_line(), "L1", "Ash", 50)]
     assert assess(small_line(), incident).overall_delay[0] == 50
     assert assess(small_line(), incident, Rescheduling(shorten_waits=True)).overall_delay[0] == 0
+
+
+def test_a_passing_train_is_held_no_longer_than_the_headway_needs():
+    leader = train("leader", "ABC", [0, (300, 360), 960])
+    follower = train("follower", "ABC", [400, 780, 1080], stop_loss=60)
+    case = LineCase(stations(), (leader, follower))
+    # The leader reaches C 100 s late, and so must the follower: 50 s held, and 50 s lost by that.
+    how = Rescheduling(overtaking=False)
+    calls = repair(case, incident_at(case, "leader", "B", 100), how).trains[1].calls
+    assert (calls[1].departure, calls[2].arrival) == (830, 1180)
+    # Of 200 s, no more than the stop loss of 60 s comes from stopping.
+    calls = repair(case, incident_at(case, "leader", "B", 200), how).trains[1].calls
+    assert (calls[1].departure, calls[2].arrival) == (920, 1280)

@@ -99,10 +99,17 @@ def test_a_train_that_is_only_followed_keeps_its_arrival():
 
 
 def test_given_tracks_attract_the_overtake():
-    trains = train("slow", 0, 800, 1300, 2000), train("fast", 400, None, None, 1500)
+    # The fast train passes B near 900 and C near 1000, so either station would do.
+    trains = train("slow", 0, 850, 1150, 2000), train("fast", 400, None, None, 1500)
     for name in "BC":
         case = placed(*trains, km=(0, 10, 12, 22), headway=30, station_tracks={name: 2})
         assert [station.name for station in case.stations if station.tracks > 1] == [name]
+
+
+def test_a_given_track_does_not_make_a_train_run_a_quarter_faster():
+    trains = train("slow", 0, 800, 1300, 2000), train("fast", 400, None, None, 1500)
+    case = placed(*trains, km=(0, 10, 12, 22), headway=30, station_tracks={"B": 2})
+    assert [station.tracks for station in case.stations] == [1, 2, 2, 1]
 
 
 @pytest.mark.parametrize(

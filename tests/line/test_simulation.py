@@ -181,6 +181,24 @@ def test_a_dispatcher_looks_past_a_halt():
     assert final_delays(LineCase(line, trains), [200, 0], "priority") == [840, 0]
 
 
+@pytest.mark.parametrize("rule", ["fcfs", "priority"])
+def test_a_station_track_is_free_once_any_train_has_left(rule):
+    def leaving_on(track, name, times):
+        first, at_b, last = (whole := train(name, "ABC", times)).calls
+        return replace(whole, calls=(first, replace(at_b, track=track), last))
+
+    a, b, c = stations()
+    trains = (
+        train("starter", "BC", [0, 300]),
+        leaving_on("", "1", [0, (300, 400), 700]),
+        leaving_on("2", "2", [120, (420, 450), 750]),
+        leaving_on("3", "3", [240, (540, 570), 870]),
+    )
+    # The late starter holds train 1 at B until 690. Train 3 takes the track that 2 left at 450.
+    case = LineCase((a, replace(b, headway=300), c), trains)
+    assert final_delays(case, [390, 0, 0, 0], rule)[2:] == [0, 0]
+
+
 def test_an_unplanned_stop_costs_time_and_is_booked_where_it_happens():
     local = train("local", "ABC", [0, (300, 360), 660])
     through = train("through", "ABC", [180, 480, 780], stop_loss=50)

@@ -6,6 +6,7 @@ from itertools import product
 import numpy as np
 import pytest
 
+from rrlib.budget import Budget
 from rrlib.line.case import LineCase, Station
 from rrlib.line.empirical_prediction import Dependency, EmpiricalPrediction
 from rrlib.line.events import Events, Limits
@@ -152,3 +153,28 @@ def test_two_trains_cannot_wait_in_one_loop():
         return sum(last < arrival for arrival in freight)
 
     assert [overtaken(tracks) for tracks in (1, 2, 3)] == [0, 1, 2]
+
+
+def test_a_wait_that_became_a_pass_stays_within_reach_of_both_its_times():
+    start, waits, end = (whole := train("1", "ABC", [1000, (1300, 1400), 1700])).calls
+    waits = replace(waits, stop=False, min_dwell=0)
+    original = LineCase(stations(), [replace(whole, calls=(start, waits, end))])
+    times = np.array([1000, 1300, 1600.0])
+    events = Events(original.retimed(times, times))
+    lower, upper = Limits(100).bounds(events, fixed_start=True, original=original)
+    assert (lower.tolist(), upper.tolist()) == ([0, 0, 0], [0, 100, 200])
+
+
+def test_the_relaxed_timetable_stands_when_the_full_model_runs_out_of_time(monkeypatch):
+    events = Events(overtaking_case(2), optional_stops=True)
+    weights = Tradeoff().weights(events.case)
+    prediction = PropagatedPrediction(events, weights, np.zeros(len(events)), Recovery(0.5, 0.25))
+    now, everything = np.zeros(len(events)), np.ones(len(events), dtype=bool)
+    rules = Precedences(events, now, *Limits(240).bounds(events, fixed_start=True), free_order=True)
+    model, seen = Timetabling(rules, Tradeoff(0.6)), WatchedPrediction(prediction, now, everything)
+    model.trade_off(seen)
+    monkeypatch.setattr(Budget, "seconds_left", lambda _: 0)
+    shift, report = seen.solve(model, "highs", 60, None)
+    assert report.status == "time limit" and report.found
+    assert model.predicted == pytest.approx(prediction.delay(shift))
+    assert shift.any() and check(events.retimed(whole_seconds(shift))).ok
