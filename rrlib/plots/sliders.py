@@ -1,0 +1,63 @@
+"""Sliders for the walk-throughs.
+
+`ipywidgets.interact` shows its result in an `Output` widget, on which papermill can wait for ever
+(jupyter/nbclient#312), and which hides errors from nbval. These use an `HTML` widget.
+"""
+
+import base64
+import html
+import io
+from collections.abc import Callable
+from contextlib import redirect_stdout
+from typing import Any
+
+import matplotlib.pyplot as plt
+from IPython.display import display
+from ipywidgets import HTML, Dropdown, VBox
+from matplotlib.axes import Axes
+
+View = Callable[..., Axes | None]
+
+
+def sliders(**controls: Any) -> Callable[[View], View]:
+    """Show what the decorated function prints, and the axes that it returns, under `controls`.
+
+    Each control is a widget or a list to choose from, and is named after an argument.
+    """
+    widgets = {
+        name: Dropdown(options=control) if isinstance(control, list) else control
+        for name, control in controls.items()
+    }
+
+    def attach(view: View) -> View:
+        result = HTML()
+
+        def refresh(_change: object = None) -> None:
+            result.value = _rendered(view, {name: each.value for name, each in widgets.items()})
+
+        for name, widget in widgets.items():
+            widget.description = name.replace("_", " ")
+            widget.style.description_width = "initial"
+            widget.observe(refresh, "value")
+            if hasattr(widget, "continuous_update"):
+                widget.continuous_update = False
+        refresh()
+        display(VBox([*widgets.values(), result]))
+        return view
+
+    return attach
+
+
+def _rendered(view: View, values: dict[str, Any]) -> str:
+    with redirect_stdout(io.StringIO()) as printed:
+        ax = view(**values)
+    text = f'<pre style="line-height: 1.3">{html.escape(printed.getvalue())}</pre>'
+    figure = None if ax is None else ax.get_figure(root=True)
+    if figure is None:
+        return text
+    picture = io.BytesIO()
+    figure.savefig(picture, format="png", bbox_inches="tight")
+    plt.close(figure)
+    return (
+        f'{text}<img src="data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}">'
+    )
