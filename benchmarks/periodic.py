@@ -34,13 +34,14 @@ def variants_on_26_trains() -> Iterator[Row]:
         for name in names:
             run, plan = improved(with_variant(case, name), "--method", method, "--seconds", 30)
             facts = run.output
-            gain = 1 - facts["expected_after"]["total"] / facts["expected_before"]["total"]
+            change = facts["expected_after"]["total"] / facts["expected_before"]["total"] - 1
             gap = facts.get("gap")
             has_gap = isinstance(gap, float) and gap < 1
             outcome = f"gap {gap:.2%}" if has_gap else "no gap"
             yield Row(
                 f"26 trains, {name}: improve --method {method} --seconds 30",
-                f"{gain:.2%} below the reference; {facts['status']}, {outcome}; {usage(run)}",
+                f"expected time, waiting included, {change:+.2%} against the reference; "
+                f"{facts['status']}, {outcome}; {usage(run)}",
                 "a solution and a gap within 60 s, under 2 GB",
                 rrlib.check(plan).ok
                 and has_gap
