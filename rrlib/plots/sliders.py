@@ -58,6 +58,5 @@ def _rendered(view: View, values: dict[str, Any]) -> str:
     picture = io.BytesIO()
     figure.savefig(picture, format="png", bbox_inches="tight")
     plt.close(figure)
-    return (
-        f'{text}<img src="data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}">'
-    )
+    encoded = base64.b64encode(picture.getvalue()).decode()
+    return f'{text}<img src="data:image/png;base64,{encoded}">'
