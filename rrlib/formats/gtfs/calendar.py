@@ -41,6 +41,7 @@ class Calendar:
                 self._exceptions.setdefault(date, {})[service] = runs
         if not weekly and not dated:
             raise InputError("has neither calendar.txt nor calendar_dates.txt, or no rows", feed)
+        self.listed = {service for service, *_ in self._weekly}.union(*self._exceptions.values())
 
     def services(self, date: dt.date) -> set[str]:
         running = {

@@ -13,7 +13,7 @@ import numpy as np
 
 from rrlib.arrays import Flags, Floats, Ints
 from rrlib.clock import format_time
-from rrlib.errors import InputError, unknown
+from rrlib.errors import InputError, unknown, warn
 from rrlib.formats.columns import Table
 from rrlib.formats.gtfs.calendar import Calendar
 from rrlib.formats.gtfs.feed import optional_table, positions, required_table
@@ -106,6 +106,10 @@ def read_day(
     calendar = Calendar(feed)
     date = date or calendar.busiest(by_service)
     calendar.require_service(date, by_service)
+    unlisted = by_service.keys() - calendar.listed
+    if lost := [row for row in rows.values() if services[row] in unlisted]:
+        cause = f"'{services[lost[0]]}' is in no calendar; trips left out for that: {len(lost)}"
+        warn(table.error(lost[0], "service_id", cause))
     running = calendar.services(date)
     today = {trip: row for trip, row in rows.items() if services[row] in running}
     chosen = {

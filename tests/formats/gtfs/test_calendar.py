@@ -1,6 +1,6 @@
 import pytest
 
-from rrlib.errors import InputError
+from rrlib.errors import InputError, InputWarning
 from rrlib.formats.gtfs.importing import import_gtfs
 from tests.formats.gtfs.feeds import EVERY_DAY, imported, names, write_feed
 
@@ -59,3 +59,10 @@ def test_bad_calendars(tmp_path, files, message):
 def test_a_bad_date(tmp_path):
     with pytest.raises(InputError, match="'2025-02-30' is not a date"):
         import_gtfs(write_feed(tmp_path, RUNS), "2025-02-30", "A", "C")
+
+
+def test_a_trip_whose_service_is_in_no_calendar_is_reported(tmp_path):
+    runs = {"work/R/week": "A 8:00, C 8:20", "typo/R/Week": "A 9:00, C 9:20"}
+    with pytest.warns(InputWarning, match="row 3, column 'service_id': 'Week' is in no calendar"):
+        result = imported(tmp_path, runs, date="2025-03-03", calendar=CALENDAR)
+    assert names(result.case.trains) == ["work"]
