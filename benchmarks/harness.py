@@ -4,13 +4,18 @@ import json
 import os
 import subprocess
 import sys
-import tempfile
-import time
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 ROOT = Path(__file__).resolve().parent.parent
+
+# A child's peak memory starts from its parent's, so a small process stands in between.
+_LAUNCHER = """import resource, subprocess, sys, time
+began = time.perf_counter()
+code = subprocess.call(sys.argv[1:])
+print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+sys.exit(code)"""
 
 
 @dataclass(frozen=True)
@@ -42,18 +47,12 @@ class Measured:
 
 def measure(*arguments: object, python: str = sys.executable) -> Measured:
     """Run `python ARGUMENTS` in a process of its own, which prints a last line of JSON."""
-    with tempfile.TemporaryFile() as output:
-        began = time.perf_counter()
-        process = subprocess.Popen([python, *map(str, arguments)], stdout=output, cwd=ROOT)
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds = time.perf_counter() - began
-        process.returncode = os.waitstatus_to_exitcode(status)
-        if process.returncode:
-            raise subprocess.CalledProcessError(process.returncode, process.args)
-        output.seek(0)
-        last_line = output.read().splitlines()[-1]
+    launcher = [sys.executable, "-S", "-c", _LAUNCHER, python, *map(str, arguments)]
+    printed = subprocess.run(launcher, stdout=subprocess.PIPE, cwd=ROOT, check=True).stdout
+    *_, last_line, usage = printed.splitlines()
+    seconds, peak = map(float, usage.split())
     unit = 2**20 if sys.platform == "darwin" else 2**10
-    return Measured(json.loads(last_line), seconds, usage.ru_maxrss / unit)
+    return Measured(json.loads(last_line), seconds, peak / unit)
 
 
 def command(*arguments: object) -> Measured:

@@ -1,0 +1,48 @@
+"""How long the whole suite of notebooks takes, and whether it repeats itself."""
+
+import json
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from benchmarks.harness import ROOT, Row, measure, skipped
+
+TITLE = "The whole suite"
+
+_COLD = (
+    "import os, sys; os.environ['NUMBA_CACHE_DIR'] = sys.argv[1]; "
+    "from rrlib.cli import main; sys.exit(main(['reproduce', '--json', '--out', sys.argv[2]]))"
+)
+
+
+def run() -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as scratch:
+        kernels, first, second = (Path(scratch, name) for name in ("kernels", "first", "second"))
+        cold, warm = (measure("-c", _COLD, kernels, out) for out in (first, second))
+        yield Row(
+            f"`rrlib reproduce`, {len(cold.output['ran'])} notebooks: with every kernel still to "
+            "compile, and again",
+            f"{cold.seconds / 60:.1f} and {warm.seconds / 60:.1f} min",
+            "at most 6 min",
+            cold.seconds <= 360,
+        )
+        tables = [file.relative_to(first) for file in first.glob("*/*.csv")]
+        same = sum((first / name).read_bytes() == (second / name).read_bytes() for name in tables)
+        yield Row(
+            "Tables that are identical in those two runs",
+            f"{same} of {len(tables)}",
+            "all",
+            same == len(tables) > 0,
+        )
+    yield _paper_profile()
+
+
+def _paper_profile() -> Row:
+    what = "`make paper`, by the times in `reports/paper/manifest.json`; notebooks run side by side"
+    manifest = ROOT / "reports" / "paper" / "manifest.json"
+    if not manifest.exists():
+        return skipped(what, "run `make paper` first")
+    runs = json.loads(manifest.read_text(encoding="utf-8"))["runs"]
+    minutes = [each["seconds"] / 60 for each in runs.values()]
+    measured = f"{sum(minutes):.0f} min in sum, and {max(minutes):.0f} min for the longest"
+    return Row(what, measured, "at most 120 min", sum(minutes) <= 120)
