@@ -12,13 +12,25 @@ from nbclient import NotebookClient
 
 from rrlib.files import write_text
 from rrlib.formats.cases import KINDS, write_case
+from rrlib.formats.gtfs.sample import write_sample
 from rrlib.home import shipped
+
+_FEED = "valley-line"
 
 
 def generators() -> dict[str, Callable[[], Any]]:
     """The function that makes each case in data/cases/."""
     modules = (importlib.import_module(f"rrlib.{kind}.examples") for kind in KINDS)
     return {name: make for module in modules for name, make in module.EXAMPLES.items()}
+
+
+def rebuild_data(name: str) -> None:
+    """Write a shipped case, or the shipped GTFS feed, again from its generator."""
+    data = shipped() / "data"
+    if name == _FEED:
+        write_sample(data / "feeds" / name)
+    else:
+        write_case(generators()[name](), data / "cases" / name, overwrite=True)
 
 
 def refresh_outputs(path: Path) -> None:
@@ -43,9 +55,9 @@ def main() -> None:
     parser.add_argument("names", nargs="*", metavar="NAME", help="default: all")
     args = parser.parse_args()
     if args.what == "data":
-        for name in args.names or generators():
+        for name in args.names or [*generators(), _FEED]:
             print(name, flush=True)
-            write_case(generators()[name](), shipped() / "data" / "cases" / name, overwrite=True)
+            rebuild_data(name)
         return
     for path in sorted(shipped().glob("notebooks/*/*.ipynb")):
         if not args.names or path.stem in args.names:
