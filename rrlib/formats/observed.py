@@ -17,7 +17,6 @@ from rrlib.files import PathLike
 from rrlib.formats.cells import clean, split_moment
 from rrlib.formats.columns import Table
 from rrlib.formats.tables import read_headings, read_table
-from rrlib.formats.writing import time_cells, write_csv
 
 TIMES = ("planned_arrival", "planned_departure", "actual_arrival", "actual_departure")
 FIELDS = ("date", "train", "service", "station", *TIMES, "track_out")
@@ -98,20 +97,6 @@ def read_observations(
         raise InputError(cause, ", ".join(map(str, paths)))
     rows = rows.astype(dict.fromkeys(("train", "service", "track"), "category"))
     return Observations(tuple(stations), rows, read, +dropped, frozenset(days), dated)
-
-
-def write_observations(observations: Observations, path: PathLike) -> None:
-    """Write the rows in the plain layout."""
-    rows = observations.rows
-    cells = {
-        "date": rows["date"].to_numpy().astype("datetime64[D]"),
-        "train": rows["train"],
-        "service": rows["service"],
-        "station": [observations.stations[index] for index in rows["station"]],
-        **{column: time_cells(rows[column]) for column in TIMES},
-        "track_out": rows["track"],
-    }
-    write_csv(path, cells)
 
 
 def _read(

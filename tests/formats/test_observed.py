@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from rrlib.errors import InputError
-from rrlib.formats.observed import TIMES, read_observations, write_observations
+from rrlib.formats.observed import TIMES, read_observations
 from rrlib.observed.runs import Window, collect_runs
+from tests.observed.plain_layout import write_observations
 
 PLAIN = """\
 date,train,service,station,planned_arrival,planned_departure,actual_arrival,actual_departure,track_out

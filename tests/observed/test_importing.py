@@ -10,11 +10,12 @@ from hypothesis import strategies as st
 
 import rrlib
 from rrlib.cli import main
-from rrlib.formats.observed import TIMES, write_observations
+from rrlib.formats.observed import TIMES
 from rrlib.observed.importing import KINDS, fit_case, fitted_model
 from rrlib.observed.runs import collect_runs
 from rrlib.observed.synthetic import observe
 from rrlib.observed.validation import replay_days
+from tests.observed.plain_layout import write_observations
 
 
 def daily(*rows, days=range(1, 5)):
