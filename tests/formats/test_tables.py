@@ -143,7 +143,8 @@ def test_workbook_with_typed_cells_on_a_later_sheet(tmp_path):
         (CLEAN.replace("km", "miles"), "row 1: has no column 'km'; its columns are: train, st"),
         (CLEAN.replace("day", "day,KM"), "two columns give 'km'"),
         (CLEAN.encode().replace(b"Gent", b"G\xe9nt"), "row 3: mixes UTF-8"),
-        (gzip.compress(CLEAN.encode())[:-12], "damaged or cut short"),
+        # A fixed mtime: these bytes are the test's id, on which parallel workers must agree.
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "damaged or cut short"),
         (CLEAN + "Total,,13.75,,", "row 4, column 'train': looks like a row of totals"),
         ("", "is empty"),
     ],
