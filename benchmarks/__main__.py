@@ -12,7 +12,7 @@ import psutil
 
 from benchmarks.harness import ROOT
 from rrlib.files import write_text
-from rrlib.formats.markup import markdown_table
+from rrlib.formats.tables.markup import markdown_table
 from rrlib.parallel import cores
 
 FOLDER = ROOT / "benchmarks"

@@ -17,11 +17,11 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.harness import ROOT, Row, command, measure, public_data, skipped
-from rrlib.formats.cases import read_case
-from rrlib.line.arrays import plan_of
+from rrlib.formats.cases.folders import read_case
 from rrlib.line.case import DISPATCHING, LineCase
-from rrlib.line.sampling import delay_batches
-from rrlib.line.simulation import planned_order, simulate
+from rrlib.line.simulation.arrays import plan_of
+from rrlib.line.simulation.monte_carlo import planned_order, simulate
+from rrlib.line.simulation.sampling import delay_batches
 from rrlib.stats import Estimate
 
 TITLE = "Line simulation"

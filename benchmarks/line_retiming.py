@@ -8,8 +8,8 @@ from pathlib import Path
 
 from benchmarks.harness import Row, measure, public_data, skipped
 from rrlib.formats.gtfs.importing import import_gtfs
-from rrlib.line.retiming import Retimer, Retiming
-from rrlib.line.tradeoff import Days
+from rrlib.line.methods.retiming import Retimer, Retiming
+from rrlib.line.simulation.tradeoff import Days
 from rrlib.stats import paired_percent
 
 TITLE = "Line retiming"

@@ -9,7 +9,7 @@ import pandas as pd
 
 from benchmarks.harness import Row, command, public_data, skipped
 from rrlib.clock import format_time
-from rrlib.formats.observed import INFRABEL, TIMES, Observations
+from rrlib.formats.observed.records import INFRABEL, TIMES, Observations
 from rrlib.observed.synthetic import city_tunnel, observe
 
 TITLE = "Observed delays"

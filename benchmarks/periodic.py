@@ -8,7 +8,7 @@ from pathlib import Path
 import rrlib
 from benchmarks.harness import Measured, Row, command, public_data, skipped
 from rrlib.periodic.case import PeriodicCase
-from rrlib.periodic.examples import corridor_network
+from rrlib.periodic.generate.examples import corridor_network
 from rrlib.studies.temporal_spreading import SPEED_UPS, VARIANTS, solve_once, with_variant
 
 TITLE = "Periodic timetables"

@@ -11,10 +11,10 @@ from unittest.mock import patch
 
 from benchmarks.harness import Row, command, public_data, skipped
 from rrlib.api import check, example, improve
-from rrlib.formats.cases import read_case, write_case
-from rrlib.formats.sbb import import_sbb
+from rrlib.formats.cases.folders import read_case, write_case
+from rrlib.formats.sbb.importing import import_sbb
 from rrlib.station.case import StationCase
-from rrlib.station.search import compile_kernels
+from rrlib.station.search.annealing import compile_kernels
 
 TITLE = "Station search: real timetables and scaling"
 MOVES_PER_TRAIN = 2000

@@ -1,8 +1,13 @@
 """Runnable notebooks on railway timetable robustness. docs/api.md describes these names."""
 
+import sys
+
 from rrlib.api import check, example, improve, simulate
 from rrlib.errors import InputError, InputWarning, RunError
-from rrlib.formats.cases import read_case, write_case
+from rrlib.formats.cases.folders import read_case, write_case
+from rrlib.moves import OldPaths
+
+sys.meta_path.append(OldPaths())
 
 __version__ = "0.1.0"
 

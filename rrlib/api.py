@@ -5,7 +5,7 @@ import inspect
 from typing import Any
 
 from rrlib.errors import InputError, unknown
-from rrlib.formats.cases import KINDS, read_case
+from rrlib.formats.cases.folders import KINDS, read_case
 from rrlib.home import data_path
 from rrlib.outcomes import Check, Improvement
 
@@ -32,9 +32,8 @@ def simulate(
     Plans of one case meet the same delays under the same seed. `options` go to the kind's own
     simulator, such as `dispatching` for a line.
     """
-    return _call(
-        case, "simulation", "simulate", runs=runs, seed=seed, delay_scale=delay_scale, **options
-    )
+    options |= {"runs": runs, "seed": seed, "delay_scale": delay_scale}
+    return _call(case, "simulation.monte_carlo", "simulate", **options)
 
 
 def improve(

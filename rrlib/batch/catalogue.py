@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from rrlib.errors import InputError, unknown
-from rrlib.formats.documents import read_json
+from rrlib.formats.tables.documents import read_json
 from rrlib.home import home
 
 GROUPS = ("papers", "real", "learn")

@@ -11,7 +11,7 @@ import nbformat
 from nbclient import NotebookClient
 
 from rrlib.files import write_text
-from rrlib.formats.cases import KINDS, write_case
+from rrlib.formats.cases.folders import KINDS, write_case
 from rrlib.formats.gtfs.sample import write_sample
 from rrlib.home import shipped
 
@@ -20,7 +20,7 @@ _FEED = "valley-line"
 
 def generators() -> dict[str, Callable[[], Any]]:
     """The function that makes each case in data/cases/."""
-    modules = (importlib.import_module(f"rrlib.{kind}.examples") for kind in KINDS)
+    modules = (importlib.import_module(f"rrlib.{kind}.generate.examples") for kind in KINDS)
     return {name: make for module in modules for name, make in module.EXAMPLES.items()}
 
 

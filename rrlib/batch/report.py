@@ -14,7 +14,7 @@ from rrlib.batch.catalogue import group_order
 from rrlib.batch.runs import RUN_FILE, RUN_FORMAT, read_stored
 from rrlib.errors import InputError
 from rrlib.files import write_text
-from rrlib.formats.markup import html_table
+from rrlib.formats.tables.markup import html_table
 from rrlib.studies.record import RECORD_FILE, RECORD_FORMAT
 
 MANIFEST_FORMAT = 1

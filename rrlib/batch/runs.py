@@ -16,7 +16,7 @@ from rrlib.batch.parameters import input_paths, with_inputs
 from rrlib.batch.provenance import Code, hash_path, hash_text, versions
 from rrlib.errors import InputError, RunError
 from rrlib.files import atomic_folder, refuse_overwriting, write_text
-from rrlib.formats.documents import read_json
+from rrlib.formats.tables.documents import read_json
 from rrlib.home import data_path, home
 from rrlib.outcomes import Summary
 from rrlib.parallel import cores

@@ -3,7 +3,7 @@
 import argparse
 
 from rrlib.api import check
-from rrlib.formats.cases import read_case
+from rrlib.formats.cases.folders import read_case
 from rrlib.outcomes import Summary
 
 

@@ -3,7 +3,7 @@
 import argparse
 
 from rrlib.files import refuse_overwriting
-from rrlib.formats.cases import read_case
+from rrlib.formats.cases.folders import read_case
 from rrlib.formats.gtfs.exporting import export_gtfs
 from rrlib.outcomes import Summary
 

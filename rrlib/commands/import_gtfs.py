@@ -3,9 +3,9 @@
 import argparse
 
 from rrlib.errors import InputError
-from rrlib.formats.cases import check_destination, write_case
+from rrlib.formats.cases.folders import check_destination, write_case
 from rrlib.formats.gtfs.importing import import_gtfs
-from rrlib.line.public_timetable import Assumptions
+from rrlib.line.completion.public_timetable import Assumptions
 from rrlib.outcomes import Summary
 
 _ASSUMED = {

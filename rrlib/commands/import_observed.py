@@ -5,8 +5,8 @@ import csv
 from dataclasses import replace
 
 from rrlib.errors import InputError
-from rrlib.formats.cases import check_destination, write_case
-from rrlib.formats.cells import clean, parse_number, parse_time
+from rrlib.formats.cases.folders import check_destination, write_case
+from rrlib.formats.tables.cells import clean, parse_number, parse_time
 from rrlib.outcomes import Summary
 
 

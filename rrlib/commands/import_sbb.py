@@ -2,8 +2,8 @@
 
 import argparse
 
-from rrlib.formats.cases import check_destination, write_case
-from rrlib.formats.sbb import DEFAULT_ROUTES, import_sbb
+from rrlib.formats.cases.folders import check_destination, write_case
+from rrlib.formats.sbb.importing import DEFAULT_ROUTES, import_sbb
 from rrlib.outcomes import Summary
 from rrlib.station.case import DEFAULT_ENTRY_DELAY
 

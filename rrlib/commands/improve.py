@@ -3,7 +3,7 @@
 import argparse
 
 from rrlib.api import improve
-from rrlib.formats.cases import check_destination, read_case, write_case
+from rrlib.formats.cases.folders import check_destination, read_case, write_case
 from rrlib.outcomes import Summary
 
 _OPTIONS = (

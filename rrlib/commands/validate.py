@@ -3,7 +3,7 @@
 import argparse
 
 from rrlib.commands.import_observed import add_file_arguments, column_mapping
-from rrlib.formats.cases import read_case
+from rrlib.formats.cases.folders import read_case
 from rrlib.outcomes import Summary
 
 

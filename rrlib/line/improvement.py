@@ -7,13 +7,13 @@ import numpy as np
 
 from rrlib.budget import Budget
 from rrlib.errors import InputError, unknown
-from rrlib.line.calibration import Trial, best, calibrate, iterate
 from rrlib.line.case import LineCase
-from rrlib.line.empirical_prediction import Dependency
-from rrlib.line.events import Limits
-from rrlib.line.propagated_prediction import Recovery
-from rrlib.line.retiming import Retimer
-from rrlib.line.tradeoff import Days, Score, Tradeoff
+from rrlib.line.methods.calibration import Trial, best, calibrate, iterate
+from rrlib.line.methods.retiming import Retimer
+from rrlib.line.models.empirical_prediction import Dependency
+from rrlib.line.models.events import Limits
+from rrlib.line.models.propagated_prediction import Recovery
+from rrlib.line.simulation.tradeoff import Days, Score, Tradeoff
 from rrlib.outcomes import Improvement
 from rrlib.solver import require_solver
 from rrlib.stats import paired

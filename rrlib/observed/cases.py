@@ -13,7 +13,7 @@ from rrlib.clock import format_time
 from rrlib.delays import DelayLaw
 from rrlib.line.case import Call, LineCase, Station, Train
 from rrlib.line.delay_rules import DelayRule
-from rrlib.line.simulation import replay
+from rrlib.line.simulation.monte_carlo import replay
 from rrlib.observed.entries import Entries
 from rrlib.observed.model import Model
 from rrlib.station import case as area

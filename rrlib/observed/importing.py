@@ -8,7 +8,7 @@ import pandas as pd
 
 from rrlib.errors import InputError, RunError, unknown
 from rrlib.files import PathLike
-from rrlib.formats.observed import read_observations
+from rrlib.formats.observed.records import read_observations
 from rrlib.line.feasibility import check as check_line
 from rrlib.observed import cases, timetable
 from rrlib.observed.entries import fit_entries

@@ -14,7 +14,7 @@ import pandas as pd
 
 from rrlib.clock import format_time
 from rrlib.errors import InputError, unknown
-from rrlib.formats.observed import TIMES, Observations
+from rrlib.formats.observed.records import TIMES, Observations
 
 DAY = 86400.0
 

@@ -5,10 +5,10 @@ import pandas as pd
 
 from rrlib.delays import DelayLaw
 from rrlib.errors import InputError
-from rrlib.formats.observed import Observations
+from rrlib.formats.observed.records import Observations
 from rrlib.line.case import Call, LineCase, Station, Train
 from rrlib.line.delay_rules import DelayRule
-from rrlib.line.simulation import draw_delays, replay
+from rrlib.line.simulation.monte_carlo import draw_delays, replay
 
 _STATIONS = (
     Station("South", 0.0, tracks=1, headway=110.0),

@@ -15,8 +15,8 @@ import pandas as pd
 from rrlib.delays import PUNCTUAL_BELOW, check_run_options
 from rrlib.errors import InputError, warn
 from rrlib.files import PathLike
-from rrlib.formats.observed import read_observations
-from rrlib.line import simulation as on_line
+from rrlib.formats.observed.records import read_observations
+from rrlib.line.simulation import monte_carlo as on_line
 from rrlib.observed.cases import line_case, station_case
 from rrlib.observed.importing import fitted_model
 from rrlib.observed.model import Model
@@ -24,8 +24,8 @@ from rrlib.observed.runs import Runs, collect_runs, day_text
 from rrlib.observed.timetable import with_times
 from rrlib.outcomes import Summary
 from rrlib.progress import progress
-from rrlib.station import scenarios
-from rrlib.station.simulation import Simulator
+from rrlib.station.simulation import scenarios
+from rrlib.station.simulation.monte_carlo import Simulator
 from rrlib.stats import Estimate, estimate
 
 QUANTILES = (0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99)

@@ -10,7 +10,7 @@ import numpy as np
 from rrlib.arrays import Floats
 from rrlib.outcomes import Check
 from rrlib.periodic.case import PeriodicCase
-from rrlib.periodic.distances import stop_distances
+from rrlib.periodic.costs.distances import stop_distances
 
 
 def conflicts(case: PeriodicCase) -> tuple[str, ...]:

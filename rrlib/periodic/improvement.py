@@ -11,10 +11,10 @@ from rrlib.errors import InputError, RunError, unknown
 from rrlib.outcomes import Improvement
 from rrlib.periodic.assumptions import NO_SPREADING, PLANNED_ONLY, Spreading
 from rrlib.periodic.case import Activities, Demand, Events, PeriodicCase
+from rrlib.periodic.costs.objective import Objective
 from rrlib.periodic.feasibility import conflicts
-from rrlib.periodic.formulation import FASTEST, Formulation
-from rrlib.periodic.objective import Objective
-from rrlib.periodic.search import repair, search
+from rrlib.periodic.models.formulation import FASTEST, Formulation
+from rrlib.periodic.search.annealing import repair, search
 
 _FORMULATIONS = {"milp": Formulation(), "milp-cycles": FASTEST}
 METHODS = ("search", *_FORMULATIONS)
@@ -74,7 +74,7 @@ def improve(
         result = search(goal, start, budget, seed)
         times = result.times
     else:
-        from rrlib.periodic.retiming import retime, seconds_to_build
+        from rrlib.periodic.models.retiming import retime, seconds_to_build
 
         formulation, left = formulation or _FORMULATIONS[method], budget.seconds_left()
         fits = left is None or seconds_to_build(goal, formulation) < left / 2
@@ -132,7 +132,7 @@ def _feasible_start(goal: Objective, clock: Budget | None, seed: int, solver: st
     times = repair(goal, None if left is None else Budget(left / 2), seed)
     if times is not None:
         return times
-    from rrlib.periodic.retiming import find_feasible
+    from rrlib.periodic.models.retiming import find_feasible
 
     left = clock.seconds_left() if clock else None
     times, report = find_feasible(goal, _MILP_SECONDS if left is None else left, solver)

@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from rrlib.plots.style import BLUE, GREEN, GREY, ORANGE, RED, axes, literal
-from rrlib.station.bottleneck import Step
-from rrlib.station.pairs import PairCosts
+from rrlib.station.costs.pairs import PairCosts
+from rrlib.station.methods.bottleneck import Step
 
 
 def plot_pair_cost(costs: PairCosts, pair: int, ax: Axes | None = None) -> Axes:

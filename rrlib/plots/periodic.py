@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
 from rrlib.periodic.case import ON_BOARD, PeriodicCase
-from rrlib.periodic.waiting import breakpoints, gaps
+from rrlib.periodic.costs.waiting import breakpoints, gaps
 from rrlib.plots.style import COLOURS, GREY, axes, literal, panels
 
 

@@ -13,8 +13,8 @@ from matplotlib.lines import Line2D
 
 from rrlib.errors import InputError
 from rrlib.plots.style import COLOURS, GREY, axes, clock_ticks, literal
-from rrlib.station.buffers import buffers
 from rrlib.station.case import Route, Segment, StationCase
+from rrlib.station.costs.buffers import buffers
 
 _FAINT = "#BBBBBB"
 
@@ -101,7 +101,7 @@ def buffer_distribution(
 
 
 def convergence(histories: Mapping[str, pd.DataFrame], ax: Axes | None = None) -> Axes:
-    """The cost after each module of `rrlib.station.spreading`, against the cost it began with."""
+    """The cost after each module of `spreading`, against the cost it began with."""
     ax = axes(ax)
     markers = {"routing": "s", "timetabling": "o", "platforming": "^"}
     for name, history in histories.items():

@@ -11,9 +11,9 @@ import numpy as np
 
 from rrlib.clock import TOLERANCE, format_time
 from rrlib.outcomes import Check
-from rrlib.station.buffers import Gaps, gaps, smallest_of_each_pair
 from rrlib.station.case import StationCase
-from rrlib.station.costs import costs_of
+from rrlib.station.costs.buffers import Gaps, gaps, smallest_of_each_pair
+from rrlib.station.costs.curves import costs_of
 
 
 def check(case: StationCase) -> Check:

@@ -9,11 +9,11 @@ import numpy as np
 from rrlib.budget import Budget
 from rrlib.errors import InputError, unknown
 from rrlib.outcomes import Improvement
-from rrlib.station import costs as plan_costs
 from rrlib.station.case import StationCase
+from rrlib.station.costs import curves as plan_costs
+from rrlib.station.costs.pairs import PairCosts, shift_bounds
 from rrlib.station.feasibility import check, require_feasible
-from rrlib.station.pairs import PairCosts, shift_bounds
-from rrlib.station.search import compile_kernels, default_moves, search, share_of
+from rrlib.station.search.annealing import compile_kernels, default_moves, search, share_of
 
 PASSENGER_TIME = "passenger-time"
 STAGED = {
@@ -79,7 +79,7 @@ def improve(
     confined = _confined(case, max_shift)
 
     if objective == PASSENGER_TIME:
-        from rrlib.station.passenger_time import judged_afresh
+        from rrlib.station.search.passenger_time import judged_afresh
 
         found, before, after, facts = judged_afresh(
             confined, seconds, iterations, seed, step, delay_weight
@@ -141,7 +141,7 @@ def _by_search(task: _Task) -> Outcome:
 
 
 def _by_bottleneck(task: _Task) -> Outcome:
-    from rrlib.station.bottleneck import initial_solution, run_heuristic
+    from rrlib.station.methods.bottleneck import initial_solution, run_heuristic
 
     costs, step, solver = task.pair_costs(), task.step, task.solver
     initial, report = initial_solution(
@@ -153,7 +153,7 @@ def _by_bottleneck(task: _Task) -> Outcome:
 
 
 def _by_exact_model(task: _Task) -> Outcome:
-    from rrlib.station.exact import solve_exactly
+    from rrlib.station.models.exact import solve_exactly
 
     solved = solve_exactly(
         task.pair_costs(), step=task.step, solver=task.solver, budget=task.budget
@@ -164,7 +164,7 @@ def _by_exact_model(task: _Task) -> Outcome:
 
 
 def _by_spreading(task: _Task) -> Outcome:
-    from rrlib.station.spreading import spread
+    from rrlib.station.methods.spreading import spread
 
     found = spread(
         task.case,

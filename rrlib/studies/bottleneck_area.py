@@ -18,15 +18,15 @@ from rrlib.errors import InputError
 from rrlib.parallel import in_processes
 from rrlib.progress import progress
 from rrlib.solver import SolveReport
-from rrlib.station.bottleneck import NODES, HeuristicRun, initial_solution, run_heuristic
 from rrlib.station.case import StationCase
-from rrlib.station.costs import cost
-from rrlib.station.exact import PAPER_STEP, solve_exactly
+from rrlib.station.costs.curves import cost
+from rrlib.station.costs.pairs import PairCosts, Plan
 from rrlib.station.feasibility import check, require_feasible
-from rrlib.station.halle import ZONES, halle_like, samples
-from rrlib.station.pairs import PairCosts, Plan
-from rrlib.station.search import search
-from rrlib.station.simulation import simulate
+from rrlib.station.generate.halle import ZONES, halle_like, samples
+from rrlib.station.methods.bottleneck import NODES, HeuristicRun, initial_solution, run_heuristic
+from rrlib.station.models.exact import PAPER_STEP, solve_exactly
+from rrlib.station.search.annealing import search
+from rrlib.station.simulation.monte_carlo import simulate
 from rrlib.stats import estimate, paired_percent
 from rrlib.studies.record import published
 

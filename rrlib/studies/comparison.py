@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from rrlib.arrays import Floats
-from rrlib.line.simulation import simulate as simulate_line
-from rrlib.periodic.simulation import simulate as simulate_periodic
-from rrlib.station.simulation import simulate as simulate_station
+from rrlib.line.simulation.monte_carlo import simulate as simulate_line
+from rrlib.periodic.simulation.monte_carlo import simulate as simulate_periodic
+from rrlib.station.simulation.monte_carlo import simulate as simulate_station
 from rrlib.stats import estimate, paired
 
 _MEASURES = {

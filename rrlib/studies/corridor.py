@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from rrlib.clock import format_time
-from rrlib.line import analytical
 from rrlib.line.case import LineCase
-from rrlib.line.disruption import Rescheduling, assess
-from rrlib.line.incidents import every_departure
-from rrlib.line.simulation import LineSimulation
+from rrlib.line.methods import analytical
+from rrlib.line.simulation.disruption import Rescheduling, assess
+from rrlib.line.simulation.incidents import every_departure
+from rrlib.line.simulation.monte_carlo import LineSimulation
 
 
 def towards(case: LineCase) -> np.ndarray:

@@ -8,12 +8,12 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from rrlib.line import analytical
 from rrlib.line.case import DISPATCHING, LineCase
-from rrlib.line.disruption import MEASURES, Rescheduling, assess, repair
-from rrlib.line.generator import LineDesign, in_blocks, uniformly
-from rrlib.line.incidents import Incident, every_departure, incident_at, sample_incidents
-from rrlib.line.simulation import simulate
+from rrlib.line.generate.plain_line import LineDesign, in_blocks, uniformly
+from rrlib.line.methods import analytical
+from rrlib.line.simulation.disruption import MEASURES, Rescheduling, assess, repair
+from rrlib.line.simulation.incidents import Incident, every_departure, incident_at, sample_incidents
+from rrlib.line.simulation.monte_carlo import simulate
 from rrlib.progress import progress
 from rrlib.stats import Estimate, estimate, paired
 

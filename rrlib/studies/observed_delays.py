@@ -9,17 +9,17 @@ from scipy.stats import spearmanr
 
 from rrlib.errors import InputError
 from rrlib.files import PathLike
-from rrlib.formats.observed import read_observations
+from rrlib.formats.observed.records import read_observations
 from rrlib.line.case import LineCase
 from rrlib.line.delay_rules import DELAY_KINDS
-from rrlib.line.sampling import rules_by_row
+from rrlib.line.simulation.sampling import rules_by_row
 from rrlib.observed.model import Model
 from rrlib.observed.pooling import pooled_means, variance_components
 from rrlib.observed.runs import Runs, Window, collect_runs
 from rrlib.observed.synthetic import observe
 from rrlib.observed.validation import Validation
 from rrlib.station.case import StationCase
-from rrlib.station.scenarios import draw
+from rrlib.station.simulation.scenarios import draw
 from rrlib.studies.passenger_robustness import REFERENCE, Comparison, compare
 
 _BOOTSTRAPS = 999

@@ -12,11 +12,11 @@ from rrlib.delays import DelayLaw
 from rrlib.parallel import in_processes
 from rrlib.station.case import StationCase
 from rrlib.station.feasibility import require_feasible
-from rrlib.station.passenger_time import minimise_passenger_time
-from rrlib.station.scenarios import Scenarios
-from rrlib.station.search import compile_kernels
-from rrlib.station.simulation import DELAY_WEIGHT, simulate
-from rrlib.station.spreading import ROUNDS, Spreading, spread
+from rrlib.station.methods.spreading import ROUNDS, Spreading, spread
+from rrlib.station.search.annealing import compile_kernels
+from rrlib.station.search.passenger_time import minimise_passenger_time
+from rrlib.station.simulation.monte_carlo import DELAY_WEIGHT, simulate
+from rrlib.station.simulation.scenarios import Scenarios
 from rrlib.stats import Estimate, estimate, paired_percent
 from rrlib.studies.record import published
 

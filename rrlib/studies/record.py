@@ -17,8 +17,8 @@ from matplotlib.figure import Figure
 
 from rrlib.errors import InputError, unknown
 from rrlib.files import atomic_file, write_text
-from rrlib.formats.markup import html_table, latex_table, markdown_table
-from rrlib.formats.writing import write_csv
+from rrlib.formats.tables.markup import html_table, latex_table, markdown_table
+from rrlib.formats.tables.writing import write_csv
 from rrlib.home import data_path
 from rrlib.stats import Estimate
 

@@ -11,10 +11,10 @@ from rrlib.clock import TOLERANCE
 from rrlib.delays import DelayLaw
 from rrlib.line.case import LineCase
 from rrlib.line.delay_rules import DEFAULT_DELAYS
-from rrlib.line.even_supplements import spread_evenly
-from rrlib.line.events import Events
-from rrlib.line.retiming import Retimer, Retiming
-from rrlib.line.tradeoff import Days, Tradeoff
+from rrlib.line.methods.retiming import Retimer, Retiming
+from rrlib.line.models.events import Events
+from rrlib.line.search.even_supplements import spread_evenly
+from rrlib.line.simulation.tradeoff import Days, Tradeoff
 from rrlib.stats import Estimate, paired_percent
 from rrlib.studies.record import published
 

@@ -10,16 +10,16 @@ import pandas as pd
 from rrlib.budget import Budget
 from rrlib.delays import DelayLaw
 from rrlib.errors import InputError
-from rrlib.formats.cases import read_case
-from rrlib.line.calibration import Parameters, Trial, best, calibrate, try_at_random
+from rrlib.formats.cases.folders import read_case
 from rrlib.line.case import LineCase
 from rrlib.line.delay_rules import DEFAULT_DELAYS, DelayRule
-from rrlib.line.empirical_prediction import Dependency
-from rrlib.line.even_supplements import spread_evenly
-from rrlib.line.main_line import main_line
-from rrlib.line.propagated_prediction import Recovery
-from rrlib.line.retiming import Retimer
-from rrlib.line.tradeoff import Days
+from rrlib.line.generate.main_line import main_line
+from rrlib.line.methods.calibration import Parameters, Trial, best, calibrate, try_at_random
+from rrlib.line.methods.retiming import Retimer
+from rrlib.line.models.empirical_prediction import Dependency
+from rrlib.line.models.propagated_prediction import Recovery
+from rrlib.line.search.even_supplements import spread_evenly
+from rrlib.line.simulation.tradeoff import Days
 from rrlib.progress import progress
 from rrlib.stats import Estimate, paired_percent
 from rrlib.studies.retiming_effects import changes, even_twin, frame, levels

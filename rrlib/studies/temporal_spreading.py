@@ -9,15 +9,15 @@ import pandas as pd
 
 from rrlib.errors import InputError, unknown
 from rrlib.outcomes import Improvement
-from rrlib.periodic.alternatives import Group, find_alternatives, merged
 from rrlib.periodic.case import PeriodicCase
-from rrlib.periodic.formulation import FASTEST, Formulation
+from rrlib.periodic.costs.alternatives import Group, find_alternatives, merged
+from rrlib.periodic.costs.objective import Objective
+from rrlib.periodic.costs.passenger_time import PassengerModel
+from rrlib.periodic.costs.waiting import linearised_waiting_time, waiting_time
 from rrlib.periodic.improvement import improve
-from rrlib.periodic.objective import Objective
-from rrlib.periodic.passenger_time import PassengerModel
-from rrlib.periodic.retiming import build_model, times_of
-from rrlib.periodic.simulation import simulate
-from rrlib.periodic.waiting import linearised_waiting_time, waiting_time
+from rrlib.periodic.models.formulation import FASTEST, Formulation
+from rrlib.periodic.models.retiming import build_model, times_of
+from rrlib.periodic.simulation.monte_carlo import simulate
 from rrlib.progress import progress
 from rrlib.solver import solve
 from rrlib.stats import paired_percent

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rrlib.line.case import Call, LineCase, Station, Train
-from rrlib.line.simulation import replay
+from rrlib.line.simulation.monte_carlo import replay
 
 
 def stations(names="ABC", **values):

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from rrlib.errors import InputError
 from rrlib.line.case import Call, LineCase, Station, Train
-from rrlib.line.examples import small_line
 from rrlib.line.feasibility import check
+from rrlib.line.generate.examples import small_line
 from tests.line.random_lines import any_line, stations, train
 
 

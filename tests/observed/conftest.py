@@ -1,6 +1,6 @@
 import pytest
 
-from rrlib.formats.observed import FIELDS, read_observations
+from rrlib.formats.observed.records import FIELDS, read_observations
 from rrlib.observed.runs import Window, collect_runs
 from rrlib.observed.synthetic import city_tunnel, observe
 

@@ -1,7 +1,7 @@
 """Observations as a file, for the tests that read one."""
 
-from rrlib.formats.observed import TIMES
-from rrlib.formats.writing import time_cells, write_csv
+from rrlib.formats.observed.records import TIMES
+from rrlib.formats.tables.writing import time_cells, write_csv
 
 
 def write_observations(observations, path):

@@ -7,7 +7,7 @@ import pytest
 
 from rrlib.line.case import Call, LineCase, Station, Train
 from rrlib.line.delay_rules import DelayRule
-from rrlib.line.simulation import simulate
+from rrlib.line.simulation.monte_carlo import simulate
 from rrlib.observed.fitting import fit_model
 from rrlib.observed.importing import fit_case, fitted_model
 from rrlib.observed.runs import Window, collect_runs

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import rrlib
 from rrlib.cli import main
-from rrlib.formats.observed import TIMES
+from rrlib.formats.observed.records import TIMES
 from rrlib.observed.importing import KINDS, fit_case, fitted_model
 from rrlib.observed.runs import collect_runs
 from rrlib.observed.synthetic import observe

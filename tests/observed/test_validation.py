@@ -7,7 +7,7 @@ import pytest
 
 import rrlib
 from rrlib.errors import InputError
-from rrlib.formats.observed import read_observations
+from rrlib.formats.observed.records import read_observations
 from rrlib.observed.importing import KINDS, fit_case
 from rrlib.observed.runs import Window, collect_runs
 from rrlib.observed.synthetic import city_tunnel, observe

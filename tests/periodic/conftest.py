@@ -5,8 +5,8 @@ import pytest
 
 from rrlib.periodic.assumptions import Assumptions
 from rrlib.periodic.case import Demand, PeriodicCase
-from rrlib.periodic.examples import corridor_network, small_network
-from rrlib.periodic.networks import activities_from, events_from
+from rrlib.periodic.generate.examples import corridor_network, small_network
+from rrlib.periodic.generate.networks import activities_from, events_from
 
 
 @pytest.fixture(scope="session")

@@ -5,7 +5,7 @@ import pytest
 import rrlib
 from rrlib.errors import InputError
 from rrlib.periodic.case import Demand
-from rrlib.periodic.networks import activities_from
+from rrlib.periodic.generate.networks import activities_from
 
 
 def test_travel_time_by_hand(small):

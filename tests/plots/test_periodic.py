@@ -1,7 +1,7 @@
 import matplotlib.pyplot as plt
 import pytest
 
-from rrlib.periodic.examples import small_network
+from rrlib.periodic.generate.examples import small_network
 from rrlib.plots.periodic import clock_face, time_distance
 
 

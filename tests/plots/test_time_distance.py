@@ -2,7 +2,7 @@ from dataclasses import replace
 
 from matplotlib.figure import Figure
 
-from rrlib.line.examples import small_line
+from rrlib.line.generate.examples import small_line
 from rrlib.plots.time_distance import time_distance
 
 

@@ -4,9 +4,9 @@ import itertools
 
 import numpy as np
 
-from rrlib.station.buffers import buffers
 from rrlib.station.case import Block, Route, Separation, StationCase, Stop, Train
-from rrlib.station.costs import cost
+from rrlib.station.costs.buffers import buffers
+from rrlib.station.costs.curves import cost
 from rrlib.station.feasibility import check
 
 

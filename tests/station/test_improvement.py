@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from rrlib.errors import InputError, RunError
-from rrlib.formats.cases import read_case, write_case
-from rrlib.formats.sbb import import_sbb
+from rrlib.formats.cases.folders import read_case, write_case
+from rrlib.formats.sbb.importing import import_sbb
 from rrlib.station.case import Block, Route, Separation, StationCase, Train
-from rrlib.station.costs import cost
-from rrlib.station.examples import small_junction
+from rrlib.station.costs.curves import cost
 from rrlib.station.feasibility import check
+from rrlib.station.generate.examples import small_junction
 from rrlib.station.improvement import METHODS, OBJECTIVES, STAGED, improve
 from tests.station.random_cases import is_allowed
 

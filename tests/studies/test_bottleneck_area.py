@@ -3,8 +3,8 @@ import pytest
 
 from rrlib.errors import InputError
 from rrlib.plots.pair_costs import plot_iterations, plot_pair_cost
-from rrlib.station.examples import small_junction
-from rrlib.station.pairs import PairCosts
+from rrlib.station.costs.pairs import PairCosts
+from rrlib.station.generate.examples import small_junction
 from rrlib.studies import bottleneck_area as study
 from rrlib.studies.record import published
 

@@ -1,6 +1,6 @@
 import pytest
 
-from rrlib.line.generator import LineDesign
+from rrlib.line.generate.plain_line import LineDesign
 from rrlib.studies import line_robustness as study
 from rrlib.studies.record import published
 

@@ -4,10 +4,10 @@ import pytest
 
 from rrlib.errors import InputError
 from rrlib.plots import station as plots
-from rrlib.station.costs import cost
-from rrlib.station.examples import small_junction
+from rrlib.station.costs.curves import cost
 from rrlib.station.feasibility import check
-from rrlib.station.scenarios import draw
+from rrlib.station.generate.examples import small_junction
+from rrlib.station.simulation.scenarios import draw
 from rrlib.studies import passenger_robustness as study
 from tests.station.random_cases import random_case
 

@@ -7,10 +7,10 @@ from rrlib.errors import InputError
 from rrlib.home import data_path
 from rrlib.line.case import LineCase
 from rrlib.line.delay_rules import DelayRule
-from rrlib.line.empirical_prediction import Dependency
-from rrlib.line.retiming import Retimer
-from rrlib.line.simulation import draw_delays
-from rrlib.line.tradeoff import Days, Tradeoff
+from rrlib.line.methods.retiming import Retimer
+from rrlib.line.models.empirical_prediction import Dependency
+from rrlib.line.simulation.monte_carlo import draw_delays
+from rrlib.line.simulation.tradeoff import Days, Tradeoff
 from rrlib.studies import retiming_effects as effects
 from rrlib.studies import retiming_experiments as experiments
 from tests.line.random_lines import stations, train

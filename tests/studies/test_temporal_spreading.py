@@ -1,6 +1,6 @@
 import pytest
 
-from rrlib.periodic.examples import small_network
+from rrlib.periodic.generate.examples import small_network
 from rrlib.studies import temporal_spreading as study
 
 EVEN = [0, 20, 20, 40, 40, 0, 43, 53]

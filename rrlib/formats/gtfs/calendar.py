@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from rrlib.errors import InputError
-from rrlib.formats.cells import parse_date
 from rrlib.formats.gtfs.feed import optional_table
+from rrlib.formats.tables.cells import parse_date
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 

@@ -11,12 +11,12 @@ import numpy as np
 
 from rrlib.errors import InputError, unknown
 from rrlib.files import PathLike, refuse_overwriting
-from rrlib.formats.archives import list_files
 from rrlib.formats.gtfs.calendar import as_date
 from rrlib.formats.gtfs.feed import AGENCY_COLUMNS, EXPORT_VERSION, feed_root, is_export
 from rrlib.formats.gtfs.merging import merge_into
 from rrlib.formats.gtfs.stops import EARTH_RADIUS_KM
 from rrlib.formats.gtfs.writing import Row, clock, new_feed, write_tables
+from rrlib.formats.tables.archives import list_files
 from rrlib.line.case import LineCase
 from rrlib.line.feasibility import check
 from rrlib.outcomes import Facts

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from rrlib.errors import InputError
 from rrlib.files import PathLike
-from rrlib.formats.columns import Table
-from rrlib.formats.tables import find_table, read_table
+from rrlib.formats.tables.columns import Table
+from rrlib.formats.tables.reader import find_table, read_table
 
 AGENCY_COLUMNS = ("agency_id", "agency_name", "agency_url", "agency_timezone")
 

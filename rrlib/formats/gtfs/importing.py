@@ -20,7 +20,7 @@ from rrlib.formats.gtfs.feed import AGENCY_COLUMNS, feed_root, is_export, option
 from rrlib.formats.gtfs.stops import Place, Stops
 from rrlib.formats.gtfs.trips import ServiceDay, Trip, read_day
 from rrlib.line.case import LineCase, Station
-from rrlib.line.public_timetable import Assumptions, PublicCall, PublicTrain, complete
+from rrlib.line.completion.public_timetable import Assumptions, PublicCall, PublicTrain, complete
 from rrlib.outcomes import Imported
 
 

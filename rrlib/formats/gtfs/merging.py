@@ -16,14 +16,14 @@ import numpy as np
 
 from rrlib.arrays import Floats
 from rrlib.errors import InputError
-from rrlib.formats import limits
-from rrlib.formats.archives import list_files, open_bytes
-from rrlib.formats.cells import parse_time
-from rrlib.formats.columns import Table
 from rrlib.formats.gtfs.feed import required_table
 from rrlib.formats.gtfs.stops import Stops
 from rrlib.formats.gtfs.trips import Trip, read_calls
 from rrlib.formats.gtfs.writing import clock, write_columns
+from rrlib.formats.tables import limits
+from rrlib.formats.tables.archives import list_files, open_bytes
+from rrlib.formats.tables.cells import parse_time
+from rrlib.formats.tables.columns import Table
 from rrlib.line.case import Call, LineCase, Train
 
 _TIMES = ("arrival_time", "departure_time")

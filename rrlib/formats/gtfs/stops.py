@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from rrlib.errors import InputError
-from rrlib.formats.columns import Table
 from rrlib.formats.gtfs.feed import positions, required_table
+from rrlib.formats.tables.columns import Table
 
 EARTH_RADIUS_KM = 6371.0088
 

@@ -14,10 +14,10 @@ import numpy as np
 from rrlib.arrays import Flags, Floats, Ints
 from rrlib.clock import format_time
 from rrlib.errors import InputError, unknown, warn
-from rrlib.formats.columns import Table
 from rrlib.formats.gtfs.calendar import Calendar
 from rrlib.formats.gtfs.feed import optional_table, positions, required_table
 from rrlib.formats.gtfs.stops import Stops
+from rrlib.formats.tables.columns import Table
 
 # Tram, metro, rail, cable tram, funicular and monorail, and their extended types.
 RAIL_TYPES = frozenset(

@@ -10,7 +10,7 @@ from typing import Any
 
 from rrlib.clock import format_time
 from rrlib.files import atomic_file, atomic_folder
-from rrlib.formats.writing import write_csv
+from rrlib.formats.tables.writing import write_csv
 
 Row = Mapping[str, Any]
 

@@ -5,9 +5,9 @@ import pytest
 
 import rrlib
 from rrlib.errors import InputError
-from rrlib.formats.cells import parse_time
 from rrlib.formats.gtfs.importing import import_gtfs
 from rrlib.formats.gtfs.sample import write_sample
+from rrlib.formats.tables.cells import parse_time
 from rrlib.home import shipped
 from tests.formats.gtfs.feeds import TUESDAY, imported, names, timetable, write_feed
 

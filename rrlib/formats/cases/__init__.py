@@ -1,0 +1,5 @@
+"""Cases as folders of tables."""
+
+from rrlib.moves import former_module
+
+__getattr__ = former_module(__name__)

@@ -1,0 +1,42 @@
+"""The four columns that give a law of delay, in the tables of any kind of case."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from rrlib.delays import FAMILIES, DelayLaw
+from rrlib.formats.tables.cells import parse_number
+from rrlib.formats.tables.columns import Table
+from rrlib.formats.tables.writing import cell_text
+
+LAW_COLUMNS = ("law", "cv", "probability", "samples")
+
+
+def read_laws(table: Table, prefix: str = "") -> list[DelayLaw]:
+    """A law for each row. One that is not named is empirical with samples, else exponential."""
+    columns = zip(
+        table.choices(f"{prefix}law", FAMILIES, ""),
+        table.numbers(f"{prefix}cv", 1.0).tolist(),
+        table.numbers(f"{prefix}probability", 1.0).tolist(),
+        table.text(f"{prefix}samples", ""),
+        strict=True,
+    )
+    laws = []
+    for position, (family, cv, probability, cell) in enumerate(columns):
+        try:
+            samples = tuple(map(parse_number, cell.split()))
+        except ValueError as error:
+            cause = f"{error}; put spaces between the samples"
+            raise table.error(position, f"{prefix}samples", cause) from None
+        with table.at(position):
+            usual = "empirical" if samples else DelayLaw.family
+            laws.append(DelayLaw(family or usual, cv, probability, samples))
+    return laws
+
+
+def law_columns(laws: Sequence[DelayLaw], prefix: str = "") -> dict[str, list[Any]]:
+    return {
+        f"{prefix}law": [law.family for law in laws],
+        f"{prefix}cv": [law.cv for law in laws],
+        f"{prefix}probability": [law.probability for law in laws],
+        f"{prefix}samples": [" ".join(map(cell_text, law.samples)) for law in laws],
+    }

@@ -1,0 +1,109 @@
+"""Case folders of any kind: case.toml, and the kind's own tables."""
+
+import importlib
+import os
+import shutil
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from rrlib.errors import InputError, unknown
+from rrlib.files import PathLike, atomic_folder, refuse_overwriting, write_text
+from rrlib.formats.tables.archives import list_files
+from rrlib.formats.tables.documents import read_settings
+from rrlib.formats.tables.reader import find_table
+
+FORMAT = 1
+KINDS = ("station", "line", "periodic")
+
+# The table by which a folder without case.toml is known.
+_TELLING_TABLES = {"periodic": "Activities", "station": "blocks", "line": "stations"}
+
+
+def read_case(folder: PathLike) -> Any:
+    """Read and validate the case in `folder`: a StationCase, LineCase or PeriodicCase."""
+    path = Path(folder)
+    if not path.is_dir():
+        what = "is a file; a case is a folder of tables" if path.exists() else "no such folder"
+        raise InputError(what, path)
+    file = _settings_file(path)
+    settings = read_settings(file) if file else {}
+    if file:
+        _check_format(settings.pop("format", None), file)
+    kind = settings.pop("kind", None) or _kind_of_tables(path)
+    if kind is None:
+        tables = ", ".join(f"{name}.csv" for name in _TELLING_TABLES.values())
+        raise InputError(f"not a case: it has no case.toml with a kind, and none of {tables}", path)
+    kind = str(kind).strip().casefold()
+    if kind not in KINDS:
+        raise InputError(unknown("kind", kind, KINDS), file)
+    return _format_module(kind).read(path, settings)
+
+
+def write_case(case: Any, folder: PathLike, *, overwrite: bool = False) -> None:
+    """Write `case` as a folder, whole or not at all.
+
+    With `overwrite`, a case that is there is replaced, and other files beside it are kept.
+    """
+    path = Path(folder)
+    check_destination(path, overwrite=overwrite)
+    with atomic_folder(path) as draft:
+        module = _format_module(case.kind)
+        settings = {"format": FORMAT, "kind": case.kind, **module.write(case, draft)}
+        write_text(draft / "case.toml", tomli_w.dumps(settings))
+        if path.exists():
+            _keep_other_files(path, draft, case.kind)
+
+
+def check_destination(folder: PathLike, *inputs: PathLike, overwrite: bool = True) -> None:
+    """Refuse a folder that holds an input, or anything but a case. Call it before long work."""
+    path = Path(folder)
+    refuse_overwriting(path, *inputs)
+    if Path.cwd().is_relative_to(path.resolve()):
+        raise InputError("is the folder that you are working in; name a new one inside it", path)
+    blocker = next(place for place in (path, *path.resolve().parents) if place.exists())
+    if not blocker.is_dir():
+        raise InputError("is a file, where a folder is needed", blocker)
+    if not path.exists() or not any(path.iterdir()):
+        return
+    if not _settings_file(path):
+        raise InputError("is not empty and holds no case.toml; choose a new folder", path)
+    if not overwrite:
+        raise InputError("holds a case; choose a new folder, or pass overwrite=True", path)
+
+
+def _format_module(kind: str) -> Any:
+    return importlib.import_module(f"rrlib.formats.cases.{kind}")
+
+
+def _settings_file(folder: Path) -> Path | None:
+    return next((s.path for s in list_files(folder) if s.name.casefold() == "case.toml"), None)
+
+
+def _check_format(version: Any, file: Path) -> None:
+    if version is None:
+        raise InputError(f"does not give its format; add the line: format = {FORMAT}", file)
+    if type(version) not in (int, float) or version < 1 or version % 1:
+        raise InputError(f"format must be a whole number, such as {FORMAT}, not {version!r}", file)
+    if version > FORMAT:
+        cause = (
+            f"format {version} is newer than format {FORMAT}, which this rrlib reads; upgrade it"
+        )
+        raise InputError(cause, file)
+
+
+def _kind_of_tables(folder: Path) -> str | None:
+    return next((kind for kind, name in _TELLING_TABLES.items() if find_table(folder, name)), None)
+
+
+def _keep_other_files(old: Path, new: Path, new_kind: str) -> None:
+    """Carry over all but the old case, whose optional tables would change the new one."""
+    kinds = {new_kind, _kind_of_tables(old) or new_kind}
+    tables = (find_table(old, name) for kind in kinds for name in _format_module(kind).TABLES)
+    replaced = {table.name for table in tables if table} | {"case.toml"}
+
+    def of_old_case(folder: str | os.PathLike[str], names: list[str]) -> list[str]:
+        return [n for n in names if Path(folder) == old and {n, n.casefold()} & replaced]
+
+    shutil.copytree(old, new, symlinks=True, ignore=of_old_case, dirs_exist_ok=True)

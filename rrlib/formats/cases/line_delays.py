@@ -1,0 +1,64 @@
+"""A line's delays.csv: one rule a row."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from statistics import fmean
+
+from rrlib.formats.cases.delay_laws import LAW_COLUMNS, law_columns, read_laws
+from rrlib.formats.tables.reader import find_table, read_table
+from rrlib.formats.tables.writing import write_csv
+from rrlib.line.case import Station, Train
+from rrlib.line.delay_rules import DELAY_KINDS, DelayRule
+
+_SELECTORS = ("train", "station", "type")
+_OPTIONAL = ("mean", "relative", *_SELECTORS, "direction", *LAW_COLUMNS)
+
+
+def read_delays(
+    folder: Path, stations: Sequence[Station], trains: Sequence[Train]
+) -> tuple[DelayRule, ...]:
+    source = find_table(folder, "delays")
+    if source is None:
+        return ()
+    table = read_table(source, ("kind",), _OPTIONAL)
+    known = {
+        "train": [train.name for train in trains],
+        "station": [station.name for station in stations],
+        "type": sorted({train.type for train in trains}),
+    }
+    selected = [table.references(column, column, known[column], "") for column in _SELECTORS]
+    laws = read_laws(table)
+    means = table.numbers("mean", math.nan, minimum=0).tolist()
+    for position, law in enumerate(laws):
+        if math.isnan(means[position]):
+            if law.family != "empirical":
+                raise table.error(position, "mean", "is empty, but needs a value")
+            means[position] = fmean(law.samples) * law.probability
+    columns = zip(
+        table.choices("kind", DELAY_KINDS),
+        means,
+        laws,
+        table.flags("relative", False).tolist(),
+        *selected,
+        table.integers("direction", 0, minimum=-1, maximum=1).tolist(),
+        strict=True,
+    )
+    rules = []
+    for position, values in enumerate(columns):
+        with table.at(position):
+            rules.append(DelayRule(*values))
+    return tuple(rules)
+
+
+def write_delays(rules: Sequence[DelayRule], folder: Path) -> None:
+    if not rules:
+        return
+    columns = {
+        **{name: [getattr(rule, name) for rule in rules] for name in ("kind", *_SELECTORS)},
+        "direction": [rule.direction or None for rule in rules],
+        "mean": [rule.mean for rule in rules],
+        "relative": [rule.relative for rule in rules],
+        **law_columns([rule.law for rule in rules]),
+    }
+    write_csv(folder / "delays.csv", columns)

@@ -1,0 +1,77 @@
+"""JSON, TOML and YAML files, decoded as tables are and refused past the limits."""
+
+import json
+import tomllib
+from collections.abc import Callable, Collection, Mapping
+from typing import Any
+
+from rrlib.errors import InputError, unknown, warn
+from rrlib.files import PathLike
+from rrlib.formats.tables import limits
+from rrlib.formats.tables.archives import as_source, open_bytes
+from rrlib.formats.tables.decoding import decode
+
+
+def read_json(path: PathLike) -> Any:
+    return _parse(path, json.loads, "JSON", limits.DOCUMENT_BYTES)
+
+
+def read_settings(path: PathLike) -> dict[str, Any]:
+    """A TOML file, such as case.toml."""
+    return dict(_parse(path, tomllib.loads, "TOML", limits.SETTINGS_BYTES))
+
+
+def known_settings(
+    settings: Mapping[str, Any], known: Collection[str], file: PathLike
+) -> dict[str, Any]:
+    """The settings that are known, with a warning for each of the others."""
+    for key in sorted(settings.keys() - set(known)):
+        warn(InputError(f"ignored the {unknown('setting', key, known)}", file))
+    return {key: value for key, value in settings.items() if key in known}
+
+
+def read_yaml(path: PathLike) -> Any:
+    """A YAML file with every value left as text, since YAML would read `007` as 7."""
+    import yaml
+
+    def load(text: str) -> Any:
+        try:
+            return yaml.load(text, yaml.BaseLoader)
+        except yaml.YAMLError as error:
+            raise ValueError(
+                " ".join(str(error).replace('"<unicode string>", ', "").split())
+            ) from None
+
+    return _parse(path, load, "YAML", limits.SETTINGS_BYTES)
+
+
+def _parse(path: PathLike, load: Callable[[str], Any], language: str, limit: int) -> Any:
+    with open_bytes(as_source(path), limit) as stream:
+        text = "".join(decode(stream, str(path), limit))
+    too_deep = InputError(f"nested deeper than the limit of {limits.NESTING} levels", path)
+    try:
+        document = load(text)
+    except RecursionError:
+        raise too_deep from None
+    except json.JSONDecodeError as error:
+        place = f"line {error.lineno}, column {error.colno}"
+        raise InputError(f"not valid JSON at {place}: {error.msg}", path) from None
+    except ValueError as error:
+        raise InputError(f"not valid {language}: {error}", path) from None
+    if _too_deep(document):
+        raise too_deep
+    return document
+
+
+def _too_deep(document: Any) -> bool:
+    level = [document] if isinstance(document, dict | list) else []
+    for _ in range(limits.NESTING):
+        # By identity, since YAML's aliases can name one list a billion times.
+        inner = {
+            id(child): child
+            for parent in level
+            for child in (parent.values() if isinstance(parent, dict) else parent)
+            if isinstance(child, dict | list)
+        }
+        level = list(inner.values())
+    return bool(level)

@@ -1,0 +1,54 @@
+"""Moving estimated times until trains keep their headways and overtake only at stations.
+
+Published departures and final arrivals never move. Passing times may, and a train without a
+published dwell may arrive earlier where it is overtaken. Each conflict is settled by a small
+mixed-integer model (`overtake_model`) of the trains in and near it, with all others
+held, so the work grows with the number of conflicts and not with the length of the day.
+"""
+
+from itertools import product
+
+import numpy as np
+
+from rrlib.arrays import Floats
+from rrlib.line.completion.passing_times import Times
+from rrlib.line.completion.placing import Placing, lag, lead
+from rrlib.progress import progress
+
+_TRAINS_AT_ONCE = 6
+
+
+def place_overtakes(placing: Placing) -> None:
+    """Settle the conflicts in `placing.times`, in the order of the day, as far as they can be."""
+    tried: set[tuple[int, int]] = set()
+    order = np.argsort(np.nanmin(placing.times.departure, axis=1), kind="stable")
+    for train in progress(order.tolist(), "Placing overtakes", unit=" trains"):
+        while rivals := [r for r in _rivals(placing, train) if (train, r) not in tried]:
+            from rrlib.line.completion.overtake_model import settle  # most metros never need Pyomo
+
+            free = settle(placing, _with_neighbours(placing, [train, *rivals][:_TRAINS_AT_ONCE]))
+            tried.update(product(free, free))
+
+
+def _gaps(times: Times, train: int) -> Floats:
+    """Negative where two trains cross, and infinite where they do not share a section."""
+    gaps = np.maximum(lead(times, train, times), lag(times, train, times))
+    gaps[train] = np.inf
+    return np.where(np.isnan(gaps), np.inf, gaps)
+
+
+def _rivals(placing: Placing, train: int) -> list[int]:
+    """The trains in conflict with this one where placing could help."""
+    gaps, timed = _gaps(placing.times, train), placing.sheet.timed
+    published = timed[:, :-1] & timed[:, 1:]
+    movable = ~(published & published[train])
+    waits = placing.sheet.may_wait[:, 1:]
+    open_conflict = ((gaps < placing.headway) & movable) | ((gaps < 0) & (waits | waits[train]))
+    return np.flatnonzero((open_conflict & ~placing.further_track).any(axis=1)).tolist()
+
+
+def _with_neighbours(placing: Placing, core: list[int]) -> list[int]:
+    closest = np.min([_gaps(placing.times, t).min(axis=1) for t in core], 0)
+    near = np.argsort(closest, kind="stable")[: 2 * _TRAINS_AT_ONCE].tolist()
+    others = [t for t in near if t not in core and closest[t] < 2 * placing.headway]
+    return [*core, *others][:_TRAINS_AT_ONCE]

@@ -1,0 +1,102 @@
+"""Steering the retiming by simulation: Högdahl's loop (Paper I) and calibration (Paper II)."""
+
+import time
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import astuple, dataclass, replace
+
+import numpy as np
+
+from rrlib.budget import Budget
+from rrlib.line.methods.retiming import Retimer, Retiming
+from rrlib.line.models.empirical_prediction import Dependency
+from rrlib.line.models.propagated_prediction import Recovery
+from rrlib.line.simulation.tradeoff import Days
+from rrlib.progress import progress
+
+Parameters = Dependency | Recovery
+"""Their type says which model is meant: 1 or 2."""
+
+_STEP = 0.3
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A retiming, and its objective on the retimer's simulated days, in seconds a train."""
+
+    parameters: Parameters
+    retiming: Retiming
+    objective: float
+
+
+def best(trials: list[Trial]) -> Trial:
+    return min(trials, key=lambda trial: trial.objective)
+
+
+def iterate(
+    retimer: Retimer, dependency: Dependency, budget: Budget, new_days: Iterable[Days] = ()
+) -> list[Trial]:
+    """Simulate the newest timetable and solve model 1 on it, until that changes nothing.
+
+    Every round meets the retimer's days, unless `new_days` has others for those after the first.
+    """
+    trials: list[Trial] = []
+    case, later_days = retimer.original, iter(new_days)
+    for _ in _rounds(budget, "retiming"):
+        retiming = retimer.fixed_order(dependency, start=case, seconds=budget.seconds_left())
+        trials.append(_judged(retimer, dependency, retiming))
+        if retiming.case is case:
+            break
+        case, retimer = retiming.case, replace(retimer, days=next(later_days, retimer.days))
+    return trials
+
+
+def calibrate(retimer: Retimer, start: Parameters, budget: Budget, seed: int = 0) -> list[Trial]:
+    """Localised random search: try `start`, then normal steps away from the best so far."""
+    rng = np.random.default_rng([seed, 0])
+    low, high = np.transpose(start.RANGES)
+
+    def step(trials: list[Trial]) -> Parameters:
+        if not trials:
+            return start
+        values = rng.normal(astuple(best(trials).parameters), _STEP * (high - low))
+        return type(start)(*np.clip(values, low, high).tolist())
+
+    return _search(retimer, step, budget)
+
+
+def try_at_random(
+    retimer: Retimer, model: type[Parameters], budget: Budget, seed: int = 0
+) -> list[Trial]:
+    """Parameters drawn uniformly from their ranges, as a yardstick for calibration."""
+    rng = np.random.default_rng([seed, 1])
+    return _search(retimer, lambda _: model(*rng.uniform(*np.transpose(model.RANGES))), budget)
+
+
+def _search(
+    retimer: Retimer, propose: Callable[[list[Trial]], Parameters], budget: Budget
+) -> list[Trial]:
+    trials: list[Trial] = []
+    for _ in _rounds(budget, "trying parameters"):
+        parameters = propose(trials)
+        if isinstance(parameters, Dependency):
+            retiming = retimer.fixed_order(parameters, seconds=budget.seconds_left())
+        else:
+            retiming = retimer.free_order(parameters, seconds=budget.seconds_left())
+        trials.append(_judged(retimer, parameters, retiming))
+    return trials
+
+
+def _judged(retimer: Retimer, parameters: Parameters, retiming: Retiming) -> Trial:
+    score = retimer.days.score(retiming.case, retimer.tradeoff)
+    return Trial(parameters, retiming, float(score.objective.mean()))
+
+
+def _rounds(budget: Budget, label: str) -> Iterator[None]:
+    """Go on within the budget, but begin no round with less time left than the last one took."""
+    done, took = 0, 0.0
+    with progress(label=label, total=budget.iterations) as bar:
+        while not budget.spent(done) and took < (budget.seconds_left() or np.inf):
+            began = time.perf_counter()
+            yield
+            done, took = done + 1, time.perf_counter() - began
+            bar.update()

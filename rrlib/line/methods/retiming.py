@@ -1,0 +1,237 @@
+"""One round of Högdahl's method: simulate a timetable, predict delay from it, and optimise."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from rrlib.arrays import Flags, Floats
+from rrlib.budget import Budget
+from rrlib.errors import InputError
+from rrlib.line.case import LineCase
+from rrlib.line.feasibility import check
+from rrlib.line.models.empirical_prediction import Dependency, EmpiricalPrediction
+from rrlib.line.models.events import Events, Limits
+from rrlib.line.models.precedences import Precedences
+from rrlib.line.models.propagated_prediction import (
+    PropagatedPrediction,
+    Recovery,
+    WatchedPrediction,
+)
+from rrlib.line.models.timetabling import OUT_OF_TIME, Timetabling, whole_seconds
+from rrlib.line.simulation.tradeoff import Days, Tradeoff
+from rrlib.outcomes import Summary
+from rrlib.progress import progress
+from rrlib.solver import SolveReport
+
+DEFAULT_SHIFT = 300.0
+"""D, the furthest that model 2 moves an event unless told otherwise."""
+
+
+@dataclass(frozen=True, repr=False)
+class Retiming(Summary):
+    """A checked timetable, with one report for each model that was solved.
+
+    `predicted` is each train's predicted delay in seconds. `mismatch` is the most by which a
+    model's own G differed from its formulas on its solution. `shift` is by event, not rounded.
+    """
+
+    case: LineCase
+    shift: Floats
+    predicted: Floats
+    mismatch: float
+    reports: tuple[SolveReport, ...]
+
+    @property
+    def gap(self) -> float:
+        """The largest relative gap."""
+        return max((report.gap for report in self.reports), default=0.0)
+
+    @property
+    def status(self) -> str:
+        return ", ".join(sorted({report.status for report in self.reports})) or "nothing can move"
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        unsolved = sum(not report.found for report in self.reports)
+        if not unsolved:
+            return ()
+        if unsolved == len(self.reports):
+            return (f"The solver found no timetable ({self.status}), so the original is kept.",)
+        return (f"The solver found nothing in {unsolved} of {len(self.reports)} windows.",)
+
+    def to_dict(self) -> dict[str, Any]:
+        facts = {"models": len(self.reports), "status": self.status, "gap": self.gap}
+        return {**facts, "notes": list(self.notes)}
+
+
+def require_feasible(case: LineCase, what: str) -> LineCase:
+    """Return the case, or raise a RunError that starts with `what` and names the conflicts."""
+    check(case).require(f"{what} has conflicts")
+    return case
+
+
+@dataclass(frozen=True)
+class Retimer:
+    """What both models share: the simulated `days`, the objective, the limits and the solver.
+
+    Limits count from `original`, which matters when a retimed case is retimed again.
+    """
+
+    original: LineCase
+    days: Days
+    tradeoff: Tradeoff = field(default_factory=Tradeoff)
+    limits: Limits = field(default_factory=Limits)
+    solver: str = "highs"
+
+    def __post_init__(self) -> None:
+        require_feasible(self.original, "the timetable to retime")
+
+    def empirical_prediction(
+        self, dependency: Dependency, case: LineCase | None = None, levels: int | None = None
+    ) -> EmpiricalPrediction:
+        """Model 1, from a simulation of `case`, or of the original."""
+        case = case or self.original
+        weights, lateness = self.tradeoff.weights(case), self.days.lateness(case)
+        return EmpiricalPrediction(Events(case), weights, lateness, dependency, levels)
+
+    def fixed_order(
+        self,
+        dependency: Dependency | None = None,
+        *,
+        start: LineCase | None = None,
+        levels: int | None = None,
+        seconds: float | None = None,
+    ) -> Retiming:
+        """Model 1's LP, from `start` or the original. Orders and first departures stay."""
+        clock = Budget(seconds, iterations=1)
+        prediction = self.empirical_prediction(dependency or Dependency(), start, levels)
+        events = prediction.events
+        shift, mismatch, reports = np.zeros(len(events)), 0.0, []
+        lower, upper = self.limits.bounds(events, fixed_start=True, original=self.original)
+        if (upper > lower).any():
+            rules = Precedences(events, shift, lower, upper, free_order=False)
+            model = Timetabling(rules, self.tradeoff, self._travel_allowance(events))
+            model.trade_off(prediction)
+            shift, report = model.solve(self.solver, clock.seconds_left())
+            reports.append(report)
+            if report.found:
+                mismatch = abs(model.predicted - prediction.delay(shift))
+        return self._result(events, shift, prediction.delays(shift), mismatch, reports)
+
+    def free_order(
+        self,
+        recovery: Recovery | None = None,
+        *,
+        window: int = 8,
+        nodes: int | None = 50,
+        seconds: float | None = None,
+    ) -> Retiming:
+        """Model 2's MILP, on overlapping windows of `window` trains, each within `nodes` nodes."""
+        if window < 1:
+            raise InputError(f"a window must hold at least 1 train, not {window}")
+        clock = Budget(seconds, iterations=1)
+        limits = self.limits
+        if limits.max_shift is None:
+            limits = replace(limits, max_shift=DEFAULT_SHIFT)
+        events = Events(self.original, optional_stops=True)
+        weights, mean_delays = self.tradeoff.weights(self.original), self.days.mean_delays(events)
+        prediction = PropagatedPrediction(events, weights, mean_delays, recovery or Recovery())
+        lower, upper = limits.bounds(events, fixed_start=False)
+        travel_weights = self.tradeoff.travel_weights(events)
+
+        def cost(shift: Floats) -> float:
+            return float(self.tradeoff.value(travel_weights @ shift, prediction.delay(shift)))
+
+        shift, mismatch, reports = np.zeros(len(events)), 0.0, []
+        windows = _windows(events, upper > lower, window)
+        for number, free in enumerate(progress(windows, "retiming windows")):
+            left = clock.seconds_left()
+            if left == 0:
+                reports.append(OUT_OF_TIME)
+                continue
+            bounds = np.where(free, lower, shift), np.where(free, upper, shift)
+            rules = Precedences(events, shift, *bounds, free_order=True)
+            # Twice an equal share, as most windows need less and HiGHS gives nothing in a moment.
+            share = None if left is None else min(left, max(2 * left / (len(windows) - number), 1))
+            found, report, difference = self._solve_window(rules, prediction, share, nodes)
+            reports.append(report)
+            mismatch = max(mismatch, difference)
+            # A window does not see delay that travels on beyond its neighbours.
+            shift = min(shift, whole_seconds(found), key=cost)
+        predicted = prediction.delays(shift)[events.arrival]
+        return self._result(events, shift, predicted, mismatch, reports)
+
+    def _solve_window(
+        self,
+        rules: Precedences,
+        prediction: PropagatedPrediction,
+        seconds: float | None,
+        nodes: int | None,
+    ) -> tuple[Floats, SolveReport, float]:
+        """The window's solution, and how far the model's G is from the formulas' there."""
+        events, free = rules.events, rules.upper > rules.lower
+        followers = [rule.after for rule in rules.headways if free[rule.before]]
+        watched = np.isin(events.train, events.train[followers]) | free
+        seen = WatchedPrediction(prediction, rules.shift, watched)
+        allowance = self._travel_allowance(events)
+        if allowance is not None:
+            # The window's trains get their own share, so that the first windows do not take all.
+            weights = self.tradeoff.travel_weights(events)
+            own, total = float(weights[free] @ events.time[free]), float(weights @ events.time)
+            others, now = float(weights[~free] @ rules.shift[~free]), float(weights @ rules.shift)
+            allowance = max(now, min(allowance, others + allowance * own / max(total, 1.0)))
+        model = Timetabling(rules, self.tradeoff, allowance)
+        model.trade_off(seen)
+        shift, report = seen.solve(model, self.solver, seconds, nodes)
+        if not report.found:
+            return shift, report, 0.0
+        direct = seen.delay(shift)
+        if model.predicted > direct + 1e-3:
+            # Short of optimality, delay variables may stand higher than they must.
+            model.settle(self.solver)
+        return shift, report, abs(model.predicted - direct)
+
+    def _travel_allowance(self, events: Events) -> float | None:
+        """The most that F may grow, less what rounding to whole seconds could add."""
+        if self.limits.extra_travel is None:
+            return None
+        most = (1 + self.limits.extra_travel) * self.tradeoff.travel_time(self.original)
+        rounding = self.tradeoff.weights(self.original).sum()
+        return float(max(most - self.tradeoff.travel_time(events.case) - rounding, 0.0))
+
+    def _result(
+        self,
+        events: Events,
+        shift: Floats,
+        delays: Floats,
+        mismatch: float,
+        reports: list[SolveReport],
+    ) -> Retiming:
+        """`delays` is the predicted delay of each row's arrival."""
+        rounded, weights = whole_seconds(shift), self.tradeoff.weights(events.case)
+        case = events.retimed(rounded) if rounded.any() else events.case
+        train = events.rows.train
+        total = np.bincount(train, weights)
+        predicted = np.bincount(train, weights * delays) / np.where(total > 0, total, np.nan)
+        checked = require_feasible(case, "the solver's timetable")
+        return Retiming(checked, shift, predicted, mismatch, tuple(reports))
+
+
+def _windows(events: Events, movable: Flags, size: int) -> list[Flags]:
+    """The events of `size` successive trains of a direction; a quarter of them come again."""
+    case, rows = events.case, events.rows
+    km = np.array([station.km for station in case.stations])
+    along = abs(km - km[0])[rows.station] * rows.direction
+    duration = rows.arrival[rows.last] - rows.departure[rows.first]
+    pace = np.median(duration / (along[rows.last] - along[rows.first]))
+    # When a train of the usual speed would have to start to be where this one is.
+    slot = np.bincount(rows.train, rows.departure - pace * along) / np.diff(rows.start)
+    windows = []
+    for direction in (1, -1):
+        trains = np.unique(events.train[movable & (rows.direction[events.row] == direction)])
+        trains = trains[np.argsort(slot[trains], kind="stable")]
+        overlap = size // 4
+        for first in range(0, max(len(trains) - overlap, min(len(trains), 1)), size - overlap):
+            windows.append(movable & np.isin(events.train, trains[first : first + size]))
+    return windows

@@ -1,0 +1,112 @@
+"""Högdahl's delay prediction model 1, Eqs. (3.2)–(3.5), for a fixed order of trains.
+
+An arrival i, planned at τ_i, was ω late on a share p_ω of the simulated days. If it is planned at
+t_i instead, and j is the arrival before it on its lane,
+
+    g_i(t) = Σ_ω p_ω max{0, τ_i + ω − t_i + β φ_i}        G(t) = Σ_i λ_i g_i(t)
+    φ_i    = t_j − τ_j  if τ_i − τ_j < b, else 0
+
+The thesis prints the condition as t_i − t_j < b, which no LP can hold; `delay` gives both.
+g_i is convex and piecewise linear, so the model has one variable an arrival and one cut for each ω.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+import pyomo.environ as pyo
+
+from rrlib.arrays import Floats
+from rrlib.errors import InputError
+from rrlib.line.models.events import Events
+from rrlib.line.models.timetabling import Timetabling
+
+_MOST_CUTS = 10_000
+_FEWEST_LEVELS = 8
+
+
+@dataclass(frozen=True)
+class Dependency:
+    """A share `beta` of a train's shift passes to one planned under `threshold` s behind it."""
+
+    beta: float = 0.2
+    threshold: float = 300.0
+
+    RANGES: ClassVar = ((0.0, 1.0), (0.0, 1200.0))
+    """Where calibration looks."""
+
+    def __post_init__(self) -> None:
+        if not (0 <= self.beta <= 1 and self.threshold >= 0):
+            raise InputError("model 1 needs a beta from 0 to 1 and a threshold from 0")
+
+
+class EmpiricalPrediction:
+    """`weights` is λ by row, and `lateness` is days × rows, negative where a train could be early.
+
+    With more days than `levels`, each arrival's delays are sorted into that many groups of about
+    equal size, and a group's mean stands for it. The default keeps the model to 10,000 cuts.
+    """
+
+    def __init__(
+        self,
+        events: Events,
+        weights: Floats,
+        lateness: Floats,
+        dependency: Dependency,
+        levels: int | None = None,
+    ) -> None:
+        self.events, self.dependency = events, dependency
+        self.counted = counted = np.flatnonzero(weights)
+        self.weights, self.arrivals = weights, events.arrival[counted]
+        before = np.full(len(weights), -1)
+        for lane in events.rows.lane_orders():
+            before[lane[1:] + 1] = events.arrival[lane[:-1] + 1]
+        self.before = before[counted]
+        levels = levels or max(_MOST_CUTS // max(len(counted), 1), _FEWEST_LEVELS)
+        groups = np.array_split(np.sort(lateness[:, counted], axis=0), min(levels, len(lateness)))
+        self.omega = np.array([group.mean(axis=0) for group in groups])
+        self.share = np.array([len(group) / len(lateness) for group in groups])
+
+    def _follows_closely(self, times: Floats) -> Any:
+        gap = times[self.arrivals] - times[self.before]
+        return (self.before >= 0) & (gap < self.dependency.threshold)
+
+    def delays(self, shift: Floats, *, as_printed: bool = False) -> Floats:
+        """g by row, 0 where λ is. `as_printed` takes Eq. (3.5)'s branch on the new times."""
+        times = self.events.time + shift if as_printed else self.events.time
+        phi = np.where(self._follows_closely(times), shift[self.before], 0.0)
+        late = np.maximum(0, self.omega - shift[self.arrivals] + self.dependency.beta * phi)
+        delays = np.zeros(len(self.weights))
+        delays[self.counted] = self.share @ late
+        return delays
+
+    def delay(self, shift: Floats, *, as_printed: bool = False) -> float:
+        """G by the formulas."""
+        return float(self.weights @ self.delays(shift, as_printed=as_printed))
+
+    def _cuts(self, k: int) -> Iterator[tuple[float, float]]:
+        """For each distinct ω, the share of days at least that late, and their Σ p ω."""
+        omega = self.omega[:, k]
+        starts = np.unique(omega, return_index=True)[1]
+        shares, sums = (np.cumsum(v[::-1])[::-1][starts] for v in (self.share, self.share * omega))
+        return zip(shares.tolist(), sums.tolist(), strict=True)
+
+    def add_to(self, timetabling: Timetabling) -> Any:
+        model, shift = timetabling.model, timetabling.shift
+        counted = range(len(self.arrivals))
+        beta = self.dependency.beta * self._follows_closely(self.events.time)
+        model.relief = pyo.Var(counted)
+        model.mean_delay = pyo.Var(counted, domain=pyo.NonNegativeReals)
+
+        @model.Constraint(counted)
+        def own_shift_less_leaders(m: Any, k: int) -> Any:
+            return m.relief[k] == shift[self.arrivals[k]] - beta[k] * shift[self.before[k]]
+
+        model.cuts = pyo.ConstraintList()
+        for k in counted:
+            for share, total in self._cuts(k):
+                model.cuts.add(model.mean_delay[k] + share * model.relief[k] >= total)
+        return pyo.quicksum(
+            w * model.mean_delay[k] for k, w in enumerate(self.weights[self.counted])
+        )

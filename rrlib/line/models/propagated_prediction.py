@@ -1,0 +1,177 @@
+"""Högdahl's delay prediction model 2, Eqs. (3.6)–(3.11), for a free order of trains.
+
+Event i was δ̄_i late on average in the simulation. Its supplement, since the train's previous
+event, was σ_i and becomes s_i. With j any event before it on its lane, and h the headway,
+
+    Δ_i = max{0, δ_i, κ_i}                                   G(t) = Σ_i λ_i Δ_i
+    δ_i = Δ_{i−1} + δ̄_i − δ̄_{i−1} + β f_i(σ_i − s_i)         the train's own delay
+    κ_i = max_j {t_j + Δ_j + h} − t_i                        knock-on delay
+    f_i(y) = y up to 0, then 0 up to a_i, then y − a_i
+
+f_i is the lesser of y and max{0, y − a_i}. Where a_i > 0 a binary says which.
+"""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+import pyomo.environ as pyo
+
+from rrlib.arrays import Flags, Floats
+from rrlib.budget import Budget
+from rrlib.errors import InputError
+from rrlib.line.models.events import Events
+from rrlib.line.models.timetabling import Timetabling
+from rrlib.solver import SolveReport
+
+
+@dataclass(frozen=True)
+class Recovery:
+    """A second of supplement saves `beta` seconds of delay.
+
+    a_i is the share `spare` of σ_i, but 0 on a run into an arrival that the objective counts.
+    """
+
+    beta: float = 0.8
+    spare: float = 0.1
+
+    RANGES: ClassVar = ((0.3, 1.0), (0.0, 0.5))
+    """Where calibration looks."""
+
+    def __post_init__(self) -> None:
+        if not (0 <= self.beta <= 1 and 0 <= self.spare <= 1):
+            raise InputError("model 2 needs a beta and a spare share from 0 to 1")
+
+
+class PropagatedPrediction:
+    """`weights` is λ by row, and `mean_delay` is δ̄ by event."""
+
+    def __init__(
+        self, events: Events, weights: Floats, mean_delay: Floats, recovery: Recovery
+    ) -> None:
+        self.events, self.beta = events, recovery.beta
+        self.weights = np.bincount(events.arrival, weights, len(events))
+        self.growth = np.where(events.first, mean_delay, np.diff(mean_delay, prepend=0.0))
+        self.supplement = events.supplements(np.zeros(len(events)))
+        # With a spare share on a counted run, supplement would go to the dwell before it instead.
+        self.spare = recovery.spare * np.maximum(self.supplement, 0) * (self.weights == 0)
+
+    def own_growth(self, shift: Floats) -> Floats:
+        """δ_i − Δ_{i−1}."""
+        cut = self.supplement - self.events.supplements(shift)
+        f = np.select([cut <= 0, cut <= self.spare], [cut, 0.0], cut - self.spare)
+        return self.growth + self.beta * f
+
+    def delays(self, shift: Floats, held: Floats | None = None) -> Floats:
+        """Δ for every event, by the formulas. Entries of `held` other than NaN are kept."""
+        events, rows = self.events, self.events.rows
+        times, growth = events.time + shift, self.own_growth(shift)
+        ends: list[list[tuple[tuple[int, str], float]]] = [[] for _ in times]
+        for row in np.flatnonzero(~rows.last).tolist():
+            lane, headway = int(rows.lane[row]), float(rows.headway[row])
+            ends[events.departure[row]].append(((lane, "in"), headway))
+            ends[events.arrival[row + 1]].append(((lane, "out"), headway))
+        delay = np.full(len(events), np.nan) if held is None else held.copy()
+        free_from: dict[tuple[int, str], float] = {}
+        # A solver's noise must not put a departure before its own arrival.
+        along_train = np.arange(len(events)) - events.arrival[rows.start[events.train]]
+        order = np.argsort(times + 1e-3 * along_train, kind="stable")
+        for e in order.tolist():
+            if np.isnan(delay[e]):
+                own = growth[e] + (0.0 if events.first[e] else delay[e - 1])
+                knock_on = max(free_from.get(end, -np.inf) for end, _ in ends[e]) - times[e]
+                delay[e] = max(0.0, own, knock_on)
+            for end, headway in ends[e]:
+                free_from[end] = max(free_from.get(end, -np.inf), times[e] + delay[e] + headway)
+        return delay
+
+    def delay(self, shift: Floats) -> float:
+        """G by the formulas."""
+        return float(self.weights @ self.delays(shift))
+
+
+class WatchedPrediction:
+    """Model 2 as constraints on the `watched` events. The others keep their present delay."""
+
+    def __init__(self, prediction: PropagatedPrediction, shift: Floats, watched: Flags) -> None:
+        self.prediction, self.watched = prediction, watched
+        self.present = prediction.delays(shift)
+
+    def delay(self, shift: Floats) -> float:
+        """The watched events' part of G, by the formulas."""
+        delays = self.prediction.delays(shift, np.where(self.watched, np.nan, self.present))
+        return float((self.prediction.weights * delays)[self.watched].sum())
+
+    def add_to(self, timetabling: Timetabling) -> Any:
+        model, watched = timetabling.model, np.flatnonzero(self.watched).tolist()
+        model.mean_delay = pyo.Var(watched, domain=pyo.NonNegativeReals)
+        delay = self.present.tolist()
+        for e in watched:
+            delay[e] = model.mean_delay[e]
+        self._add_own_delay(timetabling, delay)
+        self._add_knock_on(timetabling, delay)
+        weights = self.prediction.weights
+        return pyo.quicksum(weights[e] * delay[e] for e in watched if weights[e])
+
+    def solve(
+        self, timetabling: Timetabling, solver: str, seconds: float | None, nodes: int | None
+    ) -> tuple[Floats, SolveReport]:
+        """Solve with Eq. (3.11)'s binaries relaxed, then in full from the timetable found.
+
+        Their bound is weak, so a solver that meets them unprepared spends its time on them and
+        not on the order of trains.
+        """
+        clock, trimmed = Budget(seconds, iterations=1), timetabling.model.trimmed
+        shift, report = timetabling.solve(solver, seconds and seconds / 2, nodes)
+        if not trimmed:
+            return shift, report
+        cut = self.prediction.supplement - self.prediction.events.supplements(shift)
+        for e, variable in trimmed.items():
+            variable.domain, variable.value = pyo.Binary, int(cut[e] > -1e-6)
+        better, last = timetabling.solve(solver, clock.seconds_left(), nodes and 1)
+        if last.found or not report.found:
+            return better, last
+        # The first timetable is feasible too, and the relaxed bound holds.
+        timetabling.settle(solver)
+        return shift, SolveReport(last.status, pyo.value(timetabling.model.cost), report.bound)
+
+    def _add_own_delay(self, timetabling: Timetabling, delay: list[Any]) -> None:
+        model, rules, shift = timetabling.model, timetabling.rules, timetabling.shift
+        known, events = self.prediction, rules.events
+        moving = {e for e in timetabling.free if not events.first[e]}
+        tolerant = sorted(e for e in moving if known.beta * known.spare[e] > 1e-3)
+        model.trimmed = pyo.Var(tolerant, domain=pyo.UnitInterval)
+        model.own_delay = pyo.ConstraintList()
+        growth_now = known.own_growth(rules.shift)
+        for e in np.flatnonzero(self.watched).tolist():
+            grown = delay[e] if events.first[e] else delay[e] - delay[e - 1]
+            if e not in moving:
+                model.own_delay.add(grown >= growth_now[e])
+                continue
+            cut, most_added = shift[e - 1] - shift[e], rules.upper[e] - rules.lower[e - 1]
+            left = int(events.row[e - 1])
+            if left in rules.stops and left != events.row[e]:
+                stop_loss = events.rows.stop_loss[left] * model.choice[rules.stops[left]]
+                cut, most_added = (
+                    cut + stop_loss - events.loss[left],
+                    most_added + events.loss[left],
+                )
+            if e in model.trimmed:
+                cut -= known.spare[e] * model.trimmed[e]
+                added = most_added * (1 - model.trimmed[e])
+                model.own_delay.add(grown >= known.growth[e] - known.beta * added)
+            model.own_delay.add(grown >= known.growth[e] + known.beta * cut)
+
+    def _add_knock_on(self, timetabling: Timetabling, delay: list[Any]) -> None:
+        model, rules, shift = timetabling.model, timetabling.rules, timetabling.shift
+        time = rules.events.time
+        # A cap on predicted delay is needed only to switch off the order that is not chosen.
+        most_delay = self.present.max() + 2 * (rules.upper - rules.lower).max()
+        model.knock_on = pyo.ConstraintList()
+        for rule in rules.headways:
+            i, j = rule.after, rule.before
+            if self.watched[i]:
+                short = time[j] + rule.gap - time[i]
+                big = short + rules.upper[j] - rules.lower[i] + most_delay
+                knock_on = short + shift[j] + delay[j] - shift[i]
+                model.knock_on.add(delay[i] >= knock_on - big * timetabling.released(rule))

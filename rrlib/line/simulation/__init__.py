@@ -1,0 +1,5 @@
+"""Running a line under delays: whole days, and single incidents."""
+
+from rrlib.moves import former_module
+
+__getattr__ = former_module(__name__)

@@ -1,0 +1,120 @@
+"""A line case as the arrays that `rrlib.line.simulation.movement` works on."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rrlib.arrays import Floats, Ints
+from rrlib.line.case import LineCase
+
+
+class Plan(NamedTuple):
+    """A case by row. A first row arrives as it departs, and a last row departs as it arrives."""
+
+    arrival: Floats
+    departure: Floats
+    min_dwell: Floats
+    min_run: Floats
+    stop_loss: Floats
+    headway: Floats
+    clearance: Floats
+    tracks: Ints
+    lane: Ints
+    priority: Ints
+    start: Ints
+
+
+class Places(NamedTuple):
+    """The stations, once for each direction, in running order."""
+
+    first_lane_in: Ints
+    """The lanes from `first_lane_in[p]` up to `first_lane_out[p]` lead into place p."""
+    first_lane_out: Ints
+    first_starter: Ints
+    """Where each place's first rows begin in `starters`, and their total."""
+    starters: Ints
+    lane_start: Ints
+    """Where each lane's queue begins in an array of all runs over a section, and their total."""
+
+
+class Policy(NamedTuple):
+    """How dispatchers choose between trains."""
+
+    rule: int
+    holds_from: Floats
+    """For each run, the time from which a train waits at the station, and not on the line, until
+    it can run through to the next at its planned speed."""
+    late_from: float = 0.0
+    """The delay at which a train loses its priority."""
+    cost: Floats = np.empty(0)
+    """By row, what a second of delay costs under the rule of least delay."""
+
+
+class Delays(NamedTuple):
+    """Row i is held `hold_scale[i] * draws[hold[i], run]` seconds, and its run takes longer."""
+
+    draws: Floats
+    hold: Ints
+    hold_scale: Floats
+    run: Ints
+    run_scale: Floats
+
+
+class Order(NamedTuple):
+    """Who follows whom, by row, with -1 for nobody."""
+
+    events: Ints
+    """2 * row for an arrival and 2 * row + 1 for a departure, each after all that it waits for."""
+    leader: Ints
+    """The row that left on the same lane just before."""
+    vacates: Ints
+    """The row whose departure frees the station track."""
+
+
+def plan_of(case: LineCase) -> Plan:
+    rows = case.rows
+    # Writable copies throughout, since Numba compiles read-only arrays apart.
+    return Plan(
+        arrival=np.where(rows.first, rows.departure, rows.arrival),
+        departure=np.where(rows.last, rows.arrival, rows.departure),
+        min_dwell=rows.min_dwell.copy(),
+        min_run=rows.min_run.copy(),
+        stop_loss=rows.stop_loss.copy(),
+        headway=rows.headway.copy(),
+        clearance=rows.clearance.copy(),
+        tracks=rows.tracks.copy(),
+        lane=rows.lane.copy(),
+        priority=np.array([train.priority for train in case.trains], dtype=np.int64)[rows.train],
+        start=rows.start.copy(),
+    )
+
+
+def places_of(case: LineCase) -> Places:
+    rows = case.rows
+    count = 2 * len(case.stations)
+    place = np.where(rows.direction > 0, rows.station, count - 1 - rows.station)
+    _, sample, users = np.unique(rows.lane, return_index=True, return_counts=True)
+    # The first of the lanes is the -1 of the last rows.
+    lane_leaves = place[sample[1:]]
+    starters = rows.start[:-1]
+    starters = starters[np.lexsort((rows.departure[starters], place[starters]))]
+    return Places(
+        first_lane_in=np.searchsorted(lane_leaves, np.arange(count) - 1),
+        first_lane_out=np.searchsorted(lane_leaves, np.arange(count)),
+        first_starter=np.searchsorted(place[starters], np.arange(count + 1)),
+        starters=starters,
+        lane_start=np.cumsum([0, *users[1:]]),
+    )
+
+
+def blank_order(case: LineCase) -> Order:
+    rows = len(case.rows)
+    events = 2 * (rows - len(case.trains))
+    return Order(np.zeros(events, dtype=np.int64), np.full(rows, -1), np.full(rows, -1))
+
+
+def given_delays(hold: Floats, run: Floats) -> Delays:
+    """Delays from two arrays of rows by runs."""
+    lines, ones = np.arange(len(hold)), np.ones(len(hold))
+    draws = np.ascontiguousarray(np.concatenate([hold, run]), dtype=float)
+    return Delays(draws, lines, ones, lines + len(hold), ones)

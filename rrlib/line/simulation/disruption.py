@@ -1,0 +1,162 @@
+"""Salido, Barber and Ingolotti's disruption simulator: one incident, a repair, and its cost.
+
+Departures are verified in order of time. Where two trains conflict on a section, one is given a
+technical stop at the station before it, and carries that delay on:
+
+    (a) of two trains with the same running time, the later one;
+    (b) otherwise the one whose weighted delay against its own plan would be the smaller.
+
+A train that is on the section already, or finds no free station track, is slowed instead. With
+weights w, a repair is judged by one of two objectives:
+
+    arrivals     sum of w x the delay at each train's last station                 (i)
+    departures   sum of w x the delay in leaving each commercial stop              (ii)
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from rrlib.arrays import Floats
+from rrlib.errors import InputError, unknown
+from rrlib.line.case import LineCase
+from rrlib.line.feasibility import check
+from rrlib.line.simulation import movement
+from rrlib.line.simulation.arrays import Policy, blank_order, given_delays, places_of, plan_of
+from rrlib.line.simulation.incidents import Incident
+from rrlib.progress import progress
+
+OBJECTIVES = ("arrivals", "departures")
+
+MEASURES = ("average_delay", "affected_trains", "overall_delay", "percent_delay", "settling_time")
+"""The five of the paper's Table 2."""
+
+_AT_ONCE = 40
+
+
+@dataclass(frozen=True)
+class Rescheduling:
+    """What a repair may do.
+
+    Without `overtaking`, trains keep their planned order. With `recovery`, a late train runs
+    without its supplements. Unless `weighted`, rule (b) takes all trains as equal. The paper
+    carries a delay through every planned dwell; `shorten_waits` lets these shrink to the minimum.
+    """
+
+    overtaking: bool = True
+    recovery: bool = False
+    objective: str = "arrivals"
+    weighted: bool = True
+    shorten_waits: bool = False
+
+    def __post_init__(self) -> None:
+        if self.objective not in OBJECTIVES:
+            raise InputError(unknown("objective", self.objective, OBJECTIVES))
+
+
+def repair(case: LineCase, incident: Incident, how: Rescheduling | None = None) -> LineCase:
+    """The timetable as it runs after the incident. It passes the check."""
+    _, arrivals, departures = next(_repairs(case, [incident], how or Rescheduling()))
+    repaired = case.retimed(arrivals[:, 0], departures[:, 0])
+    assert check(repaired).ok, "a repair obeys the same rules as the check"
+    return repaired
+
+
+def assess(
+    case: LineCase, incidents: Sequence[Incident], how: Rescheduling | None = None
+) -> pd.DataFrame:
+    """A line for each incident, repaired on its own: the `MEASURES` and both objectives.
+
+    A train is affected if it is late anywhere. The overall delay sums the delays at the trains'
+    last stations, and the percentage sets it against the affected trains' planned journey times.
+    The settling time runs from the incident to the last late event.
+    """
+    if not incidents:
+        raise InputError("there is no incident to assess; does a train run in that time?")
+    rows, plan = case.rows, plan_of(case)
+    weights = np.array([train.weight for train in case.trains])
+    journeys = rows.arrival[rows.last] - rows.departure[rows.first]
+    stops = rows.stop & ~rows.last
+    parts = []
+    for batch, arrivals, departures in _repairs(case, incidents, how or Rescheduling()):
+        leaves_late = departures - plan.departure[:, None]
+        late = (leaves_late > 0) | (arrivals > plan.arrival[:, None])
+        affected = np.logical_or.reduceat(late, rows.start[:-1])
+        final = leaves_late[rows.last]
+        overall, count = final.sum(0), affected.sum(0)
+        began = np.array([incident.time for incident in batch])
+        settled = np.where(late, np.where(leaves_late > 0, departures, arrivals), began).max(0)
+        parts.append(
+            [
+                overall / np.maximum(count, 1),
+                count,
+                overall,
+                100 * overall / np.maximum((journeys[:, None] * affected).sum(0), 1),
+                settled - began,
+                (weights[:, None] * final).sum(0),
+                (weights[rows.train[stops], None] * leaves_late[stops]).sum(0),
+            ]
+        )
+    columns = [*MEASURES, *(f"weighted_{name}" for name in OBJECTIVES)]
+    described = pd.DataFrame(
+        {
+            "train": [case.trains[rows.train[incident.row]].name for incident in incidents],
+            "station": [case.calls[incident.row].station for incident in incidents],
+            "on_run": [incident.on_run for incident in incidents],
+            "time": [incident.time for incident in incidents],
+            "incident": [incident.delay for incident in incidents],
+        }
+    )
+    table = described.join(pd.DataFrame(np.concatenate(parts, axis=1).T, columns=columns))
+    return table.astype({"affected_trains": int})
+
+
+def _repairs(
+    case: LineCase, incidents: Sequence[Incident], how: Rescheduling
+) -> Iterator[tuple[Sequence[Incident], Floats, Floats]]:
+    """Batches of incidents, with the arrivals and departures (rows by incidents) after each."""
+    if conflicts := check(case).conflicts:
+        raise InputError(f"the timetable must be free of conflicts first; it has {conflicts[0]}")
+    rows, plan = case.rows, plan_of(case)
+    if any(not 0 <= each.row < len(rows) or rows.last[each.row] for each in incidents):
+        raise InputError("an incident must be at a row of the case from which a train leaves")
+    dwell = plan.departure - plan.arrival
+    loss = np.minimum(dwell, plan.stop_loss)
+    run = np.where(rows.last, 0.0, np.roll(plan.arrival, -1) - plan.departure - loss)
+    if not how.recovery:
+        plan = plan._replace(min_run=run)
+    if not how.shorten_waits:
+        plan = plan._replace(min_dwell=dwell)
+    rule = movement.LEAST_DELAY if how.overtaking else movement.PLANNED_ORDER
+    places, order, cost = places_of(case), blank_order(case), _cost(case, how)
+    with progress(label="Repairing", total=len(incidents), unit="incident") as bar:
+        for first in range(0, len(incidents), _AT_ONCE):
+            batch = incidents[first : first + _AT_ONCE]
+            held, slowed, arrivals, departures = np.zeros((4, len(rows), len(batch)))
+            for number, incident in enumerate(batch):
+                # The incident counts from the planned time, so it comes on top of the slack.
+                row, delay = incident.row, incident.delay
+                if incident.on_run:
+                    slowed[row, number] = delay + run[row] - plan.min_run[row]
+                else:
+                    # Part of it is the time that a train which should pass loses by stopping.
+                    braking = min(plan.stop_loss[row] - loss[row], delay / 2)
+                    held[row, number] = delay - braking + dwell[row] - plan.min_dwell[row]
+            policy = Policy(rule, np.array([each.time for each in batch], dtype=float), cost=cost)
+            delays = given_delays(held, slowed)
+            movement.dispatch(plan, places, policy, delays, arrivals, departures, order, 0)
+            bar.update(len(batch))
+            yield batch, arrivals, departures
+
+
+def _cost(case: LineCase, how: Rescheduling) -> Floats:
+    """What a second of delay in leaving each row adds to the objective, if it is carried on."""
+    rows = case.rows
+    weights = [train.weight if how.weighted else 1 for train in case.trains]
+    weight = np.array(weights, dtype=float)[rows.train]
+    if how.objective == "arrivals":
+        return weight
+    stops_before = np.cumsum([0, *(rows.stop & ~rows.last)])
+    return weight * (stops_before[rows.start[rows.train + 1]] - stops_before[:-1])

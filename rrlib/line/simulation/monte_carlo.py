@@ -1,0 +1,275 @@
+"""Monte Carlo simulation of a line under entry, running and dwell delays.
+
+Trains obey the five rules of `rrlib.line.feasibility`. A late train runs and stops in its
+minimum times, and no event happens before it is planned. A train that finds no free station
+track waits on the line. Dispatchers choose which train leaves a station next:
+
+    fixed     the planned order;
+    fcfs      first come, first served: the train that is ready first;
+    priority  the same, but a train waits rather than hinder one with precedence that can pass it
+              here. Punctual trains precede late ones, and then the higher priority does.
+
+A train's *primary* delay is what it would have had alone on the line, meeting the same
+disturbances. The rest of its delay is *knock-on*. The time that a train is *held* at a place is
+what other trains cost it there, before it makes up any of it.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from rrlib.arrays import Floats
+from rrlib.delays import PUNCTUAL_BELOW, check_run_options
+from rrlib.errors import InputError, unknown
+from rrlib.line.case import DISPATCHING, LineCase
+from rrlib.line.simulation import movement
+from rrlib.line.simulation.arrays import (
+    Delays,
+    Order,
+    Policy,
+    blank_order,
+    given_delays,
+    places_of,
+    plan_of,
+)
+from rrlib.line.simulation.sampling import BATCH, delay_batches
+from rrlib.outcomes import Summary
+from rrlib.parallel import cores, in_threads
+from rrlib.progress import progress
+from rrlib.stats import Estimate, from_moments
+
+MEASURES = ("mean_delay", "knock_on", "punctuality")
+
+_CALLS_WORTH_A_THREAD = 50_000
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class LineSimulation(Summary):
+    """Means over the runs, in seconds. Arrays by row follow `case.rows`."""
+
+    case: LineCase
+    runs: int
+    dispatching: str
+    estimates: dict[str, Estimate]
+    """Each of `MEASURES` with its 95% interval."""
+    arrival_delay: Floats
+    departure_delay: Floats
+    arrival_knock_on: Floats
+    held: Floats
+    train_punctuality: Floats
+    totals: pd.DataFrame | None = None
+    """With `keep_runs`: each run's `MEASURES`."""
+    arrivals: Floats | None = None
+    """With `keep_times`: runs by rows. A first row has its planned departure."""
+    departures: Floats | None = None
+    """With `keep_times`: runs by rows. A last row has its arrival."""
+
+    @property
+    def mean_delay(self) -> float:
+        """At each train's last station."""
+        return self.estimates["mean_delay"].mean
+
+    @property
+    def knock_on(self) -> float:
+        """At each train's last station, summed over the trains of a run."""
+        return self.estimates["knock_on"].mean
+
+    @property
+    def punctuality(self) -> float:
+        return self.estimates["punctuality"].mean
+
+    def by_call(self) -> pd.DataFrame:
+        """The delay on arrival, its primary and knock-on parts, and the time held."""
+        rows = self.case.rows
+        trains = [self.case.trains[index] for index in rows.train]
+        delay = np.where(rows.first, np.nan, self.arrival_delay)
+        knock_on = np.where(rows.first, np.nan, self.arrival_knock_on)
+        return pd.DataFrame(
+            {
+                "train": [train.name for train in trains],
+                "type": [train.type for train in trains],
+                "direction": rows.direction,
+                "station": [call.station for call in self.case.calls],
+                "delay": delay,
+                "primary": delay - knock_on,
+                "knock_on": knock_on,
+                "held": self.held,
+            }
+        )
+
+    def by_train(self) -> pd.DataFrame:
+        """Delays at each train's last station, and the time that it was held on the way."""
+        rows = self.case.rows
+        table = self.by_call()[rows.last].drop(columns="station").set_index("train")
+        return table.assign(
+            held=np.bincount(rows.train, self.held), punctuality=self.train_punctuality
+        )
+
+    def by_station(self) -> pd.DataFrame:
+        """Delays on arrival, as means over trains, and the time held, as a sum over them."""
+        groups = self.by_call().groupby("station")
+        table = groups[["delay", "primary", "knock_on"]].mean().assign(held=groups["held"].sum())
+        return table.reindex([station.name for station in self.case.stations])
+
+    def to_dict(self) -> dict[str, Any]:
+        intervals = {name: [each.low, each.high] for name, each in self.estimates.items()}
+        return {
+            "runs": self.runs,
+            "dispatching": self.dispatching,
+            "delays": "the case's own" if self.case.delays else "defaults; the case states none",
+            **{name: each.mean for name, each in self.estimates.items()},
+            "intervals": intervals if self.runs > 1 else None,
+        }
+
+
+def simulate(
+    case: LineCase,
+    *,
+    runs: int = 1000,
+    seed: int = 0,
+    delay_scale: float = 1.0,
+    dispatching: str | None = None,
+    entry_delays: ArrayLike | None = None,
+    punctual_below: float = PUNCTUAL_BELOW,
+    keep_runs: bool = False,
+    keep_times: bool = False,
+) -> LineSimulation:
+    """Simulate `runs` days. With one seed, every retiming of a case meets the same delays.
+
+    `entry_delays`, one for each train or an array of runs by trains, replace the drawn ones.
+    Memory does not grow with `runs` unless their totals or times are kept.
+    """
+    check_run_options(runs, seed, delay_scale)
+    dispatching = dispatching or case.dispatching
+    move = _mover(case, dispatching, punctual_below)
+    plan, last, trains = plan_of(case), case.rows.last, len(case.trains)
+    entry = None if entry_delays is None else _given("entry delays", entry_delays, runs, trains)
+
+    arrivals, departures = np.zeros((2, len(case.rows), BATCH))
+    by_row, knock_on = np.zeros((4, len(case.rows))), np.zeros((trains, BATCH))
+    moments, punctual_runs = np.zeros((2, len(MEASURES))), np.zeros(trains)
+    totals = np.empty((runs, len(MEASURES))) if keep_runs else None
+    times = np.empty((2, runs, len(case.rows))) if keep_times else None
+    done = 0
+    with progress(label="Simulating", total=runs, unit="run") as bar:
+        for count, delays in delay_batches(case, runs, seed, delay_scale, entry):
+            move(delays, count, arrivals, departures)
+            movement.tally(plan, delays, count, arrivals, departures, by_row, knock_on)
+            final = arrivals[last, :count] - plan.arrival[last, None]
+            punctual = final < punctual_below
+            measures = np.stack([final.mean(0), knock_on[:, :count].sum(0), punctual.mean(0)])
+            moments += measures.sum(1), np.square(measures).sum(1)
+            punctual_runs += punctual.sum(1)
+            if totals is not None:
+                totals[done : done + count] = measures.T
+            if times is not None:
+                times[:, done : done + count] = arrivals.T[:count], departures.T[:count]
+            done += count
+            bar.update(count)
+    by_row /= runs
+    return LineSimulation(
+        case=case,
+        runs=runs,
+        dispatching=dispatching,
+        estimates={
+            name: from_moments(runs, *sums.tolist())
+            for name, sums in zip(MEASURES, moments.T, strict=True)
+        },
+        arrival_delay=by_row[0],
+        departure_delay=by_row[1],
+        arrival_knock_on=by_row[2],
+        held=by_row[3],
+        train_punctuality=punctual_runs / runs,
+        totals=None if totals is None else pd.DataFrame(totals, columns=list(MEASURES)),
+        arrivals=None if times is None else times[0],
+        departures=None if times is None else times[1],
+    )
+
+
+def draw_delays(
+    case: LineCase, runs: int, seed: int = 0, delay_scale: float = 1.0
+) -> tuple[Floats, Floats, Floats]:
+    """What `simulate` draws: entry (runs by trains), running and dwell delays (runs by rows)."""
+    check_run_options(runs, seed, delay_scale)
+    holds, running = [], []
+    for count, delays in delay_batches(case, runs, seed, delay_scale):
+        holds.append(delays.draws[delays.hold, :count].T * delays.hold_scale)
+        running.append(delays.draws[delays.run, :count].T * delays.run_scale)
+    hold, first = np.concatenate(holds), case.rows.first
+    return hold[:, first], np.concatenate(running), np.where(first, 0.0, hold)
+
+
+def replay(
+    case: LineCase,
+    entry: ArrayLike,
+    run: ArrayLike = 0.0,
+    dwell: ArrayLike = 0.0,
+    dispatching: str | None = None,
+    punctual_below: float = PUNCTUAL_BELOW,
+) -> tuple[Floats, Floats]:
+    """Arrivals and departures (runs by rows) under given delays, shaped as by `draw_delays`.
+
+    A single number or line of delays holds for all runs. Negative delays count as 0.
+    """
+    rows = case.rows
+    runs = max(len(np.atleast_2d(delays)) for delays in (entry, run, dwell))
+    hold = np.where(rows.last, 0.0, _given("dwell delays", dwell, runs, len(rows)))
+    hold[:, rows.first] = _given("entry delays", entry, runs, len(case.trains))
+    delays = given_delays(hold.T, _given("running delays", run, runs, len(rows)).T)
+    arrivals, departures = np.zeros((2, len(rows), runs))
+    _mover(case, dispatching or case.dispatching, punctual_below)(
+        delays, runs, arrivals, departures
+    )
+    return arrivals.T, departures.T
+
+
+def planned_order(case: LineCase) -> Order:
+    """Who follows whom in fixed order. Where the plan has conflicts, the nearest that works."""
+    order, none = blank_order(case), np.zeros((len(case.rows), 1))
+    policy = Policy(movement.PLANNED_ORDER, np.full(1, np.inf))
+    delays = given_delays(none, none)
+    movement.dispatch(plan_of(case), places_of(case), policy, delays, none, none.copy(), order, 0)
+    return order
+
+
+def _mover(
+    case: LineCase, dispatching: str, punctual_below: float
+) -> Callable[[Delays, int, Floats, Floats], None]:
+    """A function that fills in the arrivals and departures of so many runs."""
+    if dispatching not in DISPATCHING:
+        raise InputError(unknown("dispatching rule", dispatching, DISPATCHING))
+    if not punctual_below > 0:
+        raise InputError(f"the punctuality threshold must be positive, not {punctual_below}")
+    plan = plan_of(case)
+    if dispatching == "fixed":
+        order = planned_order(case)
+        return lambda delays, _, *times: movement.follow(plan, order, delays, *times)
+    places = places_of(case)
+    rule = movement.PRIORITY if dispatching == "priority" else movement.FIRST_COME
+
+    def move(delays: Delays, runs: int, arrivals: Floats, departures: Floats) -> None:
+        def move_part(part: tuple[int, int]) -> None:
+            policy = Policy(rule, np.full(part[1] - part[0], np.inf), float(punctual_below))
+            movement.dispatch(
+                plan, places, policy, delays, arrivals, departures, blank_order(case), part[0]
+            )
+
+        threads = max(min(cores(), runs * len(case.rows) // _CALLS_WORTH_A_THREAD), 1)
+        in_threads(move_part, pairwise(runs * part // threads for part in range(threads + 1)))
+
+    return move
+
+
+def _given(label: str, delays: ArrayLike, runs: int, width: int) -> Floats:
+    values = np.asarray(delays, dtype=float)
+    if not np.isfinite(values).all():
+        raise InputError(f"{label} must all be numbers")
+    try:
+        return np.broadcast_to(np.maximum(values, 0.0), (runs, width))
+    except ValueError:
+        raise InputError(f"{label} must be {runs} runs by {width}, not {values.shape}") from None

@@ -1,0 +1,88 @@
+"""Drawing the primary delays of a line.
+
+A draw belongs to a row of the case and a run, never to a planned time. So a retimed case meets
+the same delays, and run r is the same however many runs follow it.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from rrlib.arrays import Floats, Ints
+from rrlib.delays import DelayLaw, run_batches
+from rrlib.line.case import LineCase
+from rrlib.line.delay_rules import DEFAULT_DELAYS
+from rrlib.line.simulation.arrays import Delays
+from rrlib.line.simulation.exponentials import fill_exponential
+
+BATCH = 200
+"""Runs drawn and moved at once: enough for vector instructions, few enough for the cache."""
+
+
+def rules_by_row(case: LineCase, kinds: tuple[str, ...]) -> Ints:
+    """For each row, the index of the delay rule of these kinds that holds there, or -1."""
+    rows = case.rows
+    applies = {
+        "entry": rows.first,
+        "run": ~rows.last,
+        "dwell": rows.stop & ~rows.first & ~rows.last,
+    }
+    types = np.array([train.type for train in case.trains])
+    trains = {train.name: index for index, train in enumerate(case.trains)}
+    stations = {station.name: index for index, station in enumerate(case.stations)}
+    chosen = np.full(len(rows), -1)
+    rules = sorted(enumerate(case.delays or DEFAULT_DELAYS), key=lambda item: item[1].specificity)
+    for index, rule in rules:
+        if rule.kind not in kinds:
+            continue
+        fits = applies[rule.kind].copy()
+        if rule.train:
+            fits &= rows.train == trains.get(rule.train, -1)
+        if rule.station:
+            fits &= rows.station == stations.get(rule.station, -1)
+        if rule.type:
+            fits &= (types == rule.type)[rows.train]
+        if rule.direction:
+            fits &= rows.direction == rule.direction
+        chosen[fits] = index
+    return chosen
+
+
+def delay_batches(
+    case: LineCase, runs: int, seed: int, scale: float, entry: Floats | None = None
+) -> Iterator[tuple[int, Delays]]:
+    """The number of runs in each batch, and its delays, which the next batch overwrites.
+
+    `entry` (runs by trains) takes the place of the drawn entry delays and is not scaled.
+    """
+    rows, rules = case.rows, case.delays or DEFAULT_DELAYS
+    chosen = np.concatenate([rules_by_row(case, ("entry", "dwell")), rules_by_row(case, ("run",))])
+    # The index -1, for no rule, picks the value added at the end.
+    mean = np.array([*(rule.mean for rule in rules), 0.0])[chosen] * scale
+    relative = np.array([*(rule.relative for rule in rules), False])[chosen]
+    mean *= np.where(relative, np.concatenate([rows.min_dwell, rows.min_run]), 1.0)
+
+    users: dict[DelayLaw, list[int]] = defaultdict(list)
+    for index in np.unique(chosen[chosen >= 0]):
+        users[rules[index].law] += np.flatnonzero(chosen == index).tolist()
+    # Lines of the draws: zeros, then one for each train's given entry, then law after law.
+    source, lines, parts = np.zeros(len(chosen), dtype=np.int64), 1 + len(case.trains), []
+    for law, places in users.items():
+        source[sorted(places)] = lines + np.arange(len(places))
+        parts.append((law, slice(lines, lines + len(places))))
+        lines += len(places)
+    if entry is not None:
+        source[rows.start[:-1]], mean[rows.start[:-1]] = 1 + np.arange(len(case.trains)), 1.0
+
+    draws, half = np.zeros((lines, BATCH)), len(rows)
+    delays = Delays(draws, source[:half], mean[:half], source[half:], mean[half:])
+    for number, (count, rng) in enumerate(run_batches(runs, seed, BATCH)):
+        for law, part in parts:
+            if law == DelayLaw():
+                fill_exponential(rng.integers(2**64, dtype=np.uint64), draws[part].ravel())
+            else:
+                draws[part] = law.draw(rng, draws[part].shape)
+        if entry is not None:
+            draws[1 : 1 + len(case.trains), :count] = entry[number * BATCH :][:count].T
+        yield count, delays

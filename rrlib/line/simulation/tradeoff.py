@@ -1,0 +1,120 @@
+"""Travel time against delay: the objective α F + (1 − α) G, and its value on simulated days."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rrlib.arrays import Floats
+from rrlib.delays import PUNCTUAL_BELOW
+from rrlib.errors import InputError, unknown
+from rrlib.line.case import LineCase
+from rrlib.line.models.events import Events
+from rrlib.line.simulation.monte_carlo import draw_delays, replay
+
+DELAY_VALUE = 3.5
+"""Assumed: a minute of delay costs as much as this many minutes of scheduled travel."""
+
+OBJECTIVES = ("destination", "stops")
+
+
+@dataclass(frozen=True)
+class Tradeoff:
+    """`alpha` weighs scheduled travel time, and the rest weighs delay.
+
+    Both are counted `at` each train's destination, or at its stops, which then share the train's
+    weight equally, as if the same number of passengers rode from its origin to each.
+    """
+
+    alpha: float = 1 / (1 + DELAY_VALUE)
+    at: str = "destination"
+
+    def __post_init__(self) -> None:
+        if not 0 < self.alpha <= 1:
+            raise InputError(f"alpha must be above 0 and at most 1, not {self.alpha}")
+        if self.at not in OBJECTIVES:
+            raise InputError(unknown("objective", self.at, OBJECTIVES))
+
+    def value(self, travel: Any, delay: Any) -> Any:
+        return self.alpha * travel + (1 - self.alpha) * delay
+
+    def weights(self, case: LineCase) -> Floats:
+        """λ for each row's arrival. Those of a train add up to its weight."""
+        rows = case.rows
+        counted = rows.last | (rows.stop & ~rows.first & (self.at == "stops"))
+        weight = np.array([train.weight for train in case.trains], dtype=float)
+        if not weight.any():
+            raise InputError("every train has weight 0, so there is nothing to improve")
+        return counted * (weight / np.bincount(rows.train, counted))[rows.train]
+
+    def travel_weights(self, events: Events) -> Floats:
+        """F is these weights times the events' times."""
+        by_row = self.weights(events.case)
+        weights = np.bincount(events.arrival, by_row, len(events))
+        weights[events.first] = -np.bincount(events.rows.train, by_row)
+        return weights.astype(np.float64)
+
+    def travel_time(self, case: LineCase) -> float:
+        """F, in weighted seconds."""
+        rows = case.rows
+        return float(self.weights(case) @ (rows.arrival - rows.departure[rows.start[rows.train]]))
+
+
+@dataclass(frozen=True)
+class Score:
+    """A timetable on simulated days. Seconds are per train; the arrays have one entry a day."""
+
+    travel_time: float
+    delay: Floats
+    objective: Floats
+    punctuality: Floats
+    """The share of trains that are punctual at their destination."""
+
+
+class Days:
+    """Primary delays for a number of days, which every retiming of the case then meets.
+
+    `fresh` days share no random numbers with the others, whatever the seeds.
+    """
+
+    def __init__(
+        self,
+        case: LineCase,
+        runs: int = 200,
+        seed: int = 0,
+        *,
+        fresh: bool = False,
+        dispatching: str | None = None,
+    ) -> None:
+        if seed < 0:
+            raise InputError(f"the seed must not be negative, not {seed}")
+        self.dispatching = dispatching or case.dispatching
+        # Away from the small seeds with which people go on to simulate the result.
+        self.entry, self.run, self.dwell = draw_delays(case, runs, 10**6 + 2 * seed + fresh)
+
+    def times(self, case: LineCase) -> tuple[Floats, Floats]:
+        """Actual arrivals and departures, days × rows."""
+        return replay(case, self.entry, self.run, self.dwell, self.dispatching)
+
+    def score(
+        self, case: LineCase, tradeoff: Tradeoff, punctual_below: float = PUNCTUAL_BELOW
+    ) -> Score:
+        late = np.maximum(self.times(case)[0] - case.rows.arrival, 0)
+        weights = tradeoff.weights(case)
+        travel, delay = tradeoff.travel_time(case) / weights.sum(), late @ weights / weights.sum()
+        punctual = (late[:, case.rows.last] < punctual_below).mean(axis=1)
+        return Score(float(travel), delay, tradeoff.value(travel, delay), punctual)
+
+    def lateness(self, case: LineCase) -> Floats:
+        """Each arrival's delay, days × rows; if it is on time, minus the time it had to spare."""
+        rows = case.rows
+        arrivals, departures = self.times(case)
+        loss = np.minimum(departures - arrivals, rows.stop_loss)
+        flat_out = np.roll(departures + rows.min_run + loss + self.run, 1, axis=1)
+        late = arrivals - rows.arrival
+        return np.where(rows.first | (late > 1e-3), late, flat_out - rows.arrival)
+
+    def mean_delays(self, events: Events) -> Floats:
+        """δ̄ by event."""
+        arrivals, departures = self.times(events.case)
+        return np.maximum(events.pick(arrivals.mean(0), departures.mean(0)) - events.time, 0)

@@ -1,0 +1,1 @@
+"""What a periodic timetable costs its passengers."""

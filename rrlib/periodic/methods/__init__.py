@@ -1,0 +1,1 @@
+"""The slides' algorithm, which solves the model."""

@@ -1,0 +1,1 @@
+"""The Pyomo model of a periodic timetable: data in, an unsolved model out."""

@@ -1,0 +1,172 @@
+"""Monte Carlo for a periodic timetable: train delays, and two checks of the expected times.
+
+`sampled` draws every risk as its formula assumes it, and passengers at random moments. It must
+agree with `expected` up to chance. `propagated` drops those assumptions: delays add up, are
+recovered later and pass through any number of trains. It shows how good the assumptions are.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rrlib.arrays import Floats
+from rrlib.delays import PUNCTUAL_BELOW, check_run_options, run_batches
+from rrlib.errors import InputError
+from rrlib.outcomes import Summary
+from rrlib.periodic.case import PeriodicCase
+from rrlib.periodic.costs.alternatives import merged
+from rrlib.periodic.costs.passenger_time import PassengerModel, PassengerTime
+from rrlib.periodic.costs.risks import wait_after_a_miss
+from rrlib.periodic.simulation.propagation import Unrolled
+from rrlib.progress import progress
+from rrlib.stats import Estimate, estimate
+
+_TRAIN_MEASURES = ("mean_delay", "knock_on", "punctuality")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Simulation(Summary):
+    """Each array has a value for every run, so that two timetables can be compared in pairs."""
+
+    expected: PassengerTime
+    trains: dict[str, Floats]  # by the names of the properties
+    sampled: dict[str, Floats]  # by component, and "total"
+    propagated: dict[str, Floats]
+
+    @property
+    def mean_delay(self) -> float:
+        """Seconds, at each train's end."""
+        return float(self.trains["mean_delay"].mean())
+
+    @property
+    def knock_on(self) -> float:
+        """Seconds by which the trains of one period are held up by others."""
+        return float(self.trains["knock_on"].mean())
+
+    @property
+    def punctuality(self) -> float:
+        """The share of trains that end less than six minutes late."""
+        return float(self.trains["punctuality"].mean())
+
+    def by_component(self) -> dict[str, tuple[float, Estimate, Estimate]]:
+        """Passenger time: expected, sampled and propagated."""
+        return {
+            name: (value, estimate(self.sampled[name]), estimate(self.propagated[name]))
+            for name, value in self.expected.to_dict().items()
+        }
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "runs": len(self.trains["mean_delay"]),
+            **{name: getattr(self, name) for name in _TRAIN_MEASURES},
+            "half_widths": {name: estimate(runs).half_width for name, runs in self.trains.items()},
+            "passenger_time": {
+                name: {
+                    "expected": expected,
+                    "sampled": sampled.mean,
+                    "sampled_half_width": sampled.half_width,
+                    "propagated": propagated.mean,
+                    "propagated_half_width": propagated.half_width,
+                }
+                for name, (expected, sampled, propagated) in self.by_component().items()
+            },
+        }
+
+
+class _Experiment:
+    """A timetable with its passengers routed, ready for batches of runs."""
+
+    def __init__(self, case: PeriodicCase) -> None:
+        self.case, self.model = case, PassengerModel(case)
+        self.flows = self.model.reflow(case.times)
+        self.planned = {**self.model.planned(case.times, self.flows), "knock_on": 0.0}
+        self.network = Unrolled(case)
+        changes = case.activities.of_type("change")
+        self.changes = changes[self.flows.on_activity[changes] > 0]
+        self.connections = self.network.connections(self.changes)
+        self.groups = merged(self.model.groups) if case.assumptions.random_share else []
+
+    def propagated(
+        self, runs: int, rng: np.random.Generator
+    ) -> tuple[dict[str, Floats], dict[str, Floats]]:
+        """What happens to the trains, and to their passengers."""
+        case, flows, activities = self.case, self.flows, self.case.activities
+        primary = self.network.draw(runs, rng)
+        everywhere, passed_on = self.network.propagate(primary)
+        delay, alone = everywhere[self.network.measured], self.network.alone(primary)
+        at_end = (
+            delay[[run.events[-1] for run in case.runs if len(run.activities)]] * case.time_unit
+        )
+        trains = (
+            at_end.mean(axis=0),
+            passed_on * case.time_unit,
+            np.mean(at_end < PUNCTUAL_BELOW, 0),
+        )
+
+        # A delay at the destination is the sum of what each drive and wait before added or saved.
+        on_runs = np.concatenate([run.activities for run in case.runs])
+        tail, head = activities.tail[on_runs], activities.head[on_runs]
+        added = self.model.ending_later(flows)[head, None] * (alone[head] - alone[tail])
+        is_ride = activities.type[on_runs] == "drive"
+        changes = self.changes
+        feeder_behind = delay[activities.tail[changes]] - everywhere[self.connections]
+        at_stake = flows.on_activity[changes] * wait_after_a_miss(case)[activities.head[changes]]
+        lost = {
+            "ride": added[is_ride].sum(axis=0),
+            "dwell": added[~is_ride].sum(axis=0),
+            "transfer": at_stake @ (feeder_behind > case.slack()[changes, None]),
+            "knock_on": flows.ending_at @ (delay - alone),
+        }
+        passengers = {name: self.planned[name] + lost[name] for name in lost}
+        return dict(zip(_TRAIN_MEASURES, trains, strict=True)), passengers
+
+    def sampled(self, runs: int, rng: np.random.Generator) -> dict[str, Floats]:
+        risks, weight = self.model.risks, self.model.exposed(self.flows)
+        real = np.flatnonzero(weight > 0)
+        first, second = rng.standard_exponential((2, runs, len(real)))
+        buffers = risks.buffers(self.case, self.case.slack())[real]
+        beyond = first * risks.scale[real] - second * risks.other[real] - buffers
+        loss = (beyond > 0) * np.where(self.model.is_miss[real], risks.loss[real], beyond)
+        return {
+            name: planned + loss @ (weight[real] * (risks.component[real] == name))
+            for name, planned in self.planned.items()
+        }
+
+    def waits(self, runs: int, rng: np.random.Generator) -> dict[str, Floats]:
+        """Until the next departure from a random moment, and from the last arrival before one."""
+        period = self.case.period
+        waits = {"departure_wait": np.zeros(runs), "arrival_wait": np.zeros(runs)}
+        for group in self.groups:
+            ahead = self.case.times[list(group.events), None] - rng.uniform(0, period, runs)
+            name, sign = ("departure_wait", 1) if group.is_departure else ("arrival_wait", -1)
+            waits[name] += group.rate * period * np.mod(sign * ahead, period).min(axis=0)
+        return waits
+
+
+def simulate(
+    case: PeriodicCase, *, runs: int = 1000, seed: int = 0, delay_scale: float = 1.0
+) -> Simulation:
+    """Run the timetable `runs` times, with every mean primary delay times `delay_scale`."""
+    check_run_options(runs, seed, delay_scale)
+    if not case.trains:
+        raise InputError("there is no train to simulate: the case has no drive or wait")
+    assumed = case.assumptions
+    case = case.assuming(
+        ride_delay=assumed.ride_delay * delay_scale, dwell_delay=assumed.dwell_delay * delay_scale
+    )
+    experiment, batches = _Experiment(case), []
+    with progress(label="Simulating", total=runs, unit=" runs") as bar:
+        for count, rng in run_batches(runs, seed):
+            # These draws are the same for every timetable of the case, so they come first.
+            trains, propagated = experiment.propagated(count, rng)
+            waits = experiment.waits(count, rng)
+            batches.append((trains, experiment.sampled(count, rng) | waits, propagated | waits))
+            bar.update(count)
+    trains, sampled, propagated = (
+        {name: np.concatenate([batch[name] for batch in part]) for name in part[0]}
+        for part in zip(*batches, strict=True)
+    )
+    for components in (sampled, propagated):
+        components["total"] = np.sum(list(components.values()), axis=0)
+    return Simulation(experiment.model.evaluate(case.times), trains, sampled, propagated)

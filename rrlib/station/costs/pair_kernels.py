@@ -1,0 +1,260 @@
+"""Compiled pricing of train pairs, and the annealing moves that are built on it.
+
+A plan is here a `shift` from the planned start and a `route` for each train. A pair has a *fault*
+if it overlaps, breaks a separation, or has a buffer of 0 that the given plan did not have. A fault
+counts from 1 and grows with its depth, which shows a search the way out.
+
+No kernel allocates, so all do without Numba's reference counts (`_nrt=False`), on which threads
+that share one table would wait for each other.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+from numba.extending import register_jitable
+
+from rrlib.arrays import Floats, Ints
+from rrlib.station.costs.buffers import HORIZON
+from rrlib.station.costs.curves import BUFFER_CONFLICT, RECIPROCAL_CONFLICT
+from rrlib.station.costs.spans import HIGH, HIGH_WEIGHT, LOW, LOW_WEIGHT, SAME
+
+PIECEWISE, RECIPROCAL, EXPONENTIAL = range(3)
+"""Cost curves: Van Hoeck's, Burggraeve's, and weight * exp(-buffer / the leader's delay)."""
+
+LONGEST_CHAIN = 24
+_ALONE, _DRAG, _EVICT = range(3)
+
+_kernel = njit(cache=True, nogil=True, _nrt=False)
+_callee = register_jitable(_nrt=False, no_cfunc_wrapper=True, forceinline=True)
+
+
+class Table(NamedTuple):
+    """All that pricing needs. `rrlib.station.costs.spans` explains x, slots and spans."""
+
+    first: Ints  # for each pair
+    second: Ints
+    low: Floats  # separations keep x between `low` and `high`
+    high: Floats
+    touched: Ints  # 1 if the pair had B <= 0 in the given plan
+    first_slot: Ints
+    first_span: Ints
+    spans: Floats
+    first_link: Ints  # train t is in pairs `link[first_link[t]:first_link[t + 1]]`
+    link: Ints
+    first_option: Ints
+    option_cost: Floats  # what a route costs by itself
+    back: Floats  # for each train, the bounds of its shift
+    ahead: Floats
+    delay: Floats
+    curve: int
+    weighted: bool  # by passengers
+    penalty: float  # for a fault of 1; more than any plan can gain by it
+
+
+class Walk(NamedTuple):
+    """The state of one annealing run, with the log by which a rejected move is undone."""
+
+    shift: Floats
+    route: Ints
+    price: Floats  # for each pair, cost plus penalty
+    moved: Ints
+    moved_shift: Floats
+    moved_route: Ints
+    logged: Ints
+    logged_price: Floats
+
+
+@_callee
+def _price(
+    table: Table, pair: int, x: float, first_route: int, second_route: int
+) -> tuple[float, float, float]:
+    """The pair's cost, buffer and fault."""
+    first, second = table.first[pair], table.second[pair]
+    routes = table.first_option[second + 1] - table.first_option[second]
+    slot = table.first_slot[pair] + first_route * routes + second_route
+    buffer, weight, drift, cost = np.inf, 0.0, 0.0, 0.0
+    for row in range(table.first_span[slot], table.first_span[slot + 1]):
+        below, above = table.spans[row, LOW] - x, x - table.spans[row, HIGH]
+        leader, follower = (first, second) if above >= below else (second, first)
+        gap = max(below, above)
+        at_stake = table.spans[row, HIGH_WEIGHT if above >= below else LOW_WEIGHT]
+        if gap < buffer - SAME or (gap <= buffer + SAME and at_stake > weight):
+            buffer, weight, drift = gap, at_stake, table.delay[follower] - table.delay[leader]
+        if table.curve == EXPONENTIAL:
+            cost += at_stake * np.exp(-max(gap, 0.0) / table.delay[leader])
+    if table.curve == PIECEWISE:
+        cost = max(10 - buffer / 10, 6 - buffer / 30, (HORIZON - buffer) / 390, 0.0)
+        cost = BUFFER_CONFLICT if buffer < SAME else cost
+    elif table.curve == RECIPROCAL and buffer < HORIZON + SAME:
+        cost = 60 / max(buffer + drift, 60 / RECIPROCAL_CONFLICT)
+        cost = RECIPROCAL_CONFLICT if buffer < SAME else cost
+        cost *= weight if table.weighted else 1.0
+    fault = 0.0
+    if buffer < (-SAME if table.touched[pair] else SAME):
+        fault = 2.0 - table.touched[pair] - min(buffer, 0.0) / HORIZON
+    miss = max(table.low[pair] - x, x - table.high[pair])
+    if miss > SAME:
+        fault += 1.0 + miss / HORIZON
+    return cost, buffer, fault
+
+
+@_kernel
+def price_pairs(
+    table: Table, pair: Ints, x: Floats, first_route: Ints, second_route: Ints, out: Floats
+) -> None:
+    """Fill the three rows of `out` with cost, buffer and fault."""
+    for i in range(len(pair)):
+        out[0, i], out[1, i], out[2, i] = _price(
+            table, pair[i], x[i], first_route[i], second_route[i]
+        )
+
+
+@_callee
+def _penalised(table: Table, pair: int, shift: Floats, route: Ints) -> float:
+    first, second = table.first[pair], table.second[pair]
+    cost, _, fault = _price(table, pair, shift[second] - shift[first], route[first], route[second])
+    return cost + table.penalty * fault
+
+
+@_callee
+def _train_price(table: Table, train: int, shift: Floats, route: Ints, limit: float) -> float:
+    """The price of the train's route and all its pairs, or some value above `limit`."""
+    total = table.option_cost[table.first_option[train] + route[train]]
+    for link in range(table.first_link[train], table.first_link[train + 1]):
+        total += _penalised(table, table.link[link], shift, route)
+        if total > limit:
+            break
+    return total
+
+
+@_kernel
+def price_train(
+    table: Table, train: int, shift: Floats, route: Ints, routes: Ints, tried: Floats, out: Floats
+) -> None:
+    """Fill `out[r, i]` with the price on `routes[r]` at shift `tried[i]`. Overwrites the plan."""
+    for r in range(len(routes)):
+        for i in range(len(tried)):
+            shift[train], route[train] = tried[i], routes[r]
+            out[r, i] = _train_price(table, train, shift, route, table.penalty)
+
+
+@_callee
+def _pick(count: int) -> int:
+    return int(np.random.random() * count)  # noqa: NPY002
+
+
+@_callee
+def _draw_shift(table: Table, train: int, now: float, step: float) -> float:
+    """Anywhere in the window, or nearby at a distance that is uniform on a log scale."""
+    steps = round((table.ahead[train] - table.back[train]) / step)
+    if _pick(4) == 0:
+        return table.back[train] + step * _pick(steps + 1)
+    distance = step * int((steps + 1.0) ** (_pick(1024) / 1024))
+    return _clip(table, train, now + distance * (2 * _pick(2) - 1))
+
+
+@_callee
+def _clip(table: Table, train: int, shift: float) -> float:
+    return min(max(shift, table.back[train]), table.ahead[train])
+
+
+@_callee
+def _rehouse(table: Table, walk: Walk, train: int, hint: float, step: float) -> None:
+    """Give an evicted train the best of a few routes and shifts, `hint` among the latter."""
+    now, routes = walk.shift[train], table.first_option[train + 1] - table.first_option[train]
+    own = walk.route[train]
+    best, best_shift, best_route = np.inf, now, own
+    for attempt in range(8):
+        if attempt == 0:
+            walk.shift[train] = _clip(table, train, hint)
+        elif routes > 1 and attempt < 4:
+            walk.shift[train], walk.route[train] = now, _pick(routes)
+        else:
+            walk.shift[train] = _draw_shift(table, train, best_shift, step)
+            walk.route[train] = best_route if attempt % 2 else own
+        price = _train_price(table, train, walk.shift, walk.route, best)
+        if price < best:
+            best, best_shift, best_route = price, walk.shift[train], walk.route[train]
+    walk.shift[train], walk.route[train] = best_shift, best_route
+
+
+@_callee
+def _follow(
+    table: Table, walk: Walk, kind: int, step: float, tolerated: float, allowance: float
+) -> None:
+    """Finish the move of `walk.moved[0]`; undo it if it costs more than `allowance`.
+
+    Each train whose pair with a moved train got dearer by more than `tolerated` joins the chain,
+    once: it is dragged by the same seconds, or evicted to a place of its own.
+    """
+    seconds = walk.shift[walk.moved[0]] - walk.moved_shift[0]
+    longest = LONGEST_CHAIN if kind == _DRAG else 4 if kind == _EVICT else 1
+    done, count, logged, change = 0, 1, 0, 0.0
+    while done < count:
+        train = walk.moved[done]
+        if done and kind == _DRAG:
+            walk.shift[train] = _clip(table, train, walk.shift[train] + seconds)
+        elif done:
+            _rehouse(table, walk, train, walk.shift[train] - seconds, step)
+        change += table.option_cost[table.first_option[train] + walk.route[train]]
+        change -= table.option_cost[table.first_option[train] + walk.moved_route[done]]
+        for link in range(table.first_link[train], table.first_link[train + 1]):
+            pair = table.link[link]
+            price = _penalised(table, pair, walk.shift, walk.route)
+            rise = price - walk.price[pair]
+            walk.logged[logged], walk.logged_price[logged] = pair, walk.price[pair]
+            walk.price[pair] = price
+            logged += 1
+            change += rise
+            if rise > tolerated and count < longest:
+                other = table.first[pair] + table.second[pair] - train
+                is_new = True
+                for i in range(count):
+                    is_new = is_new and walk.moved[i] != other
+                if is_new:
+                    walk.moved[count] = other
+                    walk.moved_shift[count] = walk.shift[other]
+                    walk.moved_route[count] = walk.route[other]
+                    count += 1
+        done += 1
+    if change > allowance:
+        for i in range(logged - 1, -1, -1):
+            walk.price[walk.logged[i]] = walk.logged_price[i]
+        for i in range(count):
+            walk.shift[walk.moved[i]] = walk.moved_shift[i]
+            walk.route[walk.moved[i]] = walk.moved_route[i]
+
+
+@_kernel
+def anneal(
+    table: Table, walk: Walk, trains: Ints, step: float, temperature: float, moves: int, seed: int
+) -> None:
+    """Try moves that begin with one of `trains`. The table's shift bounds must be on the grid."""
+    np.random.seed(seed)  # noqa: NPY002
+    for _ in range(moves):
+        train = trains[_pick(len(trains))]
+        shift, route = walk.shift[train], walk.route[train]
+        routes = table.first_option[train + 1] - table.first_option[train]
+        reroute = routes > 1 and _pick(5) < 2
+        if reroute:
+            walk.route[train] = (route + 1 + _pick(routes - 1)) % routes
+        if not reroute or _pick(2):
+            walk.shift[train] = _draw_shift(table, train, shift, step)
+        allowance = -temperature * np.log(1 - np.random.random())  # noqa: NPY002
+        # Smooth costs have no corners for single moves to stick on, and make chains dear.
+        draw = _pick(96 if table.curve == EXPONENTIAL else 16)
+        kind = _EVICT if draw == 0 else _DRAG if draw < 4 and not reroute else _ALONE
+        tolerated = table.penalty / 2
+        if kind == _ALONE:
+            # Most moves fail, and this way they fail early and leave nothing to undo.
+            limit = allowance + table.option_cost[table.first_option[train] + route]
+            for link in range(table.first_link[train], table.first_link[train + 1]):
+                limit += walk.price[table.link[link]]
+            if _train_price(table, train, walk.shift, walk.route, limit) > limit:
+                walk.shift[train], walk.route[train] = shift, route
+                continue
+        elif _pick(4):
+            tolerated = (temperature + 1e-9) * 2.0 ** _pick(8)
+        walk.moved[0], walk.moved_shift[0], walk.moved_route[0] = train, shift, route
+        _follow(table, walk, kind, step, tolerated, allowance)

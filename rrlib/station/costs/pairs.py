@@ -1,0 +1,289 @@
+"""Precomputed pair costs: any objective, at any starts and routes, without reading the blocks.
+
+Only the pairs that can come within the horizon inside their windows are stored, so memory and time
+grow with the number of trains and not with its square. A plan is *allowed* if it is feasible, keeps
+within the largest shift, and has no pair with B <= 0 that the case's own plan did not have.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rrlib.arrays import Flags, Floats, Ints
+from rrlib.errors import InputError, unknown
+from rrlib.station.case import StationCase
+from rrlib.station.costs.buffers import HORIZON, gaps
+from rrlib.station.costs.curves import BUFFER_CONFLICT, OBJECTIVES
+from rrlib.station.costs.pair_kernels import PIECEWISE, RECIPROCAL, Table, price_pairs, price_train
+from rrlib.station.costs.spans import SAME, find_spans, nearby_pairs
+
+DEFAULT_SHIFT = 300.0
+"""How far a start may move on a side where neither a window nor `max_shift` limits it."""
+
+_DAY = 86_400.0
+
+
+class Plan(NamedTuple):
+    """Starts and routes with their cost, which includes the penalty if they are not allowed."""
+
+    start: Floats
+    route: Ints
+    cost: float
+
+
+class Prices(NamedTuple):
+    cost: Floats
+    buffer: Floats
+    fault: Floats  # 0 where allowed
+
+
+class PairValues(NamedTuple):
+    """One row a pair of trains. `first` is the lower index, not the train that leads."""
+
+    first: Ints
+    second: Ints
+    cost: Floats
+    buffer: Floats  # exact from 0 to the horizon; infinite if nothing is shared nearby
+
+
+class OptionValues(NamedTuple):
+    """One row a pair of options that costs something or is not allowed."""
+
+    first: Ints
+    second: Ints
+    cost: Floats
+    forbidden: Flags
+
+
+@dataclass(frozen=True, eq=False)
+class PairCosts:
+    """The pair costs of a case under one objective. Methods take a start and a route a train."""
+
+    case: StationCase
+    table: Table
+
+    @classmethod
+    def build(
+        cls,
+        case: StationCase,
+        objective: str = "buffer",
+        max_shift: float | None = None,
+    ) -> "PairCosts":
+        """Starts keep to their windows, and within `max_shift` seconds of the case's plan."""
+        if objective not in OBJECTIVES:
+            raise InputError(unknown("objective", objective, OBJECTIVES))
+        back, ahead = shift_bounds(case, max_shift)
+        table = _tabulate(case, back, ahead)
+        weighted = "passengers" in objective
+        penalty = (
+            1e5 * BUFFER_CONFLICT * (max(case.blocks.affected.max(), 1.0) if weighted else 1.0)
+        )
+        table = table._replace(
+            curve=PIECEWISE if objective == "buffer" else RECIPROCAL,
+            weighted=weighted,
+            delay=case.entry_delay * ("delays" in objective),
+            option_cost=penalty * table.option_cost,
+            penalty=float(penalty),
+        )
+        return cls(case, table)
+
+    @property
+    def earliest(self) -> Floats:
+        return self.case.start + self.table.back
+
+    @property
+    def latest(self) -> Floats:
+        return self.case.start + self.table.ahead
+
+    @property
+    def usable(self) -> Flags:
+        """For each option, False if it would overlap its own repetition."""
+        return self.table.option_cost < self.table.penalty
+
+    def on_grid(self, step: float) -> "PairCosts":
+        """Narrow each window to shifts that are multiples of `step`, if it holds any."""
+        if not 0 < step < math.inf:
+            raise InputError(f"the step must be positive, not {step}")
+        back = step * np.ceil((self.table.back - SAME) / step)
+        ahead = step * np.floor((self.table.ahead + SAME) / step)
+        back, ahead = (np.where(back <= ahead, ends, self.table.back) for ends in (back, ahead))
+        return replace(self, table=self.table._replace(back=back, ahead=ahead))
+
+    def grid(self, train: int, step: float) -> Floats:
+        """The starts from the train's earliest to its latest, `step` apart."""
+        steps = np.arange(int((self.table.ahead[train] - self.table.back[train] + SAME) / step) + 1)
+        return self.case.start[train] + (self.table.back[train] + step * steps)
+
+    def price(
+        self, pair: ArrayLike, x: ArrayLike, first_route: ArrayLike, second_route: ArrayLike
+    ) -> Prices:
+        """Price pairs whose second train is shifted by x more than the first. Broadcasts."""
+        columns = np.broadcast_arrays(pair, x, first_route, second_route)
+        kinds = np.int64, np.float64, np.int64, np.int64
+        flat = [np.array(c, dtype=k).ravel() for c, k in zip(columns, kinds, strict=True)]
+        out = np.empty((3, len(flat[0])))
+        price_pairs(self.table, *flat, out)
+        return Prices(*out.reshape(3, *columns[0].shape))
+
+    def prices(self, start: Floats, route: Ints, pairs: Ints | None = None) -> Prices:
+        """Price these pairs of a plan, or all of them."""
+        pairs = np.arange(len(self.table.first)) if pairs is None else pairs
+        first, second = self.table.first[pairs], self.table.second[pairs]
+        shift, route = start - self.case.start, np.asarray(route, dtype=np.int64)
+        out = np.empty((3, len(pairs)))
+        x = shift[second] - shift[first]
+        price_pairs(self.table, pairs, x, route[first], route[second], out)
+        return Prices(*out)
+
+    def cost(self, start: Floats, route: Ints) -> float:
+        return float(self.prices(start, route).cost.sum())
+
+    def plan(self, start: Floats, route: Ints) -> Plan:
+        """A copy of the starts and routes, with their cost."""
+        table, prices = self.table, self.prices(start, route)
+        routes_cost = table.option_cost[table.first_option[:-1] + route].sum()
+        cost = prices.cost.sum() + table.penalty * prices.fault.sum() + routes_cost
+        return Plan(start.copy(), route.copy(), float(cost))
+
+    def interacting(self, route: Ints) -> set[tuple[int, int]]:
+        """The pairs that have a separation, or a resource in common within the horizon."""
+        table = self.table
+        shares = np.isfinite(self.prices(self.case.start, route).buffer)
+        linked = shares | np.isfinite(table.low) | np.isfinite(table.high)
+        return set(zip(table.first[linked].tolist(), table.second[linked].tolist(), strict=True))
+
+    def pair_costs(self, start: Floats, route: Ints) -> PairValues:
+        prices = self.prices(start, route)
+        return PairValues(self.table.first, self.table.second, prices.cost, prices.buffer)
+
+    def allowed(self, start: Floats, route: Ints) -> bool:
+        return bool(self._in_bounds(start, route).all()) and not any(
+            self.prices(start, route).fault
+        )
+
+    def delta(self, start: Floats, route: Ints, new_start: Floats, new_route: Ints) -> float:
+        """The change in cost; infinite if a changed train is not allowed where it now is."""
+        changed = np.flatnonzero((start != new_start) | (route != new_route))
+        if not len(changed):
+            return 0.0
+        if not self._in_bounds(new_start, new_route)[changed].all():
+            return math.inf
+        pairs = np.unique(np.concatenate([self._pairs_of(train) for train in changed.tolist()]))
+        new = self.prices(new_start, new_route, pairs)
+        if new.fault.any():
+            return math.inf
+        return float(new.cost.sum() - self.prices(start, route, pairs).cost.sum())
+
+    def train_costs(
+        self, train: int, start: Floats, route: Ints, starts: ArrayLike, keep_route: bool = False
+    ) -> Floats:
+        """The train's cost for each route (row) and start (column); infinite if not allowed."""
+        table, tried = self.table, np.asarray(starts, dtype=float) - self.case.start[train]
+        route = np.array(route, dtype=np.int64)
+        routes = route[[train]] if keep_route else np.arange(len(self.case.trains[train].routes))
+        out = np.empty((len(routes), len(tried)))
+        price_train(table, int(train), start - self.case.start, route, routes, tried, out)
+        outside = (tried < table.back[train] - SAME) | (tried > table.ahead[train] + SAME)
+        return np.where(outside | (out >= table.penalty), np.inf, out)
+
+    def option_costs(self, start: Floats) -> OptionValues:
+        """What every two routes of different trains would cost at these starts."""
+        table, shift = self.table, start - self.case.start
+        routes = np.diff(table.first_option)
+        slots = routes[table.first] * routes[table.second]
+        pair = np.repeat(np.arange(len(slots)), slots)
+        first, second = table.first[pair], table.second[pair]
+        rank = np.arange(len(pair)) - np.repeat(np.cumsum(slots) - slots, slots)
+        first_route, second_route = np.divmod(rank, routes[second])
+        cost, _, fault = self.price(pair, shift[second] - shift[first], first_route, second_route)
+        a, b = table.first_option[first] + first_route, table.first_option[second] + second_route
+        kept = (cost > 0) | (fault > 0)
+        return OptionValues(a[kept], b[kept], cost[kept], fault[kept] > 0)
+
+    def _pairs_of(self, train: int) -> Ints:
+        return self.table.link[self.table.first_link[train] : self.table.first_link[train + 1]]
+
+    def _in_bounds(self, start: Floats, route: Ints) -> Flags:
+        usable = self.usable[self.table.first_option[:-1] + route]
+        return usable & (self.earliest - SAME <= start) & (start <= self.latest + SAME)
+
+
+def shift_bounds(case: StationCase, max_shift: float | None) -> tuple[Floats, Floats]:
+    """How far each start may move back (negative) and ahead: at most a period, or else a day."""
+    if max_shift is not None and not 0 <= max_shift < math.inf:
+        raise InputError(f"the largest shift must be 0 or more, not {max_shift}")
+    back, ahead = case.earliest - case.start, case.latest - case.start
+    if max_shift is None:
+        back = np.where(np.isinf(back), np.minimum(ahead, 0) - DEFAULT_SHIFT, back)
+        ahead = np.where(np.isinf(ahead), np.maximum(back, 0) + DEFAULT_SHIFT, ahead)
+    limit = min(case.period or _DAY, math.inf if max_shift is None else max_shift)
+    return np.clip(back, -limit, limit), np.clip(ahead, -limit, limit)
+
+
+def _tabulate(case: StationCase, back: Floats, ahead: Floats) -> Table:
+    """The table without an objective. Its option costs are 1 for an unusable route."""
+    count, rules = len(case.trains), case.separation_bounds
+    # The given plan is priced too, even where it lies outside a window.
+    least, most = np.minimum(back, 0.0), np.maximum(ahead, 0.0)
+
+    def key(a: Ints, b: Ints) -> Ints:
+        return np.minimum(a, b) * count + np.maximum(a, b)
+
+    ruled = key(rules.first, rules.second)
+    keys = np.union1d(key(*nearby_pairs(case, least, most, HORIZON).T), ruled)
+    first, second = np.divmod(keys, count)
+    spans = find_spans(
+        case,
+        first,
+        second,
+        least[second] - most[first] - HORIZON,
+        most[second] - least[first] + HORIZON,
+    )
+    kept = (np.diff(spans.first_span[spans.first_slot]) > 0) | np.isin(keys, ruled)
+    keys, first, second = keys[kept], first[kept], second[kept]
+
+    low, high = np.full(len(keys), -np.inf), np.full(len(keys), np.inf)
+    lead, forward = case.start[rules.second] - case.start[rules.first], rules.first < rules.second
+    rows = np.searchsorted(keys, ruled)
+    np.maximum.at(low, rows, np.where(forward, rules.low - lead, lead - rules.high))
+    np.minimum.at(high, rows, np.where(forward, rules.high - lead, lead - rules.low))
+
+    owner = np.concatenate([first, second])
+    # Near trains come first, since they are the likeliest to end the pricing of a bad move.
+    order = np.lexsort((np.tile(np.abs(case.start[second] - case.start[first]), 2), owner))
+    table = Table(
+        first=first,
+        second=second,
+        low=low,
+        high=high,
+        touched=np.zeros(len(keys), dtype=np.int64),
+        first_slot=spans.first_slot[:-1][kept],
+        first_span=spans.first_span,
+        spans=spans.rows,
+        first_link=np.searchsorted(owner[order], np.arange(count + 1)),
+        link=np.tile(np.arange(len(keys)), 2)[order],
+        first_option=case.first_option.copy(),
+        option_cost=_overlaps_itself(case),
+        back=back,
+        ahead=ahead,
+        delay=np.zeros(count),
+        curve=PIECEWISE,
+        weighted=False,
+        penalty=1.0,
+    )
+    table.touched[:] = PairCosts(case, table).prices(case.start, case.route).buffer < SAME
+    return table
+
+
+def _overlaps_itself(case: StationCase) -> Floats:
+    """For each option, 1 if it still holds a resource when its next run needs it."""
+    options = [(t, r) for t, train in enumerate(case.trains) for r in range(len(train.routes))]
+    found = np.zeros(len(options))
+    for option, (t, r) in enumerate(options):
+        route = case.trains[t].routes[r]
+        if case.period is not None and route.end - route.begin > case.period:
+            found[option] = any(gaps(case.subset([t]).with_plan([0.0], [r])).seconds < 0)
+    return found

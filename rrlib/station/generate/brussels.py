@@ -1,0 +1,91 @@
+"""A generated case of the size and kind of the Brussels junction in Burggraeve et al.
+
+From the paper: 19, 6 and 12 platform tracks, three tunnels, 84 trains in the peak hour, and mean
+entry delays drawn between 0 and 8 minutes. Everything else is our assumption.
+"""
+
+import math
+
+import numpy as np
+
+from rrlib.errors import InputError
+from rrlib.station.case import StationCase, Train
+from rrlib.station.generate.layout import Grid, Layout, Tracks, double_tracks, platform_tracks
+from rrlib.station.generate.trains import (
+    Call,
+    Journey,
+    candidate_routes,
+    reference_plan,
+    with_windows,
+)
+
+PERIOD = 3600.0
+DWELL_DELAY = 10.0
+
+# For each station: dwell (s), the supplement in it (s), and the share of the load that alights.
+_STATIONS = {"Zuid": (120, 30, 0.3), "Centraal": (60, 10, 0.5), "Noord": (120, 30, 0.3)}
+_MEDIAN_LOAD, _MEDIAN_BOARDING = 400, 40
+
+
+# Noord lies east in the diagram.
+_TUNNELS = 4, 8, 12
+LAYOUT = Layout(
+    (
+        Tracks("south lines", double_tracks("LS", (0, 6, 11, 17)), seconds=50),
+        Grid("a", 8),
+        Tracks("Zuid", platform_tracks("Z", range(19)), seconds=30, platforms=True),
+        Grid("b", 8),
+        Tracks("south tunnels", double_tracks("TS", _TUNNELS), seconds=40, sections=2),
+        Tracks("Centraal", double_tracks("C", _TUNNELS), seconds=30, platforms=True),
+        Tracks("north tunnels", double_tracks("TN", _TUNNELS), seconds=40, sections=2),
+        Grid("c", 6),
+        Tracks("Noord", platform_tracks("N", range(3, 15)), seconds=30, platforms=True),
+        Grid("d", 6),
+        Tracks("north lines", double_tracks("LN", (2, 6, 10, 14)), seconds=50),
+    )
+)
+
+
+def brussels_like(
+    seed: int = 0,
+    trains: int = 84,
+    routes: int = 12,
+    largest_mean_delay: float = 480.0,
+    window: float = 300.0,
+) -> StationCase:
+    """Trains are shared evenly among the six tunnel tracks, and wish for roughly even intervals.
+
+    Each may start up to `window` seconds from its place in the reference plan.
+    """
+    if min(trains, routes) < 1 or min(seed, largest_mean_delay, window) < 0:
+        raise InputError("a generated case needs trains and routes, and no negative setting")
+    rng = np.random.default_rng(seed)
+    interval = PERIOD / math.ceil(trains / 6)
+    phase = rng.uniform(0, interval, 6)
+    wished = []
+    for number in range(trains):
+        turn, track = divmod(number, 6)
+        tunnel, southbound = divmod(track, 2)
+        # Each tunnel is fed by the two nearest lines on either side.
+        south, north = 2 * (tunnel + rng.integers(2, size=2)) + 1 + southbound
+        ends = (f"LN{north}", f"LS{south}") if southbound else (f"LS{south}", f"LN{north}")
+        load = aboard = round(_MEDIAN_LOAD * rng.lognormal(0, 0.6))
+        calls = {}
+        for station in reversed(_STATIONS) if southbound else _STATIONS:
+            dwell, supplement, share = _STATIONS[station]
+            boarding = round(_MEDIAN_BOARDING * rng.lognormal(0, 0.6))
+            alighting = round(aboard * share * rng.uniform(0.5, 1.5))
+            calls[station] = Call(dwell, supplement, boarding, alighting, DWELL_DELAY)
+            aboard += boarding - alighting
+        journey = Journey(*ends, calls, via=f"C{track + 1}")
+        train = Train(
+            f"{'NS'[southbound]}{3 * turn + tunnel + 1:02d}",
+            phase[track] + interval * (turn + rng.uniform(-0.25, 0.25)),
+            candidate_routes(LAYOUT, journey, routes, rng),
+            passengers=load,
+            entry_delay=round(rng.uniform(0, largest_mean_delay)),
+        )
+        wished.append(train)
+    source = {"generator": "brussels_like", "seed": seed}
+    case = StationCase(tuple(wished), PERIOD, track=LAYOUT.segments(), source=source)
+    return with_windows(reference_plan(case), window)

@@ -1,0 +1,137 @@
+"""Generated zones of the size and kind of those around Halle in Van Hoeck and Vansteenwegen.
+
+From the paper: 35 and 40 trains in a cyclic hour, 5 or 10 routes a train with a fixed entry and
+exit, and samples of 10 trains. Layouts, services, windows and separations are our assumptions.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import permutations
+
+import numpy as np
+
+from rrlib.errors import InputError
+from rrlib.station.case import Separation, StationCase, Train
+from rrlib.station.generate.layout import Grid, Layout, Tracks, double_tracks, platform_tracks
+from rrlib.station.generate.trains import (
+    Call,
+    Journey,
+    candidate_routes,
+    reference_plan,
+    with_windows,
+)
+
+PERIOD = 3600.0
+WINDOW = 180.0
+MOST_ROUTES = 10
+INTERVAL_TOLERANCE = 60.0
+"""How much the interval between the two trains of a service may change."""
+TRANSFER = 180.0, 600.0
+"""The least and the most time for a connection at Halle."""
+
+_CONNECTIONS = 4
+_CALL = Call(dwell=60, supplement=15, boarding=80, alighting=30, dwell_delay=10)
+_MEDIAN_LOAD = 300
+
+_SOUTH = (
+    Tracks("south lines", double_tracks("LS", (0, 3, 6)), seconds=50),
+    Grid("a", 8),
+    Tracks("Halle", platform_tracks("H", range(1, 7)), seconds=30, platforms=True),
+    Grid("b", 8),
+)
+_NORTH = Tracks("north lines", double_tracks("LN", (0, 3, 6)), seconds=50)
+# Zone 2 goes on over four tracks and a halt, where the three lines share two pairs of tracks.
+_FOUR_TRACKS = (
+    Tracks("four tracks", double_tracks("M", (1, 5)), seconds=45, sections=2),
+    Tracks("Halt", double_tracks("B", (1, 5)), seconds=30, platforms=True),
+    Grid("c", 8),
+)
+ZONES = {1: (Layout((*_SOUTH, _NORTH)), 35), 2: (Layout((*_SOUTH, *_FOUR_TRACKS, _NORTH)), 40)}
+
+# The kinds of service, taken in turn, with the stations at which they call.
+_KINDS = (("IC", ("Halle",)), ("S", ("Halle", "Halt")), ("IC", ("Halle",)), ("X", ()))
+
+
+def halle_like(zone: int = 1, routes: int = 5, seed: int = 0) -> StationCase:
+    """Half-hourly services in both directions. Fewer `routes` are the first of more.
+
+    The plan is the same for any number of routes from 5, since the planner uses only those.
+    """
+    if zone not in ZONES or not 5 <= routes <= MOST_ROUTES or seed < 0:
+        raise InputError(f"give zone 1 or 2, 5 to {MOST_ROUTES} routes, and a seed from 0")
+    layout, count = ZONES[zone]
+    wished = tuple(_wishes(layout, count, np.random.default_rng([seed, zone])))
+    source = {"generator": "halle_like", "zone": zone, "seed": seed}
+    case = StationCase(wished, PERIOD, track=layout.segments(), source=source)
+    plan = reference_plan(_first_routes(case, 5))
+    case = with_windows(_first_routes(case, routes).with_plan(plan.start, plan.route), WINDOW)
+    return replace(case, separations=(*_intervals(case), *_connections(case)))
+
+
+def samples(
+    case: StationCase, count: int = 5, trains: int = 10, seed: int = 0
+) -> list[StationCase]:
+    """Cases of some of the trains, drawn at random."""
+    if not 1 <= trains <= len(case.trains):
+        raise InputError(f"a sample has from 1 to {len(case.trains)} trains, not {trains}")
+    rng = np.random.default_rng(seed)
+    draws = (rng.choice(len(case.trains), trains, replace=False) for _ in range(count))
+    return [case.subset(sorted(drawn)) for drawn in draws]
+
+
+def _wishes(layout: Layout, count: int, rng: np.random.Generator) -> Iterator[Train]:
+    for service in range((count + 1) // 2):
+        number, southbound = divmod(service, 2)
+        kind, stations = _KINDS[number % len(_KINDS)]
+        # Each southern line has its turn, and leads to the same or a neighbouring northern one.
+        south = number % 3
+        north = rng.choice([line for line in range(3) if abs(line - south) <= 1])
+        ends = f"LS{2 * south + 1 + southbound}", f"LN{2 * north + 1 + southbound}"
+        entry, exit = ends[::-1] if southbound else ends
+        journey = Journey(entry, exit, dict.fromkeys(stations, _CALL))
+        routes = candidate_routes(layout, journey, MOST_ROUTES, rng)
+        if len(routes) < MOST_ROUTES:
+            # Few platforms are in reach, so take more ways to each.
+            routes = candidate_routes(layout, journey, MOST_ROUTES, rng, variants=MOST_ROUTES)
+        first = rng.uniform(0, PERIOD / 2)
+        for half in range(min(2, count - 2 * service)):
+            name = f"{kind}{number + 1}{'ns'[southbound]}"
+            yield Train(
+                f"{name}-{half + 1}",
+                first + half * PERIOD / 2,
+                routes,
+                passengers=_CALL.alighting + round(_MEDIAN_LOAD * rng.lognormal(0, 0.5)),
+                labels={"service": name},
+            )
+
+
+def _first_routes(case: StationCase, count: int) -> StationCase:
+    return replace(case, trains=tuple(replace(t, routes=t.routes[:count]) for t in case.trains))
+
+
+def _intervals(case: StationCase) -> Iterator[Separation]:
+    for first, second in zip(case.trains[::2], case.trains[1::2], strict=False):
+        gap = (second.start - first.start) % PERIOD
+        bounds = gap - INTERVAL_TOLERANCE, gap + INTERVAL_TOLERANCE
+        yield Separation(first.name, second.name, *bounds, "interval")
+
+
+def _connections(case: StationCase) -> Iterator[Separation]:
+    """The plan's first few transfers from a stopping train to an intercity going the same way."""
+    connected: set[str] = set()
+    for feeder, onward in permutations(case.trains, 2):
+        services = feeder.labels["service"], onward.labels["service"]
+        fitting = services[0].startswith("S") and services[1].startswith("IC")
+        if not fitting or services[0][-1] != services[1][-1] or feeder.name in connected:
+            continue
+        arrival, departure = (
+            next(stop for stop in train.chosen.stops if stop.station == "Halle")
+            for train in (feeder, onward)
+        )
+        walk = departure.departure - arrival.arrival
+        if TRANSFER[0] <= (onward.start - feeder.start + walk) % PERIOD <= TRANSFER[1]:
+            connected.add(feeder.name)
+            bounds = TRANSFER[0] - walk, TRANSFER[1] - walk
+            yield Separation(feeder.name, onward.name, *bounds, "connection")
+            if len(connected) == _CONNECTIONS:
+                return

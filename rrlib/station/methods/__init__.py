@@ -1,0 +1,1 @@
+"""The papers' algorithms, which solve the models."""

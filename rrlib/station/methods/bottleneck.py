@@ -1,0 +1,150 @@
+"""The heuristic of Van Hoeck and Vansteenwegen: routes and starts improved in turn.
+
+initial solution    the min-max MILP on the given routes, then the timing update
+routing update      the cheapest clique at the present starts (`rrlib.station.models.clique`)
+timing update       each train's best start on the grid, by its cost C_t of Eq. (13); of the
+                    trains that gain, a greedy independent set of the improvement graph moves
+Algorithm 1         both updates in turn, and a random feasible plan when they gain nothing
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from rrlib.arrays import Floats, Ints
+from rrlib.budget import Budget
+from rrlib.progress import progress
+from rrlib.solver import SolveReport
+from rrlib.station.costs.pairs import PairCosts, Plan
+from rrlib.station.feasibility import require_feasible
+from rrlib.station.models.clique import update_routing
+from rrlib.station.models.exact import PAPER_STEP, minimise_worst_cost
+
+THRESHOLD = 0.1
+"""The paper's least gain for which the timing update moves a train."""
+
+NODES = 200
+"""Where a solve is cut off, so that one hard model cannot take the whole budget."""
+
+_SAME_COST = 1e-9
+
+
+class Step(NamedTuple):
+    """One iteration of Algorithm 1."""
+
+    after_routing: float
+    after_timing: float
+    best: float
+    restarted: bool
+    routing_gap: float
+
+
+@dataclass(frozen=True)
+class HeuristicRun:
+    best: Plan
+    history: tuple[Step, ...]
+
+
+def initial_solution(
+    costs: PairCosts,
+    seconds: float | None = None,
+    *,
+    step: float = PAPER_STEP,
+    solver: str = "highs",
+    nodes: int = NODES,
+) -> tuple[Plan, SolveReport]:
+    """The paper's `find initial solution`, with the outcome of its MILP."""
+    case, budget = costs.case, Budget(seconds, nodes)
+    solved = minimise_worst_cost(costs, step=step, solver=solver, budget=budget)
+    if solved.best is None:
+        require_feasible(case, "the min-max model found no starts that repair the plan")
+    start = case.start if solved.best is None else solved.best.start
+    return update_timing(costs, start, case.route, step), solved.report
+
+
+def possible_improvements(
+    costs: PairCosts, start: Floats, route: Ints, step: float = PAPER_STEP
+) -> dict[int, tuple[float, float]]:
+    """The gain and the best start of each train that gains more than the threshold alone."""
+    grid, found = costs.on_grid(step), {}
+    for train in range(len(start)):
+        starts = np.append(start[train], grid.grid(train, step))
+        train_cost = grid.train_costs(train, start, route, starts, keep_route=True)[0]
+        best = int(np.argmin(train_cost))
+        if train_cost[best] < train_cost[0] - THRESHOLD:
+            found[train] = float(train_cost[0] - train_cost[best]), float(starts[best])
+    return found
+
+
+def select_improvements(gains: Mapping[int, float], edges: set[tuple[int, int]]) -> list[int]:
+    """Take the train with the largest gain, drop its neighbours, and repeat."""
+    selected: list[int] = []
+    for train in sorted(gains, key=lambda train: -gains[train]):
+        if not any((train, other) in edges or (other, train) in edges for other in selected):
+            selected.append(train)
+    return selected
+
+
+def update_timing(costs: PairCosts, start: Floats, route: Ints, step: float = PAPER_STEP) -> Plan:
+    """Move trains until none gains more than the threshold."""
+    start, edges = start.copy(), costs.interacting(route)
+    while found := possible_improvements(costs, start, route, step):
+        for train in select_improvements({t: gain for t, (gain, _) in found.items()}, edges):
+            start[train] = found[train][1]
+    return costs.plan(start, route)
+
+
+def random_solution(
+    costs: PairCosts, plan: Plan, rng: np.random.Generator, step: float = PAPER_STEP
+) -> Plan:
+    """In random order, each train draws one of the routes and starts that are open to it."""
+    grid, start, route = costs.on_grid(step), plan.start.copy(), plan.route.copy()
+    for train in rng.permutation(len(start)):
+        starts = grid.grid(train, step)
+        places = np.argwhere(np.isfinite(grid.train_costs(train, start, route, starts)))
+        if len(places):
+            route[train], column = rng.choice(places)
+            start[train] = starts[column]
+    return costs.plan(start, route)
+
+
+def run_heuristic(
+    costs: PairCosts,
+    initial: Plan,
+    budget: Budget,
+    *,
+    seed: int = 0,
+    step: float = PAPER_STEP,
+    solver: str = "highs",
+    nodes: int = NODES,
+    good_enough: float = 0.0,
+    interrupt: bool = True,
+) -> HeuristicRun:
+    """Algorithm 1 from its line 2. It ends early on reaching `good_enough`, a known bound.
+
+    Without `interrupt`, the solve that is under way when time runs out is finished.
+    """
+    rng = np.random.default_rng(seed)
+    current = best = initial
+    history: list[Step] = []
+    with progress(label="bottleneck heuristic", total=budget.iterations) as bar:
+        while not budget.spent(len(history)) and best.cost > good_enough + _SAME_COST:
+            route, report = update_routing(
+                costs,
+                current.start,
+                current.route,
+                solver=solver,
+                seconds=budget.seconds_left() if interrupt else None,
+                nodes=nodes,
+            )
+            after_routing = costs.cost(current.start, route)
+            new = update_timing(costs, current.start, route, step)
+            gained = new.cost < current.cost - _SAME_COST
+            if gained and new.cost < best.cost:
+                best = new
+            current = new if gained else random_solution(costs, new, rng, step)
+            history.append(Step(after_routing, new.cost, best.cost, not gained, report.gap))
+            bar.update()
+    return HeuristicRun(best, tuple(history))

@@ -1,0 +1,107 @@
+"""The loop in Figure 1 of Burggraeve et al., which spreads trains in space and time.
+
+A round runs the routing module and then the timetabling module. If the latter gains little, the
+platforming module follows. Rounds repeat until one gains next to nothing, or the budget is spent.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rrlib.budget import Budget
+from rrlib.errors import InputError
+from rrlib.outcomes import Summary
+from rrlib.progress import progress
+from rrlib.solver import SolveReport, require_solver
+from rrlib.station.case import StationCase
+from rrlib.station.costs.pairs import PairCosts
+from rrlib.station.feasibility import require_feasible
+from rrlib.station.methods.draft import Draft
+from rrlib.station.methods.platforming import platform
+from rrlib.station.methods.timetabling import timetable
+from rrlib.station.models.routing import best_routes
+
+ROUNDS = 20
+CONSIDERABLE = 0.02
+"""If timetabling gains this share of the cost, the round skips platforming."""
+NEGLIGIBLE = 0.001
+"""A round with platforming that gains no more than this share is the last."""
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Spreading(Summary):
+    """`history` has the round, the module and the cost after it, and begins with the given plan."""
+
+    case: StationCase
+    history: pd.DataFrame
+    moves: dict[str, int]
+    solves: tuple[SolveReport, ...]
+    converged: bool
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "rounds": int(self.history["round"].max()),
+            "converged": self.converged,
+            "moves": self.moves,
+            "routing_models": len(self.solves),
+            "routing_models_optimal": sum(each.status == "optimal" for each in self.solves),
+            "largest_routing_gap": max((each.gap for each in self.solves), default=0.0),
+        }
+
+
+def spread(
+    case: StationCase,
+    objective: str = "reciprocal",
+    *,
+    max_shift: float | None = None,
+    budget: Budget | None = None,
+    seed: int = 0,
+    step: float = 6.0,
+    solver: str = "highs",
+    begin: StationCase | None = None,
+) -> Spreading:
+    """Lower one of the costs of `costs.curves`. An iteration of the budget is a round.
+
+    `begin` is another plan of the case to go on from; shifts still count from the case's own.
+    The seed matters to the unweighted objectives only, which take their pairs in random order.
+    """
+    if not 0 < step < math.inf:
+        raise InputError(f"the step must be positive, not {step}")
+    require_solver(solver)
+    budget, begin = budget or Budget(iterations=ROUNDS), begin or case
+    costs = PairCosts.build(case, objective, max_shift)
+    draft = Draft(costs, begin.start, begin.route, step, budget)
+    rng = np.random.default_rng(seed) if objective in ("buffer", "reciprocal") else None
+    history = [(0, "given", costs.cost(begin.start, begin.route))]
+    moves = dict.fromkeys(
+        ("route", "shift", "combined shift", "order swap", "smallest ascent", "platform"), 0
+    )
+    solves: list[SolveReport] = []
+    done, converged = 0, False
+
+    def note(module: str) -> float:
+        history.append((done, module, costs.cost(draft.start, draft.route)))
+        return draft.total()
+
+    with progress(label=f"Spreading by {objective}", unit="round") as bar:
+        while not converged and not budget.spent(done):
+            done, at_outset = done + 1, draft.total()
+            routing = best_routes(costs, draft.start, draft.route, budget=budget, solver=solver)
+            moves["route"] += int(np.count_nonzero(routing.route != draft.route))
+            draft.route = routing.route
+            solves += routing.reports
+            routed = note("routing")
+            for move, count in timetable(draft, rng).items():
+                moves[move] += count
+            if note("timetabling") >= (1 - CONSIDERABLE) * routed:
+                moves["platform"] += platform(draft)
+                settled = note("platforming") >= (1 - NEGLIGIBLE) * at_outset
+                converged = settled and not draft.out_of_time
+            bar.update()
+    plan = case.with_plan(draft.start, draft.route)
+    require_feasible(plan, "spreading left conflicts; the method 'search' may repair them")
+    table = pd.DataFrame(history, columns=["round", "module", "cost"])
+    return Spreading(plan, table, moves, tuple(solves), converged)

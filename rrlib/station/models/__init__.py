@@ -1,0 +1,1 @@
+"""The Pyomo models of station plans: data in, an unsolved model out."""

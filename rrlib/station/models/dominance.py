@@ -1,0 +1,46 @@
+"""Routes that a routing model can do without, at fixed starts.
+
+A route is dominated if another of the same train is at least as cheap whatever the other trains
+take: the sum over those trains, of the most that switching could add, is not positive. Dropping
+such routes one at a time keeps an optimal choice. This is known as dead-end elimination.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from rrlib.arrays import Flags, Floats, Ints
+from rrlib.station.costs.pairs import OptionValues
+
+_SAME_COST = 1e-12
+
+
+def undominated(first_option: Ints, usable: Flags, pairs: OptionValues) -> Flags:
+    """Which options to keep. A train keeps at least one, even if no choice is feasible."""
+    cost = np.where(pairs.forbidden, np.inf, pairs.cost)
+    ends = np.concatenate([pairs.first, pairs.second]), np.concatenate([pairs.second, pairs.first])
+    matrix = sparse.csr_array((np.tile(cost, 2), ends), shape=(len(usable), len(usable)))
+    owner = np.repeat(np.arange(len(first_option) - 1), np.diff(first_option))
+    kept, count = usable.copy(), -1
+    while count != (count := kept.sum()):
+        for train in range(len(first_option) - 1):
+            own = first_option[train] + np.flatnonzero(kept[owner == train])
+            if len(own) > 1:
+                rows = matrix[own]
+                others = np.flatnonzero(kept & np.isin(owner, owner[rows.indices]))
+                kept[own] = _survivors(rows.toarray()[:, others], owner[others])
+    return kept
+
+
+def _survivors(cost: Floats, owner: Ints) -> Flags:
+    """`cost` has a row for each route of one train, and a column for each option of `owner`."""
+    with np.errstate(invalid="ignore"):
+        added = cost[None, :, :] - cost[:, None, :]
+        # What cannot run beside the route that is given up is no reason to keep that route.
+        added[np.broadcast_to(np.isinf(cost)[:, None, :], added.shape)] = -np.inf
+        worst = np.maximum.reduceat(added, np.flatnonzero(np.diff(owner, prepend=-1)), axis=2)
+        replaceable = (worst.sum(axis=2) <= _SAME_COST) | np.isneginf(worst).any(axis=2)
+    alive = np.ones(len(cost), dtype=bool)
+    for route in reversed(range(len(cost))):
+        alive[route] = False
+        alive[route] = not (replaceable[route] & alive).any()
+    return alive

@@ -1,0 +1,160 @@
+"""Minimising passenger robustness itself: the simulator guides the search.
+
+A simulation is far too slow to judge each move, and too noisy to judge a small one. So the search
+runs on the expected knock-on delay of `knock_on.py`, and the simulator sets that model
+up and judges whole plans, all on the same delay scenarios. The first round, with half the budget,
+takes its settings from the queues in the given plan. Each later one varies them, searches on from
+the best plan, and keeps plan and settings only if the simulated passenger time falls.
+"""
+
+import time
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rrlib.arrays import Floats, Ints
+from rrlib.budget import Budget
+from rrlib.parallel import cores, in_threads
+from rrlib.progress import progress
+from rrlib.station.case import StationCase
+from rrlib.station.costs.pairs import PairCosts, Plan
+from rrlib.station.costs.spans import HIGH, LOW
+from rrlib.station.search.annealing import compile_kernels, search, share_of
+from rrlib.station.search.knock_on import Queueing, knock_on_costs
+from rrlib.station.simulation.monte_carlo import DELAY_WEIGHT, Simulator
+from rrlib.station.simulation.scenarios import Scenarios, draw
+from rrlib.stats import paired_percent
+
+ROUNDS = 10
+MOVES_PER_TRAIN = 60_000
+"""The default budget, over all rounds."""
+
+_FIRST_HEAT, _LATER_HEAT = 0.2, 0.02
+_RUNS, _FEWEST_RUNS = 1000, 16
+_SIMULATING = 0.25  # the most that it may take of a time limit
+
+
+@dataclass(frozen=True)
+class PassengerResult:
+    """Costs are mean passenger times on the `runs` scenarios that the search saw."""
+
+    case: StationCase
+    runs: int
+    moves: int
+    history: tuple[float, ...]  # of the given plan, then the best after each round
+
+
+def minimise_passenger_time(
+    case: StationCase,
+    *,
+    max_shift: float | None = None,
+    seconds: float | None = None,
+    iterations: int | None = None,
+    seed: int = 0,
+    step: float = 1.0,
+    delay_weight: float = DELAY_WEIGHT,
+) -> PassengerResult:
+    """An iteration is one move. The scenarios are not those of `simulate` with the same seed."""
+    compile_kernels()
+    simulator, rng = Simulator(case, delay_weight), np.random.default_rng([seed, 1])
+    simulator.run(draw(case, 1))
+    if seconds is None and iterations is None:
+        iterations = MOVES_PER_TRAIN * min(len(case.trains), 100)
+    budget = Budget(seconds, iterations)
+    scenarios = draw(case, _affordable_runs(simulator, seconds), int(rng.integers(2**32, 2**62)))
+    pairs = PairCosts.build(case, max_shift=max_shift)
+
+    def judged(start: Floats, route: Ints) -> Plan:
+        return Plan(start, route, float(passenger_times(simulator, scenarios, start, route).mean()))
+
+    best, queueing = judged(case.start, case.route), _first_guess(simulator, scenarios, pairs)
+    history, moves = [best.cost], 0
+    for done in progress(range(ROUNDS), "passenger time"):
+        if budget.spent(moves):
+            break
+        share = share_of(budget, ROUNDS - done if done else 2, moves)
+        tried = _varied(queueing, rng) if done else queueing
+        found = search(
+            knock_on_costs(pairs, tried, delay_weight),
+            Budget(share.seconds and (1 - _SIMULATING) * share.seconds, share.iterations),
+            seed=int(rng.integers(2**32)),
+            step=step,
+            begin=best,
+            heat=_LATER_HEAT if done else _FIRST_HEAT,
+            repeatable_walks=2,
+        )
+        moves += found.moves
+        new = judged(found.best.start, found.best.route)
+        repairs = not pairs.allowed(best.start, best.route)
+        if repairs or new.cost < best.cost:
+            best, queueing = new, tried
+        history.append(best.cost)
+    plan = case.with_plan(best.start, best.route)
+    return PassengerResult(plan, len(scenarios), moves, tuple(history))
+
+
+def judged_afresh(
+    case: StationCase,
+    seconds: float | None,
+    iterations: int | None,
+    seed: int,
+    step: float,
+    delay_weight: float | None,
+) -> tuple[StationCase, float, float, dict[str, Any]]:
+    """The new plan, passenger time before and after on delays that the search never saw, facts."""
+    weight = DELAY_WEIGHT if delay_weight is None else delay_weight
+    found = minimise_passenger_time(
+        case,
+        seconds=None if seconds is None else 0.9 * seconds,
+        iterations=iterations,
+        seed=seed,
+        step=step,
+        delay_weight=weight,
+    )
+    simulator, fresh = Simulator(case, weight), draw(case, 2 * found.runs, seed)
+    before, after = (
+        passenger_times(simulator, fresh, c.start, c.route) for c in (case, found.case)
+    )
+    facts = {
+        "iterations": found.moves,
+        "fresh_runs": len(fresh),
+        "change_percent": paired_percent(after, before).to_dict(),
+    }
+    return found.case, float(before.mean()), float(after.mean()), facts
+
+
+def passenger_times(
+    simulator: Simulator, scenarios: Scenarios, start: Floats, route: Ints
+) -> Floats:
+    """The plan's passenger time in each scenario."""
+    size = -(-len(scenarios) // cores())
+    parts = [scenarios[first : first + size] for first in range(0, len(scenarios), size)]
+    return np.concatenate(
+        in_threads(lambda part: simulator.run(part, start, route).passenger_time, parts)
+    )
+
+
+def _affordable_runs(simulator: Simulator, seconds: float | None) -> int:
+    if seconds is None:
+        return _RUNS
+    case, began = simulator.case, time.perf_counter()
+    passenger_times(simulator, draw(case, _FEWEST_RUNS), case.start, case.route)
+    each = (time.perf_counter() - began) / _FEWEST_RUNS
+    return int(np.clip(_SIMULATING * seconds / ((ROUNDS + 1) * each), _FEWEST_RUNS, 2 * _RUNS))
+
+
+def _first_guess(simulator: Simulator, scenarios: Scenarios, pairs: PairCosts) -> Queueing:
+    """A train that waits is later by that much, and holds its track for that much longer."""
+    case, spans, some = simulator.case, pairs.table.spans, scenarios[:100]
+    wait = float(simulator.run(some).knock_on.mean()) / len(case.trains)
+    en_route = float(some.en_route.sum(axis=2).mean()) / len(case.trains)
+    width = float(np.mean(spans[:, HIGH] - spans[:, LOW])) if len(spans) else np.inf
+    crowding = min(wait / width, 1.0)
+    return Queueing(
+        wait + en_route / 2, 1 + crowding, crowding * float(case.blocks.affected.mean())
+    )
+
+
+def _varied(queueing: Queueing, rng: np.random.Generator) -> Queueing:
+    return Queueing(*(np.array(queueing) * rng.lognormal(0.0, (0.6, 0.25, 0.6))).tolist())

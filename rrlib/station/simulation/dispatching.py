@@ -1,0 +1,280 @@
+"""The compiled core of the station simulator: first come, first served, without deadlock.
+
+`rrlib.station.simulation.timelines` explains trips, points and holds. A trip with delay d
+reaches its next point with delay max(0, d + primary delay - slack), moving evenly in between.
+At a point that reserves blocks it waits until all of them are free, and releases nothing while
+it waits. Of two waiting trips, the one that asked first goes first.
+
+Three rules keep trains from locking each other in, and none touches a feasible plan that runs
+on time.
+
+1. Where two trips use the same stretch of track in opposite directions, the first to enter
+   it keeps the other out until it has left.
+2. If trips still come to wait for each other in a ring, the one that last got ahead of its
+   planned turn gives way: the run starts again, with that trip waiting for its turn.
+3. A ring in which nobody is out of turn is in the plan itself, as an overlap or as two trains
+   that trade places at one instant. The trip that closed the ring drives on.
+
+Each restart adds a precedence that was not there, and their number is capped, so a run ends.
+"""
+
+import numpy as np
+from numba import njit
+
+from rrlib.arrays import Floats, Ints
+from rrlib.station.simulation.timelines import Indices, Traffic
+
+MOST_RESTARTS = 2000
+NEARBY = 1800.0
+"""Trips planned further apart than this meet so rarely that rule 2 can see to them."""
+
+
+# A guard bars a point from the time that another trip takes THEIR_ENTRY (or from the outset, if
+# that is -1) until it releases THEIR_EXIT. MY_EXIT ends the barred trip's own stay there.
+NEXT, THEIR_ENTRY, THEIR_EXIT, MY_EXIT = range(4)
+
+ONE = np.uint64(1)  # keeps an index unsigned
+
+
+@njit(cache=True, nogil=True)
+def opposing_stretches(traffic: Traffic) -> tuple[Ints, Ints]:
+    """Rule 1, as a linked list of guards for each point: the lists' heads, and the guards."""
+    head = np.full(len(traffic.time), -1)
+    rows = [(0, 0, 0, 0) for _ in range(0)]
+    first = traffic.first_taken[traffic.first_point].astype(np.int64)
+    begins = traffic.time[traffic.first_point[:-1]]
+    ends = traffic.time[traffic.first_point[1:] - 1]
+    resource = traffic.resource
+    last_use, use_before = np.full(resource.max() + 1, -1), np.full(len(resource), -1)
+    shared = [(0, 0) for _ in range(0)]
+    for other in range(len(begins)):
+        for theirs in range(first[other], first[other + 1]):
+            use_before[theirs], last_use[resource[theirs]] = last_use[resource[theirs]], theirs
+        for n in range(other):
+            if begins[n] > ends[other] + NEARBY or begins[other] > ends[n] + NEARBY:
+                continue
+            shared.clear()
+            for mine in range(first[n], first[n + 1]):
+                theirs = last_use[resource[mine]]
+                while theirs >= first[other]:
+                    shared.append((mine, theirs))
+                    theirs = use_before[theirs]
+            if len(shared) > 1:
+                _guard_stretches(traffic.reserve, traffic.release, traffic.step, shared, head, rows)
+    guards = np.empty((len(rows) + MOST_RESTARTS, 4), dtype=np.int64)
+    for i, row in enumerate(rows):
+        for column in range(4):
+            guards[i, column] = row[column]
+    return head, guards
+
+
+@njit(cache=True, nogil=True)
+def _guard_stretches(
+    reserve: Floats,
+    release: Floats,
+    step: Indices,
+    shared: list[tuple[int, int]],
+    head: Ints,
+    rows: list[tuple[int, int, int, int]],
+) -> None:
+    """Join the shared resources at which two trips could stand nose to nose, and guard them."""
+    count = len(shared)
+    stretch = np.arange(count)
+    for i in range(count):
+        a, b = shared[i]
+        for j in range(i + 1, count):
+            c, d = shared[j]
+            if reserve[c] > release[a]:
+                break
+            facing = reserve[a] < reserve[c] and reserve[d] < reserve[b] <= release[d]
+            if facing and stretch[i] != stretch[j]:
+                kept, joined = min(stretch[i], stretch[j]), max(stretch[i], stretch[j])
+                for k in range(joined, count):
+                    if stretch[k] == joined:
+                        stretch[k] = kept
+    for i in range(count):
+        if stretch[i] != i:
+            continue
+        my_entry, their_entry = my_exit, their_exit = shared[i]
+        size = 1
+        for j in range(i + 1, count):
+            if stretch[j] == i:
+                size += 1
+                mine, theirs = shared[j]
+                their_entry = min(their_entry, theirs)
+                my_exit = mine if release[mine] > release[my_exit] else my_exit
+                their_exit = theirs if release[theirs] > release[their_exit] else their_exit
+        as_planned = (
+            release[my_exit] <= reserve[their_entry] or release[their_exit] <= reserve[my_entry]
+        )
+        if size > 1 and as_planned:
+            rows.append((head[step[my_entry]], their_entry, their_exit, my_exit))
+            rows.append((head[step[their_entry]], my_entry, my_exit, their_exit))
+            head[step[my_entry]], head[step[their_entry]] = len(rows) - 2, len(rows) - 1
+
+
+@njit(cache=True, nogil=True)
+def dispatch(
+    traffic: Traffic, head: Ints, guards: Ints, entry: Floats, en_route: Floats, trains: int
+) -> tuple[Floats, Floats, Floats]:
+    """Simulate each scenario, a row of `entry` and `en_route`, and measure its middle period.
+
+    Returns exit delays (runs x trains), passenger-seconds of delay (runs), and the waits as rows
+    of (run, waiting train, blocking train, resource, seconds).
+    """
+    runs = len(entry)
+    exit_delay, passenger_delay = np.zeros((runs, trains)), np.zeros(runs)
+    waits = [(0, np.int64(0), 0, 0.0) for _ in range(0)]
+    guards = guards.copy()
+    for run in range(runs):
+        run_head, logged = head.copy(), len(waits)
+        delays, exits = (entry[run], en_route[run]), exit_delay[run]
+        for spare in range(len(guards) - MOST_RESTARTS, len(guards) + 1):
+            passenger_delay[run] = _attempt(
+                traffic, run_head, guards, spare, delays, run, exits, waits
+            )
+            if passenger_delay[run] >= 0:
+                break
+            while len(waits) > logged:
+                waits.pop()
+    table = np.empty((len(waits), 5))
+    train, trip, resource = traffic.train, traffic.trip, traffic.resource
+    for i, (run, n, cause, seconds) in enumerate(waits):
+        table[i, 0], table[i, 1], table[i, 2] = run, train[n], train[trip[cause]]
+        table[i, 3], table[i, 4] = resource[cause], seconds
+    return exit_delay, passenger_delay, table
+
+
+@njit(cache=True, nogil=True)
+def _attempt(
+    traffic: Traffic,
+    head: Ints,
+    guards: Ints,
+    spare: int,
+    delays: tuple[Floats, Floats],
+    run: int,
+    exit_delay: Floats,
+    waits: list[tuple[int, np.int64, int, float]],
+) -> float:
+    """Return the passengers' delay, or -1 after putting a new precedence in row `spare`."""
+    # Unpacked once, and the helpers are inner functions: Numba counts references on each call and
+    # on each use of an array in a tuple, which would cost as much as the simulation.
+    first_point, train, measured = traffic[:3]
+    planned, slack, slot, exposed, alighting, first_taken, first_freed = traffic[3:10]
+    trip, step, resource, reserve, release, freed, share = traffic[10:]
+    entry, en_route = delays
+
+    count, unfinished = len(train), len(exit_delay)
+    passed_at = np.full(len(planned), np.inf)
+    # Infinite until the time is known. One more hold stands for "nobody has been here".
+    freed_at = np.full(len(resource) + 1, np.inf)
+    freed_at[-1] = -np.inf
+    last_hold = np.full(resource.max() + 1, len(resource), dtype=np.uint32)
+    barred = np.full((count, 4), -1)  # what each trip waits for, laid out like a guard
+    point, delay = first_point[:-1].copy(), entry.copy()
+    asked = planned[point] + delay
+    looked = asked.copy()
+    # Trips that wait for a release not yet known are in a list for each blocker. The others are
+    # in a queue, soonest last; so few are under way at once that inserting beats a heap.
+    first_waiter = np.full(count, -1)
+    queue, queued = np.argsort(asked, kind="mergesort")[::-1].astype(np.uint32), count
+    due = asked[queue]
+
+    def enqueue(n: int, time: float, size: int) -> int:
+        place = np.uint64(size)
+        while place > 0 and due[place - ONE] < time:
+            place -= ONE
+            queue[place + ONE], due[place + ONE] = queue[place], due[place]
+        while place > 0 and due[place - ONE] == time:
+            ahead = queue[place - ONE]
+            if (asked[n], n) < (asked[ahead], ahead):
+                break
+            queue[place], due[place] = ahead, time
+            place -= ONE
+        queue[place], due[place] = n, time
+        return size + 1
+
+    def ring_of(closer: np.int64) -> tuple[bool, np.int64]:
+        """Whether a trip waits for itself, and which in the ring was overtaken last, or -1."""
+        n, passed, latest = closer, np.int64(-1), -np.inf
+        for _ in range(count):
+            ahead, theirs, mine = barred[n, THEIR_ENTRY], barred[n, THEIR_EXIT], barred[n, MY_EXIT]
+            if theirs < 0 or freed_at[theirs] < np.inf:
+                break
+            out_of_turn = ahead >= 0 and release[mine] <= reserve[ahead]
+            if out_of_turn and freed_at[mine] == np.inf and passed_at[step[ahead]] > latest:
+                passed, latest = n, passed_at[step[ahead]]
+            n = np.int64(trip[theirs])
+            if n == closer:
+                return True, passed
+        return False, np.int64(-1)
+
+    passenger_delay = 0.0
+    while unfinished > 0:
+        queued -= 1
+        n, now = queue[queued], due[queued]
+        p = np.uint64(point[n])
+        if barred[n, THEIR_EXIT] >= 0 and measured[n] and now > looked[n]:
+            waits.append((run, np.int64(n), barred[n, THEIR_EXIT], now - looked[n]))
+        looked[n] = until = now
+
+        for mine in range(first_taken[p], first_taken[p + ONE]):
+            holder = last_hold[resource[mine]]
+            if freed_at[holder] > until:
+                until = freed_at[holder]
+                barred[n, THEIR_ENTRY] = barred[n, THEIR_EXIT] = holder
+                barred[n, MY_EXIT] = mine
+        guard = head[p]
+        while guard >= 0:
+            entered, theirs = guards[guard, THEIR_ENTRY], guards[guard, THEIR_EXIT]
+            if freed_at[theirs] > until and (entered < 0 or passed_at[step[entered]] < np.inf):
+                until = freed_at[theirs]
+                barred[n, THEIR_ENTRY], barred[n, THEIR_EXIT] = entered, theirs
+                barred[n, MY_EXIT] = guards[guard, MY_EXIT]
+            guard = guards[guard, NEXT]
+
+        if until == np.inf:
+            mover = trip[barred[n, THEIR_EXIT]]
+            barred[n, NEXT], first_waiter[mover] = first_waiter[mover], n
+            ring, passed = ring_of(np.int64(n))
+            if not ring:
+                continue
+            if passed >= 0 and spare < len(guards):
+                too_soon = step[barred[passed, THEIR_ENTRY]]
+                guards[spare, NEXT], head[too_soon] = head[too_soon], spare
+                guards[spare, THEIR_ENTRY], guards[spare, THEIR_EXIT] = -1, barred[passed, MY_EXIT]
+                return -1.0
+            freed_at[barred[n, THEIR_EXIT]] = now
+        elif until > now:
+            queued = enqueue(n, until, queued)
+            continue
+        else:
+            mover, barred[n, THEIR_EXIT], passed_at[p] = n, -1, now
+            for mine in range(first_taken[p], first_taken[p + ONE]):
+                freed_at[mine], last_hold[resource[mine]] = np.inf, mine
+            late, last = delay[n] + (now - asked[n]), first_point[n + ONE] - ONE
+            while True:
+                later = max(0.0, late + exposed[p] * en_route[slot[p]] - slack[p])
+                for i in range(first_freed[p], first_freed[p + ONE]):
+                    hold = freed[i]
+                    freed_at[hold] = max(release[hold] + late + share[hold] * (later - late), now)
+                p, late = p + ONE, later
+                passenger_delay += alighting[p] * late
+                if p == last or first_taken[p + ONE] > first_taken[p]:
+                    break
+            if p < last:
+                point[n], delay[n], asked[n] = p, late, max(planned[p] + late, now)
+                queued = enqueue(n, asked[n], queued)
+            elif measured[n]:
+                exit_delay[train[n]] = late
+                unfinished -= 1
+
+        waiter, first_waiter[mover] = first_waiter[mover], -1
+        while waiter >= 0:
+            time, following = freed_at[barred[waiter, THEIR_EXIT]], barred[waiter, NEXT]
+            if time < np.inf:
+                queued = enqueue(waiter, time, queued)
+            else:
+                barred[waiter, NEXT], first_waiter[mover] = first_waiter[mover], waiter
+            waiter = following
+    return passenger_delay

@@ -1,0 +1,199 @@
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from rrlib.delays import DelayLaw
+from rrlib.errors import InputError
+from rrlib.station.case import Block, Route, StationCase, Stop, Train
+from rrlib.station.generate.examples import small_junction
+from rrlib.station.simulation.monte_carlo import Simulator, simulate
+from rrlib.station.simulation.scenarios import draw
+from tests.station.plain_simulator import run_once
+from tests.station.random_cases import feasible_case, random_case
+
+SEEDS = st.integers(0, 10**6)
+
+
+def through(name, start, resources, seconds=60, **more):
+    """A train that holds each resource for `seconds`, one after the other."""
+    blocks = tuple(Block(r, i * seconds, (i + 1) * seconds) for i, r in enumerate(resources))
+    return Train(name, start, (Route("r", blocks),), **more)
+
+
+def late_by(case, *delays):
+    return Simulator(case).run(draw(case, 1, entry=[delays]))
+
+
+def test_a_delay_travels_down_the_small_junction():
+    # A leaves P1 at 310, where B asked at 270. B then leaves it at 490, where C asked at 480.
+    case = small_junction()
+    result = simulate(case, scenarios=draw(case, 1, entry=[[100, 0, 0]]))
+    assert result.trains["exit_delay"].tolist() == [100, 40, 10]
+    assert result.trains["caused"].tolist() == [40, 10, 0]
+    assert result.delayed_by.to_numpy().tolist() == [["B", "A", "P1", 40], ["C", "B", "P1", 10]]
+    assert (result.mean_delay, result.knock_on, result.delayed_further) == (50, 50, 2 / 3)
+    # To plan, those alighting ride 90 s, those boarding 80 s and the others 270 s.
+    planned = 270 * 90 + 120 * 80 + 480 * 270
+    assert result.passenger_time == planned + 3 * (110 * 100 + 700 * 40 + 60 * 10)
+
+
+def test_first_come_first_served_lets_a_punctual_train_pass():
+    case = StationCase((through("x", 0, "a"), through("y", 100, "a")))
+    assert late_by(case, 110, 0).exit_delay.tolist() == [[160, 0]]
+
+
+def test_of_two_waiting_trains_the_one_that_asked_first_goes_first():
+    case = StationCase(tuple(through(name, 100 * i, "a") for i, name in enumerate("xyz")))
+    # x holds from 190 to 250. z asks at 200 and y at 210.
+    assert late_by(case, 190, 110, 0).exit_delay.tolist() == [[190, 210, 50]]
+
+
+def test_a_waiting_train_blocks_where_it_stands():
+    # y stands on a from 100 until x frees b at 210, and so holds up z, which never meets x.
+    case = StationCase((through("x", 0, "b"), through("y", 100, "ab"), through("z", 170, "a")))
+    assert late_by(case, 150, 0, 0).exit_delay.tolist() == [[150, 50, 40]]
+
+
+def test_supplements_recover_delay_but_make_no_train_early():
+    blocks = Block("a", 0, 100, supplement=10), Block("b", 100, 300)
+    route = Route("r", blocks, (Stop("S", 150, 250, supplement=30, alighting=1),))
+    case = StationCase((Train("x", 0, (route,)),))
+    assert late_by(case, 100).exit_delay.item() == 60
+    assert late_by(case, 100).passenger_delay.item() == 90
+    assert late_by(case, 25).exit_delay.item() == 0
+
+
+def test_a_dwell_delay_holds_the_platform_and_spares_those_who_alighted():
+    stop = Stop("S", 10, 50, boarding=1, alighting=5, dwell_delay=70)
+    x = Train("x", 0, (Route("r", (Block("p", 0, 60),), (stop,)),), passengers=5)
+    fixed = DelayLaw("empirical", samples=(1.0,))
+    done = late_by(StationCase((x, through("y", 100, "p")), dwell_law=fixed), 0, 0)
+    assert done.exit_delay.tolist() == [[70, 30]]
+    assert done.passenger_delay.item() == 70 + 30
+
+
+def test_delay_crosses_the_end_of_the_period():
+    case = StationCase((through("x", 10, "a"), through("y", 3530, "a")), period=3600.0)
+    # The y of the hour before holds from -20 to 40.
+    assert late_by(case, 0, 50).exit_delay.tolist() == [[30, 50]]
+
+
+def test_where_the_period_is_cut_does_not_matter():
+    case = StationCase((through("x", 10, "a"), through("y", 3530, "a")), period=3600.0)
+    for starts in [10, -70], [36010, 3530]:
+        assert late_by(case.with_plan(starts, [0, 0]), 0, 50).exit_delay.tolist() == [[30, 50]]
+
+
+def test_single_track_goes_to_the_train_that_enters_it_first():
+    case = StationCase((through("x", 0, "abc"), through("y", 200, "cba")))
+    # x enters at 190 and leaves at 370.
+    assert late_by(case, 190, 0).exit_delay.tolist() == [[190, 170]]
+    # y enters at 200 and leaves at 380.
+    assert late_by(case, 210, 0).exit_delay.tolist() == [[380, 0]]
+
+
+def test_a_ring_of_three_is_foreseen():
+    # No two face each other, but at 320 each would hold what the next one needs. z, which passed
+    # y on c, waits for its turn there: y takes b at 310 and c at 370, and frees c at 430.
+    case = StationCase((through("x", 0, "ab"), through("y", 130, "bc"), through("z", 320, "ca")))
+    done = late_by(case, 300, 180, 0)
+    assert done.exit_delay.tolist() == [[310, 180, 110]]
+
+
+def test_trains_may_trade_places_at_one_instant_if_the_plan_does():
+    case = StationCase((through("x", 0, "ab"), through("y", 0, "ba")))
+    assert late_by(case, 0, 0).exit_delay.tolist() == [[0, 0]]
+    assert late_by(case, 20, 0).exit_delay.tolist() == [[20, 20]]
+
+
+@given(SEEDS, st.sampled_from([None, 1500.0]))
+def test_without_delays_every_train_runs_to_plan(seed, period):
+    result = simulate(feasible_case(seed, period=period), runs=1, delay_scale=0)
+    assert (result.mean_delay, result.knock_on, result.punctuality) == (0, 0, 1)
+
+
+@given(SEEDS, st.sampled_from([None, 900.0]))
+def test_any_plan_runs_to_its_end_and_all_delay_is_accounted_for(seed, period):
+    # Dense, full of overlaps, on track used both ways, and without supplements.
+    trains = simulate(random_case(seed, 12, period=period, spread=600), runs=20).trains
+    assert trains["exit_delay"].to_numpy() == pytest.approx(
+        trains["entry_delay"] + trains["knock_on"]
+    )
+    assert trains["caused"].sum() == pytest.approx(trains["knock_on"].sum())
+
+
+def one_way_case(seed, period):
+    rng = np.random.default_rng(seed)
+
+    def train(name):
+        edges = np.cumsum([0, *rng.uniform(30, 90, 4)])
+        blocks = tuple(
+            Block(f"{i}/{rng.integers(2)}", edges[i], edges[i + 1] + 10, rng.uniform(0, 15))
+            for i in range(4)
+        )
+        stop = Stop("S", edges[1] + 15, edges[2] + 5, "", 12, 20, 30, dwell_delay=20, run_delay=9)
+        route = Route("r", blocks, (stop,))
+        return Train(name, rng.uniform(0, 900), (route,), passengers=50, run_delay=5)
+
+    return StationCase(tuple(train(f"t{i}") for i in range(6)), period)
+
+
+@given(SEEDS, st.sampled_from([None, 1200.0]))
+def test_the_kernel_agrees_with_its_plain_twin(seed, period):
+    case = one_way_case(seed, period)
+    delays = draw(case, 1, seed)
+    done, trips = Simulator(case).run(delays), run_once(case, delays.entry[0], delays.en_route[0])
+    assert done.exit_delay[0] == pytest.approx([trip.late for trip in trips], abs=1e-4)
+    assert done.knock_on[0] == pytest.approx(sum(trip.waited for trip in trips), abs=1e-4)
+    assert done.passenger_delay[0] == pytest.approx(sum(trip.passenger_delay for trip in trips))
+
+
+def test_mean_knock_on_matches_the_integral():
+    # With x late by d, one of the two waits a triangle in d: 0 at the buffer s, L at s + L, and 0
+    # at s + 2L. Under an exponential of mean a that is a exp(-s/a) (1 - exp(-L/a))^2.
+    case = StationCase(
+        (through("x", 0, "a", entry_delay=100), through("y", 90, "a", entry_delay=0))
+    )
+    expected = 100 * math.exp(-0.3) * (1 - math.exp(-0.6)) ** 2
+    assert simulate(case, runs=10000).knock_on == pytest.approx(expected, abs=0.6)
+
+
+def test_plans_meet_the_same_delays_on_any_number_of_cores(monkeypatch):
+    case = small_junction()
+    other = case.with_plan([0, 300, 500], [0, 1, 0])
+    result = simulate(other, runs=600, seed=3)
+    assert result.trains["entry_delay"].equals(
+        simulate(case, runs=600, seed=3).trains["entry_delay"]
+    )
+    rerouted = Simulator(case).run(draw(case, 600, seed=3), other.start, other.route)
+    assert result.runs["passenger_time"].tolist() == rerouted.passenger_time.tolist()
+    monkeypatch.setenv("RRLIB_CORES", "1")
+    assert simulate(other, runs=600, seed=3).runs.equals(result.runs)
+
+
+def test_leaving_later_does_not_shorten_a_journey():
+    def route(departure):
+        stop = Stop("S", 10, departure, boarding=10)
+        return Route(f"leaves at {departure}", (Block("a", 0, departure + 50),), (stop,))
+
+    case = StationCase((Train("x", 0, (route(20), route(80)), passengers=0),))
+    plans = case, case.with_plan([500], [0]), case.with_plan([0], [1])
+    times = [simulate(plan, runs=1, delay_scale=0).passenger_time for plan in plans]
+    assert times == [10 * 50, 10 * 50, 10 * 110]
+
+
+def test_bad_options_are_refused():
+    case = small_junction()
+    for options in {"runs": 0}, {"delay_scale": -1}, {"delay_weight": -1}, {"delay_scale": 1e300}:
+        with pytest.raises(InputError):
+            simulate(case, **options)
+    with pytest.raises(InputError, match="another case"):
+        simulate(case, scenarios=draw(case.subset([0]), 1))
+    with pytest.raises(InputError, match="route"):
+        Simulator(case).run(draw(case, 1), route=[0, 2, 0])
+    with pytest.raises(InputError, match="too short"):
+        simulate(replace(case, period=1.0))
