@@ -6,6 +6,7 @@ dependencies:
   - python>=3.11
   - distributed>=2026.11
   - hatchling>=1.33
+  - cloudpickle>=3.1
   - highspy>=1.16
   - hypothesis>=6.177
   - ipykernel>=7.4

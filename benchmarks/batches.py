@@ -23,8 +23,8 @@ def run() -> Iterator[Row]:
             f"`rrlib reproduce`, {len(cold.output['ran'])} notebooks: with every kernel still to "
             "compile, and again",
             f"{cold.seconds / 60:.1f} and {warm.seconds / 60:.1f} min",
-            "at most 6 min",
-            cold.seconds <= 360,
+            "at most 5 min",
+            cold.seconds <= 300,
         )
         tables = [file.relative_to(first) for file in first.glob("*/*.csv")]
         same = sum((first / name).read_bytes() == (second / name).read_bytes() for name in tables)

@@ -7,9 +7,9 @@ from benchmarks.harness import Row
 from rrlib.budget import Budget
 from rrlib.station.case import StationCase
 from rrlib.station.costs.curves import cost
-from rrlib.station.costs.pairs import PairCosts
+from rrlib.station.costs.pairs import PAPER_STEP, PairCosts
 from rrlib.station.feasibility import require_feasible
-from rrlib.station.models.exact import PAPER_STEP, solve_exactly
+from rrlib.station.methods.exact import solve_exactly
 from rrlib.station.search.annealing import compile_kernels, search
 from rrlib.studies import bottleneck_area as study
 from tests.station.random_cases import feasible_case, least_cost

@@ -2,8 +2,9 @@
 
 import json
 import tempfile
-import time
+import timeit
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import rrlib
@@ -13,6 +14,7 @@ TITLE = "Station areas: simulation, spreading and SBB timetables"
 
 CASES = ROOT / "data" / "cases"
 RUNS = 10_000
+OBJECTIVES = "reciprocal", "passengers-delays"
 SBB = {
     "01": (4, 1.7442, 0.2674),
     "02": (58, 3494.5667, 583.0899),
@@ -41,16 +43,20 @@ def _generated(scratch: Path) -> Iterator[Row]:
     spreading = "--method", "spreading", "--iterations", 20, "--out", scratch / "spread"
     command("improve", CASES / "small-junction", *spreading)  # compiles
     peak = simulated.megabytes
-    for objective in "reciprocal", "passengers-delays":
+    for objective in OBJECTIVES:
         done = command("improve", CASES / "brussels-like", "--objective", objective, *spreading)
         found, peak = done.output, max(peak, done.megabytes)
+        alone = simulated.output[objective]
         yield Row(
-            f"`rrlib improve brussels-like --method spreading --objective {objective}`",
-            f"{done.seconds:.0f} s, {found['rounds']} of at most 20 rounds; "
+            f"The paper's method on `brussels-like`, objective `{objective}`, once the case is "
+            "read and the libraries are loaded; median of 3",
+            f"{alone:.1f} s, {found['rounds']} of at most 20 rounds; "
             f"cost {found['before']:,.0f} to {found['after']:,.0f}",
-            "60 s",
-            done.seconds <= 60 and found["converged"],
+            "5 s",
+            alone <= 5 and found["converged"],
         )
+        what = "The same as `rrlib improve --method spreading`, with its start-up"
+        yield Row(what, f"{done.seconds:.1f} s", "5 s", done.seconds <= 5)
     yield Row("Peak memory of these", f"{peak:.0f} MB", "1 GB", peak < 1000)
 
 
@@ -79,16 +85,15 @@ def _real(folder: Path, number: str, scratch: Path) -> Iterator[Row]:
     )
 
 
-def _time_simulation() -> float:
+def _timings() -> dict[str, float]:
     case = rrlib.example("brussels-like")
+    spread = partial(rrlib.improve, method="spreading", iterations=20)
     rrlib.simulate(case, runs=1)
-    seconds = []
-    for seed in range(3):
-        began = time.perf_counter()
-        rrlib.simulate(case, runs=RUNS, seed=seed)
-        seconds.append(time.perf_counter() - began)
-    return sorted(seconds)[1]
+    spread(rrlib.example("small-junction"))
+    jobs = {name: partial(spread, case, objective=name) for name in OBJECTIVES}
+    jobs["seconds"] = partial(rrlib.simulate, case, runs=RUNS)
+    return {name: sorted(timeit.repeat(job, number=1, repeat=3))[1] for name, job in jobs.items()}
 
 
 if __name__ == "__main__":
-    print(json.dumps({"seconds": _time_simulation()}))
+    print(json.dumps(_timings()))

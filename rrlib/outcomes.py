@@ -2,15 +2,27 @@
 
 import html
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
-from rrlib.errors import RunError
+from rrlib.errors import InputError, RunError
 
 CaseT = TypeVar("CaseT")
 
+Customise = Callable[[Any], object]
+"""Changes a Pyomo model in place before it is solved. `model.name` says which one it is."""
+
 _ITEMS_SHOWN = 20
+
+
+def refuse_customising(customise: Customise | None, method: str, others: Sequence[str]) -> None:
+    """For a method that solves no model."""
+    if customise is not None:
+        raise InputError(
+            f"the method '{method}' solves no model, so it cannot be customised; "
+            f"choose from: {', '.join(others)}"
+        )
 
 
 class Summary:

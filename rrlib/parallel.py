@@ -2,10 +2,12 @@
 
 import multiprocessing
 import os
+import pickle
 import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
-from typing import TypeVar
+from functools import partial
+from typing import Any, TypeVar
 
 from rrlib.errors import InputError
 from rrlib.progress import progress
@@ -39,8 +41,21 @@ def in_threads(
 def in_processes(
     work: Callable[[ItemT], ResultT], items: Iterable[ItemT], label: str = ""
 ) -> list[ResultT]:
-    """Results in the order of `items`. `work` is a module's function, or a partial of one."""
-    return _map(process_pool, work, list(items), label)
+    """Results in the order of `items`. `work` may hold functions from a notebook's cells.
+
+    Each item gets a fresh copy of `work`, on one core too, so the cores change no result.
+    """
+    import cloudpickle
+
+    try:
+        packed = cloudpickle.dumps(work)
+    except (TypeError, pickle.PicklingError) as error:
+        raise InputError(f"a function of yours cannot be copied to a worker: {error}") from None
+    return _map(process_pool, partial(_unpack_and_run, packed), list(items), label)
+
+
+def _unpack_and_run(work: bytes, item: Any) -> Any:
+    return pickle.loads(work)(item)
 
 
 def process_pool(workers: int) -> ProcessPoolExecutor:

@@ -2,14 +2,19 @@
 
 import logging
 import math
+import os
 from dataclasses import asdict, dataclass
+from itertools import pairwise
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
+from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.common.log import LoggingIntercept
 from pyomo.contrib.solver.common.factory import SolverFactory
 
-from rrlib.errors import InputError, RunError
+from rrlib.arrays import Floats
+from rrlib.errors import InputError, RunError, warn
 from rrlib.outcomes import Summary
 
 # Both of Pyomo's sets of termination conditions, by name.
@@ -38,6 +43,20 @@ _LIMIT_OPTIONS = {
     "glpk": ("tmlim", None, "mipgap"),
 }
 
+BRANCH_AT_ONCE = {
+    "mip_heuristic_effort": 0.0,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_pscost_minreliable": 0,
+    "mip_allow_restart": False,
+}
+"""Options for HiGHS where its side searches only cost time: on small models, or tight ones."""
+
+_NODES_A_SECOND = 100  # for a solver that cannot count nodes
+_MAGNIFIED = 1024.0  # lifts a tie-break above the solvers' absolute tolerances
+
 
 @dataclass(frozen=True, repr=False)
 class SolveReport(Summary):
@@ -64,6 +83,9 @@ class SolveReport(Summary):
         return {**asdict(self), "gap": self.gap}
 
 
+INFEASIBLE = SolveReport("infeasible", math.nan, math.nan)
+
+
 def solve(
     model: Any,
     solver: str = "highs",
@@ -73,26 +95,70 @@ def solve(
     gap: float | None = None,
     warm_start: bool = False,
     options: dict[str, Any] | None = None,
+    tie_break: Any = None,
 ) -> SolveReport:
     """Solve `model` and load the best solution, if there is one, into its variables.
 
     `warm_start` hands over the present values of the integer variables. A limit on `nodes`
-    gives repeatable results, one on `seconds` does not. `options` are for HiGHS alone.
+    repeats on one machine, one on `seconds` does not. `options` are for HiGHS alone. `tie_break`
+    is a trifling cost that picks one of several optima; the report leaves it out.
     Solves in two threads hang, so use processes.
     """
-    limits = _limits(solver, seconds, nodes, gap)
-    if solver == "highs":
-        return _solve_with_highs(model, {**limits, **(options or {})}, warm_start)
-    return _solve_with_other(model, solver, limits, warm_start)
+    name = _known_as(solver)
+    if name != "highs":
+        require_solver(solver)
+    limits = _limits(name, seconds, nodes, gap)
+    if any(map(_has_no_room, model.component_data_objects(pyo.Var))):
+        return INFEASIBLE
+    objective = objective_of(model)
+    cost = objective.expr
+    if tie_break is not None:
+        objective.set_value(_MAGNIFIED * (cost + int(objective.sense) * tie_break))
+    try:
+        if name == "highs":
+            report = _solve_with_highs(model, {**limits, **(options or {})}, warm_start)
+        else:
+            report = _solve_with_other(model, name, limits, warm_start)
+    finally:
+        objective.set_value(cost)
+    if tie_break is None or not report.found:
+        return report
+    value = float(pyo.value(cost))
+    return SolveReport(report.status, value, value - (report.objective - report.bound) / _MAGNIFIED)
+
+
+def tie_breakers(count: int) -> Floats:
+    """Fixed numbers from 0 to 1, of which no two sums agree, for the weights in a tie-break."""
+    return np.random.default_rng(0).random(count)
+
+
+def objective_of(model: Any) -> Any:
+    active = list(model.component_data_objects(pyo.Objective, active=True))
+    if len(active) != 1:
+        raise InputError(f"the {model.name} model needs one active objective, not {len(active)}")
+    return active[0]
 
 
 def require_solver(solver: str) -> Any:
     """Pyomo's interface to a solver, or an InputError if that is not installed."""
     with LoggingIntercept(module="pyomo", level=logging.WARNING):
-        interface = pyo.SolverFactory(solver)
+        interface = pyo.SolverFactory(_known_as(solver))
         if not interface.available(exception_flag=False):
             raise InputError(f"solver '{solver}' is not installed, or Pyomo does not know it")
     return interface
+
+
+def _known_as(solver: str) -> str:
+    """Pyomo's names are in lower case. Any other may be that of a program, and stays."""
+    folded = solver.strip().casefold()
+    return folded if folded in pyo.SolverFactory else solver
+
+
+def _has_no_room(variable: Any) -> bool:
+    """Solvers never see an unused variable, and let a fixed value override its bounds."""
+    low, high = variable.bounds
+    ordered = [v for v in (low, variable.value if variable.fixed else None, high) if v is not None]
+    return any(above < below - 1e-5 for below, above in pairwise(ordered))
 
 
 def _limits(
@@ -100,6 +166,12 @@ def _limits(
 ) -> dict[str, Any]:
     family = solver.removeprefix("appsi_")
     names = next((v for k, v in _LIMIT_OPTIONS.items() if family.startswith(k)), (None,) * 3)
+    if not names[0] and (seconds, nodes) != (None, None):
+        warn(InputError(f"rrlib cannot limit the solver '{solver}', so its solves run to the end"))
+    elif not names[1] and nodes is not None and seconds is None:
+        seconds = 1 + nodes / _NODES_A_SECOND
+        cause = f"a solve stops after 1 s and another for every {_NODES_A_SECOND} nodes"
+        warn(InputError(f"'{solver}' cannot count nodes, so {cause}; results may not repeat"))
     if seconds is not None:
         seconds = math.ceil(max(seconds, 1)) if family == "glpk" else max(float(seconds), 0.01)
     pairs = zip(names, (seconds, nodes, gap), strict=True)
@@ -109,6 +181,8 @@ def _limits(
 def _solve_with_highs(model: Any, options: dict[str, Any], warm_start: bool) -> SolveReport:
     import highspy
 
+    if seed := os.environ.get("RRLIB_HIGHS_SEED"):
+        options = {"random_seed": int(seed) if seed.isdecimal() else seed, **options}
     probe = highspy.Highs()
     probe.setOptionValue("output_flag", False)
     for name, value in options.items():
@@ -133,36 +207,42 @@ def _solve_with_highs(model: Any, options: dict[str, Any], warm_start: bool) -> 
 def _solve_with_other(
     model: Any, solver: str, options: dict[str, Any], warm_start: bool
 ) -> SolveReport:
-    interface = require_solver(solver)
+    interface = pyo.SolverFactory(solver)
     can_start = warm_start and getattr(interface, "warm_start_capable", lambda: False)()
     with LoggingIntercept(module="pyomo", level=logging.WARNING):
         try:
+            if solver.endswith("_persistent") and hasattr(interface, "set_instance"):
+                interface.set_instance(model)
             results = interface.solve(
                 model,
                 load_solutions=False,
                 options=options,
                 **({"warmstart": True} if can_start else {}),
             )
+        except InfeasibleConstraintException:
+            return INFEASIBLE
         except Exception as error:
             raise RunError(f"solver '{solver}' failed: {error}") from error
         ending = results.solver.termination_condition.name
-        # CBC hands back its relaxation when it has no integer solution.
-        found = len(results.solution) > 0 and _STATUS.get(ending) not in ("infeasible", "unbounded")
+        # Without an integer solution, CBC hands back its relaxation, and Gurobi an empty one.
+        found = len(results.solution) > 0 and len(results.solution(0).variable) > 0
+        found = found and _STATUS.get(ending) not in ("infeasible", "unbounded")
         found = found and ending != "intermediateNonInteger"
         if found:
             model.solutions.load_from(results)
-    minimising = _objective(model).is_minimizing()
+    if solver in ("cbc", "glpk") and ending in ("feasible", "other", "intermediateNonInteger"):
+        # Neither says that it was a limit that stopped it.
+        seconds, nodes, _ = _LIMIT_OPTIONS[solver]
+        if seconds in options or nodes in options:
+            ending = "maxTimeLimit" if seconds in options else "iterationLimit"
+    minimising = objective_of(model).is_minimizing()
     bound = results.problem.lower_bound if minimising else results.problem.upper_bound
     return _report(model, ending, found, bound)
 
 
-def _objective(model: Any) -> Any:
-    return next(model.component_data_objects(pyo.Objective, active=True))
-
-
 def _report(model: Any, ending: str, found: bool, bound: float | None) -> SolveReport:
     status = _STATUS.get(ending, ending)
-    objective = float(pyo.value(_objective(model))) if found else math.nan
+    objective = float(pyo.value(objective_of(model))) if found else math.nan
     if not isinstance(bound, int | float) or not math.isfinite(bound):
         bound = objective if status == "optimal" else math.nan
     return SolveReport(status, objective, float(bound))

@@ -1,6 +1,7 @@
 """Means with 95% confidence intervals, from independent runs."""
 
 import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,10 +11,16 @@ from scipy.special import stdtrit
 
 from rrlib.outcomes import Summary
 
+Verdict = bool | None
+"""A claim holds, does not hold, or is None: its interval spans both answers."""
+
 
 @dataclass(frozen=True, repr=False)
 class Estimate(Summary):
-    """A mean and half the width of its 95% interval. `f"{e:.1f}"` gives `12.3 ± 0.4`."""
+    """A mean and half the width of its 95% interval. `f"{e:.1f}"` gives `12.3 ± 0.4`.
+
+    A single sample says nothing of the spread, and gives `12.3 ± ?`.
+    """
 
     mean: float
     half_width: float
@@ -26,6 +33,22 @@ class Estimate(Summary):
     def high(self) -> float:
         return self.mean + self.half_width
 
+    def within(self, low: float = -math.inf, high: float = math.inf) -> Verdict:
+        """Whether the true value lies strictly between these: the whole interval, or none of it."""
+        if low < self.low and self.high < high:
+            return True
+        return False if self.high <= low or high <= self.low else None
+
+    def above(self, value: float = 0.0) -> Verdict:
+        return self.within(low=value)
+
+    def below(self, value: float = 0.0) -> Verdict:
+        return self.within(high=value)
+
+    def __sub__(self, other: "Estimate") -> "Estimate":
+        """For independent estimates only; `paired` is for those that met the same delays."""
+        return Estimate(self.mean - other.mean, math.hypot(self.half_width, other.half_width))
+
     def scaled(self, factor: float) -> "Estimate":
         """The same estimate in another unit, or with the other sign."""
         return Estimate(self.mean * factor, self.half_width * abs(factor))
@@ -35,6 +58,8 @@ class Estimate(Summary):
 
     def __format__(self, spec: str) -> str:
         spec = spec or ".2f"
+        if self.half_width == math.inf:
+            return f"{self.mean:{spec}} ± ?"
         return f"{self.mean:{spec}} ± {self.half_width:{spec.lstrip('+')}}"
 
     def __str__(self) -> str:
@@ -73,3 +98,21 @@ def paired_percent(new: ArrayLike, old: ArrayLike) -> Estimate:
     ratio = float(after.mean()) / base
     residual = estimate(after - ratio * before)
     return Estimate(100 * (ratio - 1), 100 * residual.half_width / abs(base))
+
+
+def over_seeds(estimates: Sequence[Estimate]) -> Estimate:
+    """The mean of several searches' results, which were all judged on the same delays.
+
+    The chance in those delays does not average out, and that in the searches is added to it.
+    """
+    if len(estimates) == 1:
+        return estimates[0]
+    between = estimate([each.mean for each in estimates])
+    shared = float(np.mean([each.half_width for each in estimates]))
+    return Estimate(between.mean, math.hypot(between.half_width, shared))
+
+
+def all_of(verdicts: Iterable[Verdict]) -> Verdict:
+    """One part that does not hold settles a claim, whatever the others are."""
+    parts = [None if part is None else bool(part) for part in verdicts]
+    return False if False in parts else None if None in parts else True

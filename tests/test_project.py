@@ -1,5 +1,7 @@
 """The rules that hold for the project as a whole."""
 
+import graphlib
+import importlib
 import json
 import re
 import subprocess
@@ -40,6 +42,38 @@ def test_imports_point_down():
         if FLOORS.get(there, 0) > FLOORS.get(here, 0) or (here != there and {here, there} <= KINDS)
     ]
     assert wrong == []
+
+
+def test_no_import_goes_in_a_circle():
+    code = Code.read()
+    graphlib.TopologicalSorter({module: code.imports(module) for module in code.sources}).prepare()
+
+
+@pytest.mark.parametrize("kind", sorted(KINDS))
+def test_each_kind_has_the_same_rooms_and_its_names_on_top(kind):
+    rooms = {"models", "methods", "search", "simulation", "generate"}
+    found = {path.stem for path in (ROOT / "rrlib" / kind).iterdir()}
+    assert found >= rooms | {"case", "feasibility", "improvement"}
+    package = importlib.import_module(f"rrlib.{kind}")
+    reference = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    assert {"check", "simulate", "improve", "case_of"} <= set(dir(package))
+    for name in package.__all__:
+        assert getattr(package, name) is not None and f"`{name}`" in reference
+
+
+def test_checking_a_case_loads_neither_numba_nor_pyomo():
+    program = (
+        "import sys, rrlib; rrlib.station.check(rrlib.example('small-junction'));"
+        "assert not {'numba', 'pyomo'} & set(sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", program], check=True)
+
+
+def test_a_result_that_is_not_compared_has_its_bounds_asserted():
+    for notebook in find_notebooks():
+        for cell in notebook.content["cells"]:
+            if "nbval-ignore-output" in cell["metadata"].get("tags", ()):
+                assert re.search("assert |@sliders", "".join(cell["source"])), notebook.name
 
 
 def test_conda_and_pip_agree():
@@ -105,3 +139,11 @@ def test_links_in_the_docs_lead_somewhere():
         if not (page.parent / target).exists()
     ]
     assert broken == []
+
+
+def test_the_examples_on_changing_a_model_run():
+    page = (ROOT / "docs" / "models.md").read_text(encoding="utf-8")
+    examples = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
+    assert len(examples) == 3
+    for example in examples:
+        exec(example, {})

@@ -16,7 +16,7 @@ PROFILES = ("quick", "paper")
 
 @dataclass(frozen=True)
 class Notebook:
-    """`paper`, `inputs`, `public_data` and `minutes` come from the metadata under `rrlib`."""
+    """From `paper` on, all but `folder` come from the metadata under `rrlib`."""
 
     name: str
     group: str
@@ -28,6 +28,8 @@ class Notebook:
     inputs: Sequence[str]  # the parameters that name files
     public_data: Mapping[str, Any]
     minutes: float  # roughly, for the paper profile on one core
+    folder: Path
+    about: Mapping[str, Any]  # what the report opens with
 
     @property
     def code(self) -> list[str]:
@@ -100,6 +102,8 @@ def read_notebook(path: Path) -> Notebook:
         inputs=settings.get("inputs", ()),
         public_data=settings.get("public_data", {}),
         minutes=settings.get("minutes", 0),
+        folder=path.resolve().parent,
+        about=settings.get("about", {}),
     )
 
 

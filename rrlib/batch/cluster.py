@@ -1,19 +1,20 @@
 """Runs on a Dask cluster whose workers share no folder with the client.
 
-A task carries the notebook, its input files and the shipped data, and returns the files that
-the run wrote. It holds all that it needs, so Dask can give it to another worker when one dies.
+A task carries the notebook, its own modules, its input files and the shipped data, and returns the
+files that the run wrote. It holds all that it needs, so another worker can take over when one dies.
 """
 
 import tempfile
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from rrlib.batch.catalogue import Notebook
 from rrlib.batch.execution import Execution
 from rrlib.batch.parameters import with_inputs
-from rrlib.batch.provenance import Code, files_of
+from rrlib.batch.provenance import Code, files_of, versions
 from rrlib.batch.runs import Run, Runner, execute_in
 from rrlib.errors import InputError, RunError
 from rrlib.home import home
@@ -25,8 +26,8 @@ _SECONDS_TO_CONNECT = 15
 
 
 @contextmanager
-def cluster_runner(address: str) -> Iterator[tuple[Runner, int]]:
-    """A runner on the scheduler at `address`, and the number of runs to keep in its queue."""
+def cluster_runner(address: str) -> Iterator[tuple[Runner, int, list[dict[str, str]]]]:
+    """A runner on the scheduler at `address`, the runs to queue, and its workers' versions."""
     try:
         from distributed import Client
     except ImportError:
@@ -42,6 +43,7 @@ def cluster_runner(address: str) -> Iterator[tuple[Runner, int]]:
 
     def run_there(run: Run, folder: Path, cell_done: Callable[[], object]) -> Execution:
         files, places = dict(data), {name: list[str]() for name in run.inputs}
+        files |= {f"modules/{name}": content for name, content in run.own_modules.items()}
         for name, paths in run.inputs.items():
             for number, path in enumerate(paths):
                 places[name].append(f"inputs/{name}/{number}/{path.resolve().name}")
@@ -61,7 +63,8 @@ def cluster_runner(address: str) -> Iterator[tuple[Runner, int]]:
         if not threads:
             announce(f"Waiting for a worker to join {address}")
         # More than there are threads, so that workers who join later find work.
-        yield run_there, max(2 * threads, 16)
+        answers = client.run(versions, on_error="return").values()
+        yield run_there, max(2 * threads, 16), [each for each in answers if isinstance(each, dict)]
 
 
 class _Task:
@@ -87,9 +90,8 @@ class _Task:
             _unpack(self.files, root)
             paths = {name: [str(root / p) for p in ps] for name, ps in self.places.items()}
             environment = {"RRLIB_CORES": "1", "RRLIB_HOME": scratch}
-            ending = execute_in(
-                out, self.notebook, with_inputs(self.parameters, paths), environment
-            )
+            notebook = replace(self.notebook, folder=root / "modules")
+            ending = execute_in(out, notebook, with_inputs(self.parameters, paths), environment)
             return ending, _pack(out, ".")
 
 

@@ -19,8 +19,16 @@ from typing import Any
 from rrlib.files import write_text
 
 _USAGE_CELL = """import json as _json, sys as _sys
+from rrlib.batch.provenance import versions as _versions
 from rrlib.home import data_used as _data
-print(_json.dumps([[m for m in list(_sys.modules) if m.startswith("rrlib")], sorted(_data)]))"""
+_modules = [m for m in list(_sys.modules) if m.startswith("rrlib") and "rrlib.batch" not in m]
+print(_json.dumps([_modules, sorted(_data), _versions()]))"""
+
+# Just before the working folder, which the kernel lists as "", as if it ran beside the notebook.
+_FIND_OWN_MODULES = (
+    "(lambda path, folder: path.insert(path.index('') if '' in path else 0, folder))"
+    "(__import__('sys').path, __import__('os').environ['RRLIB_NOTEBOOK_FOLDER'])"
+)
 
 
 @dataclass(frozen=True)
@@ -29,6 +37,7 @@ class Execution:
     modules: list[str] = field(default_factory=list)  # of rrlib, that the notebook loaded
     data: list[str] = field(default_factory=list)  # the shipped data that it asked for
     seconds: float = 0.0
+    versions: dict[str, str] = field(default_factory=dict)  # where it ran
 
 
 def execute(
@@ -106,6 +115,7 @@ def _run(
             language="python",
             progress_bar=False,
             start_timeout=180,
+            extra_arguments=[f"--IPKernelApp.exec_lines={[_FIND_OWN_MODULES]!r}"],
             on_cell_executed=cell_done,
         )
     except papermill.PapermillExecutionError as failure:
@@ -118,8 +128,8 @@ def _run(
     if error:
         return Execution(error)
     printed = "".join(part.text for part in usage if part.get("name") == "stdout")
-    modules, data = json.loads(printed.splitlines()[-1])
-    return Execution("", modules, data, time.perf_counter() - began)
+    modules, data, versions = json.loads(printed.splitlines()[-1])
+    return Execution("", modules, data, time.perf_counter() - began, versions)
 
 
 if __name__ == "__main__":

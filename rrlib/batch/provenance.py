@@ -64,9 +64,10 @@ class Code:
         return hash_text("\0".join(self.sources.get(module, "") for module in sorted(modules)))
 
     def imports(self, module: str) -> set[str]:
-        """The modules of rrlib that `module` imports, inside its functions too."""
+        """The modules of rrlib that `module` imports, in its functions too, but not for types."""
         with _PARSING:
             tree = ast.parse(self.sources[module])
+        tree.body = [node for node in tree.body if not _is_for_types(node)]
         named = set()
         for node in ast.walk(tree):
             if isinstance(node, ast.Import):
@@ -83,3 +84,7 @@ class Code:
             found |= new
             new = set().union(*map(self.imports, new)) - found
         return sorted(found)
+
+
+def _is_for_types(node: ast.stmt) -> bool:
+    return isinstance(node, ast.If) and getattr(node.test, "id", "") == "TYPE_CHECKING"

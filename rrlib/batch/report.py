@@ -3,9 +3,12 @@
 import base64
 import io
 import json
+import os
 from collections.abc import Mapping
+from itertools import groupby
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 import jinja2
 from PIL import Image
@@ -15,7 +18,8 @@ from rrlib.batch.runs import RUN_FILE, RUN_FORMAT, read_stored
 from rrlib.errors import InputError
 from rrlib.files import write_text
 from rrlib.formats.tables.markup import html_table
-from rrlib.studies.record import RECORD_FILE, RECORD_FORMAT
+from rrlib.home import home
+from rrlib.studies.record import RECORD_FILE, RECORD_FORMAT, VERDICTS
 
 MANIFEST_FORMAT = 1
 
@@ -63,7 +67,9 @@ def _manifest_entry(run: dict[str, Any]) -> dict[str, Any]:
         "solver": parameters.get("solver"),
         "seed": parameters.get("seed"),
         "parameters": parameters,
-        "sha256": {key: run[key] for key in ("inputs", "data", "cells", "code")},
+        "sha256": {
+            key: run.get(key, {}) for key in ("inputs", "data", "cells", "code", "own_modules")
+        },
         "versions": run["versions"],
         "seconds": run["seconds"],
     }
@@ -76,12 +82,40 @@ def _section(folder: Path, run: dict[str, Any]) -> dict[str, Any]:
             item["html"] = html_table(item["headings"], item["rows"])
         elif item["type"] == "figure":
             item["image"] = _embedded(folder / f"{item['name']}.png")
+    about, headings = run.get("about", {}), run.get("headings", {})
+    claims = [
+        {**item, "verdict": VERDICTS[item["holds"]]} for item in items if item["type"] == "claim"
+    ]
+    exhibits = [item for item in items if item["type"] != "claim"]
+    main = [item for name in about.get("main", ()) for item in exhibits if item["name"] == name]
+    supporting = groupby(
+        (item for item in exhibits if item not in main),
+        lambda item: headings.get(f"{item['type']} {item['name']}") or "Results",
+    )
+    source = _link(folder.parent, f"notebooks/{run['group']}/{folder.name}.ipynb")
     return {
         **run,
         "name": folder.name,
-        "claims": [item for item in items if item["type"] == "claim"],
-        "exhibits": [item for item in items if item["type"] != "claim"],
+        **{key: about.get(key, "") for key in ("citation", "question")},
+        "terms": about.get("terms", ()),
+        "notebook_link": source or quote(f"{folder.name}/{folder.name}.ipynb"),
+        "method_link": _link(folder.parent, about["method"]) if "method" in about else "",
+        "main": main,
+        "papers_claims": [claim for claim in claims if not claim.get("ours")],
+        "our_claims": [claim for claim in claims if claim.get("ours")],
+        "supporting": [(heading, list(group)) for heading, group in supporting],
     }
+
+
+def _link(out: Path, name: str) -> str:
+    """The way from the report to a file of the project, if it has that file."""
+    file = home() / name
+    try:
+        return (
+            quote(Path(os.path.relpath(file, out.resolve())).as_posix()) if file.is_file() else ""
+        )
+    except ValueError:  # on another drive
+        return file.as_uri()
 
 
 def _embedded(picture: Path) -> str:

@@ -1,7 +1,9 @@
 """Runs and their folders. A finished run has a run.json, by which it is not done twice."""
 
 import glob
+import hashlib
 import json
+import re
 import shutil
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -12,6 +14,7 @@ from typing import Any
 
 from rrlib.batch.catalogue import Notebook
 from rrlib.batch.execution import Execution, execute
+from rrlib.batch.own_modules import own_modules
 from rrlib.batch.parameters import input_paths, with_inputs
 from rrlib.batch.provenance import Code, hash_path, hash_text, versions
 from rrlib.errors import InputError, RunError
@@ -45,6 +48,11 @@ class Run:
         return self.folder.parent / "failed" / f"{self.folder.name}.ipynb"
 
     @cached_property
+    def own_modules(self) -> dict[str, bytes]:
+        code = "\n".join([*self.notebook.code, *map(str, self.parameters.values())])
+        return own_modules(self.notebook.folder, code)
+
+    @cached_property
     def identity(self) -> dict[str, Any]:
         """What is known beforehand to decide the result. Inputs count by content, not place."""
         names = {n: [path.resolve().name for path in paths] for n, paths in self.inputs.items()}
@@ -53,11 +61,12 @@ class Run:
             "notebook": self.notebook.name,
             "group": self.notebook.group,
             "title": self.notebook.title,
+            "about": self.notebook.about,
             "profile": self.profile,
             "parameters": with_inputs(self.parameters, names),
             "inputs": {n: list(map(hash_path, paths)) for n, paths in self.inputs.items()},
             "cells": hash_text("\0".join(self.notebook.code)),
-            "versions": versions(),
+            "own_modules": {n: hashlib.sha256(c).hexdigest() for n, c in self.own_modules.items()},
         }
 
 
@@ -93,15 +102,23 @@ def read_stored(file: Path, newest: int) -> dict[str, Any]:
 
 
 def run_all(
-    runs: Sequence[Run], jobs: int | None, force: bool = False, runner: Runner | None = None
+    runs: Sequence[Run],
+    jobs: int | None,
+    force: bool = False,
+    runner: Runner | None = None,
+    installed: Sequence[Mapping[str, str]] = (),
 ) -> tuple[list[str], list[str], dict[str, str]]:
-    """Do the runs that are not up to date: the names that ran, were skipped, and failed."""
+    """Do the runs that are not up to date: the names that ran, were skipped, and failed.
+
+    `installed` has the versions of the libraries where the `runner` works, if not here.
+    """
     if jobs is not None and jobs < 1:
         raise InputError(f"--jobs must be at least 1, not {jobs}")
     code = Code.read()
     for run in runs:
         _check_folder(run)
-    current = {run.folder.name: _up_to_date(run, code) and not force for run in runs}
+    installed = installed or [versions()]
+    current = {run.folder.name: _up_to_date(run, code, installed) and not force for run in runs}
     due = [run for run in runs if not current[run.folder.name]]
     skipped = [name for name in current if current[name]]
     if skipped:
@@ -142,7 +159,11 @@ def execute_in(
     """Run a notebook with `folder` as its `out`, and save it there too."""
     out = {"out": str(folder)} if "out" in notebook.defaults else {}
     output = folder / f"{notebook.name}.ipynb"
-    return execute(notebook.content, {**parameters, **out}, output, environment, cell_done)
+    # Python knows its cached bytecode by size and second, and so would miss a quick edit.
+    own = {"RRLIB_NOTEBOOK_FOLDER": str(notebook.folder), "PYTHONDONTWRITEBYTECODE": "1"}
+    return execute(
+        notebook.content, {**parameters, **out}, output, {**own, **environment}, cell_done
+    )
 
 
 def _check_folder(run: Run) -> None:
@@ -152,10 +173,11 @@ def _check_folder(run: Run) -> None:
         raise InputError("is in the way and holds no run; choose another --out", run.folder)
 
 
-def _up_to_date(run: Run, code: Code) -> bool:
+def _up_to_date(run: Run, code: Code, installed: Sequence[Mapping[str, str]]) -> bool:
     stored = read_stored(run.folder / RUN_FILE, RUN_FORMAT)
     current = (
         all(stored.get(key) == value for key, value in json.loads(json.dumps(run.identity)).items())
+        and stored["versions"] in installed
         and stored["code"] == code.hash(stored["modules"])
         and all(hash_path(data_path(name)) == known for name, known in stored["data"].items())
         and all((run.folder / name).exists() for name in stored["files"])
@@ -188,10 +210,25 @@ def _stamp(run: Run, ending: Execution, code: Code, folder: Path) -> None:
     modules = code.reachable(ending.modules)
     stamp = {
         **run.identity,
+        "versions": ending.versions,
         "data": {name: hash_path(data_path(name)) for name in ending.data},
         "code": code.hash(modules),
         "modules": modules,
         "files": sorted(file.name for file in folder.iterdir()),
         "seconds": round(ending.seconds),
+        "headings": _headings(folder / f"{run.notebook.name}.ipynb"),
     }
     write_text(folder / RUN_FILE, json.dumps(stamp, indent=1, ensure_ascii=False) + "\n")
+
+
+def _headings(executed: Path) -> dict[str, str]:
+    """For each exhibit, the notebook's last heading above it."""
+    found, heading = {}, ""
+    for cell in json.loads(executed.read_text(encoding="utf-8"))["cells"]:
+        if cell["cell_type"] == "markdown":
+            titles = re.findall(r"^#{2,} +(?:\d+\. )?(.+)", "".join(cell["source"]), re.MULTILINE)
+            heading = titles[-1] if titles else heading
+        for output in cell.get("outputs", ()):
+            if exhibit := output.get("metadata", {}).get("rrlib", {}).get("exhibit"):
+                found[exhibit] = heading
+    return found

@@ -49,11 +49,11 @@ def sweep(
         name = f"{notebook.name}-{hash_text(json.dumps(parameters, sort_keys=True))[:10]}"
         runs[name] = Run(notebook, profile, parameters, out / "runs" / name)
     with ExitStack() as stack:
-        runner = None
+        runner, installed = None, list[dict[str, str]]()
         if scheduler:
-            runner, threads = stack.enter_context(cluster_runner(scheduler))
+            runner, threads, installed = stack.enter_context(cluster_runner(scheduler))
             jobs = threads if jobs is None else jobs
-        ran, skipped, failed = run_all(list(runs.values()), jobs, force, runner)
+        ran, skipped, failed = run_all(list(runs.values()), jobs, force, runner, installed)
     rows = [_row(run, list(grid), name in failed) for name, run in runs.items()]
     headings = dict.fromkeys(heading for row in rows for heading in row)
     write_csv(table, {heading: [row.get(heading) for row in rows] for heading in headings})

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from rrlib.budget import Budget
-from rrlib.errors import InputError, unknown
+from rrlib.errors import InputError, RunError, unknown
 from rrlib.line.case import LineCase
 from rrlib.line.methods.calibration import Trial, best, calibrate, iterate
 from rrlib.line.methods.retiming import Retimer
@@ -14,7 +14,7 @@ from rrlib.line.models.empirical_prediction import Dependency
 from rrlib.line.models.events import Limits
 from rrlib.line.models.propagated_prediction import Recovery
 from rrlib.line.simulation.tradeoff import Days, Score, Tradeoff
-from rrlib.outcomes import Improvement
+from rrlib.outcomes import Customise, Improvement
 from rrlib.solver import require_solver
 from rrlib.stats import paired
 
@@ -40,13 +40,15 @@ def improve(
     trains: str = "all",
     runs: int = 200,
     dispatching: str | None = None,
+    customise: Customise | None = None,
 ) -> Improvement[LineCase]:
     """Lower α travel time + (1 − α) delay, in seconds a train, on days not used to optimise.
 
     `fixed-order` and `free-order` calibrate Högdahl's models 1 and 2, trying `iterations` settings
     on `runs` simulated days. `both` takes the better of the two, and `iterated` runs model 1's
     loop. `objective` counts at each train's `destination` or at its `stops`. See `Limits` for
-    `max_shift`, `trains` and `extra_travel`.
+    `max_shift`, `trains` and `extra_travel`. With `customise`, the timetable is the changed
+    model's even if it is worse.
     """
     method = "both" if method is None else method
     if method not in METHODS:
@@ -60,7 +62,7 @@ def improve(
     limits = Limits(max_shift, trains, extra_travel)
     require_solver(solver)
     days = Days(case, runs, seed, dispatching=dispatching)
-    retimer = Retimer(case, days, tradeoff, limits, solver)
+    retimer = Retimer(case, days, tradeoff, limits, solver, customise)
     fresh = Days(case, _JUDGING_RUNS, seed, fresh=True, dispatching=dispatching)
     before = fresh.score(case, tradeoff)
 
@@ -75,11 +77,16 @@ def improve(
         notes = chosen.retiming.notes
         if score.objective.mean() < before.objective.mean():
             result, after = chosen.retiming.case, score
+        elif customise:
+            result, after = chosen.retiming.case, score
+            notes += ("The changed model's timetable is no better than the original.",)
         else:
             notes += (
                 f"The retimed timetable was no better in simulation ({score.objective.mean():.1f} "
                 f"against {before.objective.mean():.1f}), so the original is kept.",
             )
+    elif customise:
+        raise RunError("the limit came before the changed model was solved; allow more")
     elif trials:
         notes = trials[0].retiming.notes or ("The limits let nothing move; the original is kept.",)
     else:

@@ -68,7 +68,7 @@ def _before_queueing(
     for _ in range(_CORRECTIONS):
         # A train that does not run is put long after the others, where it holds nobody.
         ready = planned + primary * draws + np.where(present, 0.0, 1e9)
-        order = np.argsort(ready, axis=1)
+        order = np.argsort(ready, axis=1, kind="stable")
         queue = np.take_along_axis(ready, order, axis=1) - turns
         waits = np.empty(shape)
         np.put_along_axis(waits, order, np.maximum.accumulate(queue, axis=1) - queue, axis=1)

@@ -8,7 +8,7 @@ import numpy as np
 from rrlib.arrays import Ints
 from rrlib.budget import Budget
 from rrlib.errors import InputError, RunError, unknown
-from rrlib.outcomes import Improvement
+from rrlib.outcomes import Customise, Improvement, refuse_customising
 from rrlib.periodic.assumptions import NO_SPREADING, PLANNED_ONLY, Spreading
 from rrlib.periodic.case import Activities, Demand, Events, PeriodicCase
 from rrlib.periodic.costs.objective import Objective
@@ -38,6 +38,7 @@ def improve(
     formulation: Formulation | None = None,
     nodes: int | None = None,
     rounds: int = 5,
+    customise: Customise | None = None,
 ) -> Improvement[PeriodicCase]:
     """Lower the expected passenger time, or with `travel-time` TimPassLib's own objective.
 
@@ -45,6 +46,7 @@ def improve(
     every speed-up) go on from its result, for at most `rounds` solves of `nodes` nodes each;
     with `iterations=0` they start from the case's timetable.
     `spreading` replaces the case's own. A timetable that breaks a limit is repaired first.
+    With `customise`, the timetable is the changed model's even if it is worse.
     """
     method, objective = method or METHODS[0], objective or OBJECTIVES[0]
     if method not in METHODS:
@@ -53,7 +55,9 @@ def improve(
         raise InputError(unknown("objective", objective, OBJECTIVES))
     if rounds < 1:
         raise InputError(f"rounds must be at least 1, not {rounds}")
-    if method != "search":
+    if method == "search":
+        refuse_customising(customise, method, METHODS[1:])
+    else:
         from rrlib.solver import require_solver
 
         require_solver(solver)
@@ -74,15 +78,15 @@ def improve(
         result = search(goal, start, budget, seed)
         times = result.times
     else:
-        from rrlib.periodic.models.retiming import retime, seconds_to_build
+        from rrlib.periodic.methods.retiming import retime, seconds_to_build
 
         formulation, left = formulation or _FORMULATIONS[method], budget.seconds_left()
-        fits = left is None or seconds_to_build(goal, formulation) < left / 2
+        fits = customise or left is None or seconds_to_build(goal, formulation) < left / 2
         result = search(goal, start, Budget(left and left / (4 if fits else 1), iterations), seed)
         times = result.times
         if fits:
             options: dict[str, Any] = {"nodes": nodes, "rounds": rounds, "solver": solver}
-            times, solves = retime(goal, times, formulation, clock, **options)
+            times, solves = retime(goal, times, formulation, clock, customise=customise, **options)
             report = solves[-1].report
             facts |= {"after_search": result.value, "milp_rounds": len(solves)}
             facts |= {"status": report.status, "gap": report.gap}
@@ -132,7 +136,7 @@ def _feasible_start(goal: Objective, clock: Budget | None, seed: int, solver: st
     times = repair(goal, None if left is None else Budget(left / 2), seed)
     if times is not None:
         return times
-    from rrlib.periodic.models.retiming import find_feasible
+    from rrlib.periodic.methods.retiming import find_feasible
 
     left = clock.seconds_left() if clock else None
     times, report = find_feasible(goal, _MILP_SECONDS if left is None else left, solver)

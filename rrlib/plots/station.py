@@ -139,6 +139,26 @@ def gains_by_case(gains: pd.DataFrame, ax: Axes | None = None) -> Axes:
     return ax
 
 
+def gains_by_spread(
+    gains: pd.DataFrame, marks: Mapping[str, float], ax: Axes | None = None
+) -> Axes:
+    """A curve of Estimates for each plan, over the entry delays' coefficient of variation."""
+    ax = axes(ax, (8.5, 4.2))
+    for i, (name, column) in enumerate(gains.items()):
+        means, widths = [e.mean for e in column], [e.half_width for e in column]
+        beside = gains.index + 0.012 * (i - (gains.shape[1] - 1) / 2)
+        ax.errorbar(beside, means, widths, fmt="o-", markersize=4, elinewidth=0.8, label=str(name))
+    for label, place in marks.items():
+        ax.axvline(place, color=GREY, linewidth=0.8, linestyle="--")
+        ax.text(
+            place, 1.01, literal(label), transform=ax.get_xaxis_transform(), ha="center", size=9
+        )
+    ax.set_xlabel("coefficient of variation of a train's entry delay")
+    ax.set_ylabel("gain in passenger robustness (%)")
+    ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+    return ax
+
+
 def _lines(segments: Sequence[Segment]) -> list[list[tuple[float, float]]]:
     return [[(s.x0, s.y0), (s.x1, s.y1)] for s in segments]
 

@@ -12,13 +12,13 @@ import numpy as np
 from rrlib.clock import TOLERANCE, format_time
 from rrlib.outcomes import Check
 from rrlib.station.case import StationCase
-from rrlib.station.costs.buffers import Gaps, gaps, smallest_of_each_pair
-from rrlib.station.costs.curves import costs_of
+from rrlib.station.costs.buffers import HORIZON, Gaps, gaps, smallest_of_each_pair
+from rrlib.station.costs.curves import corners_of, costs_of
 
 
 def check(case: StationCase) -> Check:
     """List the conflicts, one for each pair of trains, and give both papers' costs."""
-    closest = smallest_of_each_pair(gaps(case))
+    closest = smallest_of_each_pair(gaps(case, max(HORIZON, corners_of(None)[-1, 0])))
     pairs = closest.where(closest.first != closest.second)
     overlaps = closest.where(closest.seconds < 0)
     conflicts = (*_overlaps(case, overlaps), *_windows(case), *_separations(case))

@@ -8,10 +8,10 @@ import numpy as np
 
 from rrlib.budget import Budget
 from rrlib.errors import InputError, unknown
-from rrlib.outcomes import Improvement
+from rrlib.outcomes import Customise, Improvement, refuse_customising
 from rrlib.station.case import StationCase
 from rrlib.station.costs import curves as plan_costs
-from rrlib.station.costs.pairs import PairCosts, shift_bounds
+from rrlib.station.costs.pairs import PAPER_STEP, PairCosts, shift_bounds
 from rrlib.station.feasibility import check, require_feasible
 from rrlib.station.search.annealing import compile_kernels, default_moves, search, share_of
 
@@ -40,9 +40,11 @@ class _Task:
     step: float
     solver: str
     is_first: bool
+    curve: plan_costs.Curve | None
+    customise: Customise | None
 
     def pair_costs(self) -> PairCosts:
-        return PairCosts.build(self.case, self.objective)
+        return PairCosts.build(self.case, self.objective, curve=self.curve)
 
 
 def improve(
@@ -57,12 +59,15 @@ def improve(
     solver: str = "highs",
     step: float | None = None,
     delay_weight: float | None = None,
+    curve: plan_costs.Curve | None = None,
+    customise: Customise | None = None,
 ) -> Improvement[StationCase]:
     """A feasible plan that is no worse than a feasible given one, or a RunError naming trains.
 
     Starts move by multiples of `step` seconds: 1 for the search, 6 for the other methods.
-    `delay_weight` belongs to `passenger-time`. Compiling, once after installing, is not counted
-    in `seconds`. docs/methods/station-search.md says what an iteration is for each method.
+    `delay_weight` belongs to `passenger-time`, and `curve` to `buffer`. Compiling, once after
+    installing, is not counted in `seconds`. docs/methods/station-search.md says what an iteration
+    is for each method. With `customise`, the plan is the changed model's even if it is worse.
     """
     method = "search" if method is None else method
     objective = "buffer" if objective is None else objective
@@ -74,8 +79,11 @@ def improve(
         raise InputError(f"only the method 'search' takes the objective '{PASSENGER_TIME}'")
     if objective != PASSENGER_TIME and delay_weight is not None:
         raise InputError(f"only the objective '{PASSENGER_TIME}' takes a weight of delay")
+    if method == "search":
+        refuse_customising(customise, method, [name for name in METHODS if name != method])
+    plan_costs.corners_of(curve, objective)
     if step is None:
-        step = 1.0 if method == "search" else 6.0
+        step = 1.0 if method == "search" else PAPER_STEP
     confined = _confined(case, max_shift)
 
     if objective == PASSENGER_TIME:
@@ -94,9 +102,10 @@ def improve(
         found, facts, whole = confined, {}, Budget(seconds, iterations)
         for done, stage in enumerate(stages):
             budget = share_of(whole, len(stages) - done, done * (iterations or 0) // len(stages))
-            found, last = METHODS[method](_Task(found, stage, budget, seed, step, solver, not done))
+            task = _Task(found, stage, budget, seed, step, solver, not done, curve, customise)
+            found, last = METHODS[method](task)
             facts = {**last, "first_stage": facts} if done else last
-        before, after = (plan_costs.cost(plan, stages[-1]) for plan in (case, found))
+        before, after = (plan_costs.cost(plan, stages[-1], curve) for plan in (case, found))
 
     new = case.with_plan(found.start, found.route)
     require_feasible(
@@ -105,10 +114,14 @@ def improve(
     notes = []
     if repaired := len(check(case).conflicts):
         notes.append(f"conflicts repaired: {repaired}")
-    elif after >= before:
+    elif customise and after > before:
+        notes.append("the changed model gives a plan that costs more than the given one")
+    elif not customise and after >= before:
         new, after = case, before
         facts.pop("change_percent", None)  # of the plan that is dropped
         notes.append("no better plan was found, so this is the given one")
+    if customise and method != "exact":
+        notes.append("starts also move outside the models, where a constraint on them is not kept")
     return Improvement(
         new, method, objective, before, after, {**_changes(case, new), **facts}, tuple(notes)
     )
@@ -143,20 +156,23 @@ def _by_search(task: _Task) -> Outcome:
 def _by_bottleneck(task: _Task) -> Outcome:
     from rrlib.station.methods.bottleneck import initial_solution, run_heuristic
 
-    costs, step, solver = task.pair_costs(), task.step, task.solver
-    initial, report = initial_solution(
-        costs, share_of(task.budget, 3).seconds, step=step, solver=solver
-    )
-    run = run_heuristic(costs, initial, task.budget, seed=task.seed, step=step, solver=solver)
+    costs = task.pair_costs()
+    shared: dict[str, Any] = {"step": task.step, "solver": task.solver, "customise": task.customise}
+    initial, report = initial_solution(costs, share_of(task.budget, 3).seconds, **shared)
+    run = run_heuristic(costs, initial, task.budget, seed=task.seed, **shared)
     facts = {"initial": initial.cost, "min_max": report.to_dict(), "iterations": len(run.history)}
     return task.case.with_plan(run.best.start, run.best.route), facts
 
 
 def _by_exact_model(task: _Task) -> Outcome:
-    from rrlib.station.models.exact import solve_exactly
+    from rrlib.station.methods.exact import solve_exactly
 
     solved = solve_exactly(
-        task.pair_costs(), step=task.step, solver=task.solver, budget=task.budget
+        task.pair_costs(),
+        step=task.step,
+        solver=task.solver,
+        budget=task.budget,
+        customise=task.customise,
     )
     plan = solved.best
     facts = {"status": solved.report.status, "bound": solved.report.bound, "gap": solved.report.gap}
@@ -173,6 +189,8 @@ def _by_spreading(task: _Task) -> Outcome:
         seed=task.seed,
         step=task.step,
         solver=task.solver,
+        curve=task.curve,
+        customise=task.customise,
     )
     return found.case, found.to_dict()
 

@@ -5,7 +5,7 @@ Every method works on the paper's 6 s grid and minimises the `buffer` cost.
 
 import time
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from string import ascii_uppercase
 from typing import Any
@@ -15,20 +15,28 @@ import pandas as pd
 
 from rrlib.budget import Budget
 from rrlib.errors import InputError
+from rrlib.outcomes import Customise
 from rrlib.parallel import in_processes
 from rrlib.progress import progress
 from rrlib.solver import SolveReport
 from rrlib.station.case import StationCase
 from rrlib.station.costs.curves import cost
-from rrlib.station.costs.pairs import PairCosts, Plan
+from rrlib.station.costs.pairs import PAPER_STEP, PairCosts, Plan
 from rrlib.station.feasibility import check, require_feasible
 from rrlib.station.generate.halle import ZONES, halle_like, samples
-from rrlib.station.methods.bottleneck import NODES, HeuristicRun, initial_solution, run_heuristic
-from rrlib.station.models.exact import PAPER_STEP, solve_exactly
+from rrlib.station.methods.bottleneck import (
+    NODES,
+    HeuristicRun,
+    initial_solution,
+    run_heuristic,
+    update_timing,
+)
+from rrlib.station.methods.exact import solve_exactly
 from rrlib.station.search.annealing import search
 from rrlib.station.simulation.monte_carlo import simulate
-from rrlib.stats import estimate, paired_percent
+from rrlib.stats import Estimate, estimate, over_seeds, paired_percent
 from rrlib.studies.record import published
+from rrlib.studies.starts import seeds_of
 
 Key = tuple[int, Any]  # the zone, and the number of routes or the sample's letter
 
@@ -44,10 +52,12 @@ class Effort:
     moves_per_train: int = 20_000  # for our search
     seed: int = 0
     solver: str = "highs"
+    customise: Customise | None = None  # changes each model; our search solves none
+    searches: int = 1  # seeds of our search
 
     def __post_init__(self) -> None:
-        if self.runs < 1 or self.nodes < 1:
-            raise InputError("the heuristic needs at least one run, and its solver one node")
+        if min(self.runs, self.searches, self.nodes) < 1:
+            raise InputError("each method needs at least one run, and the solver one node")
 
     def __str__(self) -> str:
         length = f"{self.seconds:g} CPU s" if self.seconds else f"iterations: {self.iterations}"
@@ -69,6 +79,7 @@ class Trial:
     runs: tuple[HeuristicRun, ...]
     ours: Plan
     exact: SolveReport | None
+    searches: tuple[Plan, ...] = ()  # from each seed; `ours` is the first
 
     @property
     def best_run(self) -> HeuristicRun:
@@ -82,6 +93,20 @@ class Trial:
     def mean(self) -> float:
         return float(np.mean([run.best.cost for run in self.runs]))
 
+    @property
+    def timed(self) -> float:
+        """The cost after the timing update alone, with no min-max MILP before it."""
+        return update_timing(PairCosts.build(self.case), self.case.start, self.case.route).cost
+
+    def found_by(self, method: str) -> list[Plan]:
+        """The plan of each run of the `heuristic`, or of `our search`."""
+        if method == "heuristic":
+            return [run.best for run in self.runs]
+        return list(self.searches or [self.ours])
+
+    def costs(self, method: str) -> Estimate:
+        return estimate([plan.cost for plan in self.found_by(method)])
+
     def plans(self) -> dict[str, StationCase]:
         """The given plan and each method's, all passed by the feasibility check."""
         found = {"initial": self.initial, "heuristic": self.best_run.best, "our search": self.ours}
@@ -93,6 +118,11 @@ class Trial:
 
 def zone_cases(seed: int = 0) -> dict[Key, StationCase]:
     return {(zone, routes): halle_like(zone, routes, seed) for zone in ZONES for routes in (5, 10)}
+
+
+def on_given_routes(case: StationCase) -> StationCase:
+    """The control for rerouting: the case in which each train has only its planned route."""
+    return replace(case, trains=tuple(replace(t, routes=(t.chosen,), route=0) for t in case.trains))
 
 
 def sample_cases(zones: Mapping[Key, StationCase], seed: int = 0) -> dict[Key, StationCase]:
@@ -113,6 +143,10 @@ def run_trials(cases: Mapping[Key, StationCase], effort: Effort, exact: bool) ->
     distinct = {planned[key]: case for key, case in cases.items()}
     begun = _each(partial(_begin, effort), list(distinct.values()), effort, "initial solutions")
     initial = {key: dict(zip(distinct, begun, strict=True))[planned[key]] for key in cases}
+    initial = {
+        key: (plan._replace(route=cases[key].route.copy()), report)
+        for key, (plan, report) in initial.items()
+    }
     optimum: dict[Key, SolveReport] = {}
     if exact:
         reports = _each(partial(_prove, effort), list(cases.values()), effort, "exact model")
@@ -123,14 +157,17 @@ def run_trials(cases: Mapping[Key, StationCase], effort: Effort, exact: bool) ->
         for run in range(effort.runs)
     ]
     runs = iter(_each(partial(_run, effort), jobs, effort, "heuristic"))
+    seeds = seeds_of(effort.seed, effort.searches)
+    searches = {key: [_search(effort, case, seed) for seed in seeds] for key, case in cases.items()}
     return {
         key: Trial(
             case,
             initial[key][0],
             initial[key][1],
             tuple(next(runs) for _ in range(effort.runs)),
-            _search(effort, case),
+            searches[key][0],
             optimum.get(key),
+            tuple(searches[key]),
         )
         for key, case in cases.items()
     }
@@ -151,29 +188,72 @@ def describe(cases: Mapping[Key, StationCase]) -> pd.DataFrame:
     return _frame(rows, "routes")
 
 
-def zone_table(trials: Mapping[Key, Trial]) -> pd.DataFrame:
-    """The paper's Table 1. Percentages are changes from the initial solution."""
+def zone_table(trials: Mapping[Key, Trial], intervals: bool = False) -> pd.DataFrame:
+    """The paper's Table 1. Percentages are changes from the initial solution.
+
+    With `intervals`, the means over the runs are Estimates.
+    """
     paper = published("van-hoeck-zones").set_index(["zone", "routes"])
     return _frame(
         {
-            key: _row(trial, "initial", trial.initial.cost) | _as_published(paper.loc[key])
+            key: _row(trial, "initial", trial.initial.cost, intervals)
+            | _as_published(paper.loc[key])
             for key, trial in trials.items()
         },
         "routes",
     )
 
 
-def sample_table(trials: Mapping[Key, Trial]) -> pd.DataFrame:
+def sample_table(trials: Mapping[Key, Trial], intervals: bool = False) -> pd.DataFrame:
     """The paper's Tables 2 and 3. Percentages are gaps to the optimum."""
     paper = published("van-hoeck-samples").set_index(["zone", "sample"])
     return _frame(
         {
-            key: _row(trial, "optimum", trial.exact.objective) | _as_published(paper.loc[key])
+            key: _row(trial, "optimum", trial.exact.objective, intervals)
+            | _as_published(paper.loc[key])
             for key, trial in trials.items()
             if trial.exact
         },
         "sample",
     )
+
+
+def control_table(trials: Mapping[Key, Trial], retimed: Mapping[Key, Trial]) -> pd.DataFrame:
+    """What the start and what rerouting are worth. `retimed` has each zone on its given routes."""
+    rows = {}
+    for (zone, routes), trial in trials.items():
+        control, timed = retimed[zone, 1], trial.timed
+        start = min(timed, trial.initial.cost)
+        row = rows[zone, routes] = {
+            "timing update alone": timed,
+            "after min-max too": trial.initial.cost,
+            "heuristic, from the better %": _change(trial.costs("heuristic"), start),
+        }
+        for method in "heuristic", "our search":
+            # No run of the control may look worse than the timing update, which it also has.
+            alone = estimate([min(plan.cost, timed) for plan in control.found_by(method)])
+            row[f"{method}, retiming alone"] = alone
+            row[f"{method}, routes too %"] = (trial.costs(method) - alone).scaled(100 / alone.mean)
+    return _frame(rows, "routes")
+
+
+def whole_zone(trial: Trial, effort: Effort, nodes: int) -> dict[str, Any]:
+    """The exact model on a zone, begun from the best plan that any method found."""
+    known = min([*trial.found_by("heuristic"), *trial.found_by("our search")], key=lambda p: p.cost)
+    report = solve_exactly(
+        PairCosts.build(trial.case),
+        solver=effort.solver,
+        budget=Budget(iterations=nodes),
+        customise=effort.customise,
+        begin=known,
+    ).report
+    best = float(np.fmin(report.objective, np.inf if effort.customise else known.cost))
+    return {
+        "status": report.status,
+        "best known": best,
+        "bound": report.bound,
+        "gap %": 100 * (1 - report.bound / best),
+    }
 
 
 def solver_table(trials: Mapping[Key, Trial]) -> pd.DataFrame:
@@ -193,16 +273,19 @@ def solver_table(trials: Mapping[Key, Trial]) -> pd.DataFrame:
 
 
 def delay_table(trials: Mapping[Key, Trial], runs: int, seed: int = 0) -> pd.DataFrame:
-    """Knock-on delay of each plan, on delays that are the same for all plans of a case."""
+    """Knock-on delay of each method's plans, on delays that are the same for all of a case."""
     rows = {}
     for (zone, _), trial in trials.items():
-        plans = trial.plans()
-        waits = {n: simulate(p, runs=runs, seed=seed).runs["knock_on"] for n, p in plans.items()}
-        for name, plan in plans.items():
+        plans = {name: [plan] for name, plan in trial.plans().items()}
+        for method in "heuristic", "our search":
+            plans[method] = [trial.case.with_plan(*plan[:2]) for plan in trial.found_by(method)]
+        given = simulate(trial.case, runs=runs, seed=seed).runs["knock_on"]
+        for name, found in plans.items():
+            waits = [simulate(plan, runs=runs, seed=seed).runs["knock_on"] for plan in found]
             rows[zone, name] = {
-                "cost": cost(plan),
-                "knock-on (min an hour)": estimate(waits[name] / 60),
-                "change %": paired_percent(waits[name], waits["given"]),
+                "cost": float(np.mean([cost(plan) for plan in found])),
+                "knock-on (min an hour)": over_seeds([estimate(each / 60) for each in waits]),
+                "change %": over_seeds([paired_percent(each, given) for each in waits]),
             }
     return _frame(rows, "plan")
 
@@ -217,11 +300,15 @@ def _each(
 
 
 def _begin(effort: Effort, case: StationCase) -> tuple[Plan, SolveReport]:
-    return initial_solution(PairCosts.build(case), solver=effort.solver, nodes=effort.nodes)
+    return initial_solution(
+        PairCosts.build(case), solver=effort.solver, nodes=effort.nodes, customise=effort.customise
+    )
 
 
 def _prove(effort: Effort, case: StationCase) -> SolveReport:
-    return solve_exactly(PairCosts.build(case), solver=effort.solver).report
+    return solve_exactly(
+        PairCosts.build(case), solver=effort.solver, customise=effort.customise
+    ).report
 
 
 def _run(effort: Effort, job: tuple[StationCase, Plan, float, int]) -> HeuristicRun:
@@ -237,21 +324,28 @@ def _run(effort: Effort, job: tuple[StationCase, Plan, float, int]) -> Heuristic
         good_enough=bound * (1 + 2e-6),
         # The solver's limit is in wall time, so under load it would cut a solve short.
         interrupt=False,
+        customise=effort.customise,
     )
     require_feasible(case.with_plan(found.best.start, found.best.route), "the heuristic failed")
     return found
 
 
-def _search(effort: Effort, case: StationCase) -> Plan:
+def _search(effort: Effort, case: StationCase, seed: int) -> Plan:
     budget = Budget(iterations=effort.moves_per_train * len(case.trains))
-    return search(PairCosts.build(case), budget, seed=effort.seed, step=PAPER_STEP).best
+    return search(PairCosts.build(case), budget, seed=seed, step=PAPER_STEP).best
 
 
-def _row(trial: Trial, name: str, base: float) -> dict[str, float]:
-    row = {name: base}
-    for label, value in ("best", trial.best), ("mean", trial.mean), ("our search", trial.ours.cost):
-        row |= {label: value, f"{label} %": 100 * (value / base - 1) if base else 0.0}
+def _row(trial: Trial, name: str, base: float, intervals: bool) -> dict[str, Any]:
+    row: dict[str, Any] = {name: base, "best": trial.best}
+    row["best %"] = _change(Estimate(trial.best, 0.0), base).mean
+    for label, method in ("mean", "heuristic"), ("our search", "our search"):
+        found = {label: trial.costs(method), f"{label} %": _change(trial.costs(method), base)}
+        row |= found if intervals else {key: each.mean for key, each in found.items()}
     return row
+
+
+def _change(cost: Estimate, base: float) -> Estimate:
+    return (cost - Estimate(base, 0.0)).scaled(100 / base if base else 0.0)
 
 
 def _as_published(row: pd.Series) -> dict[str, float]:

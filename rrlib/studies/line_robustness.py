@@ -8,6 +8,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
+from rrlib.arrays import Floats
 from rrlib.line.case import DISPATCHING, LineCase
 from rrlib.line.generate.plain_line import LineDesign, in_blocks, uniformly
 from rrlib.line.methods import analytical
@@ -16,6 +17,7 @@ from rrlib.line.simulation.incidents import Incident, every_departure, incident_
 from rrlib.line.simulation.monte_carlo import simulate
 from rrlib.progress import progress
 from rrlib.stats import Estimate, estimate, paired
+from rrlib.studies.starts import means as means
 
 HOUR = 3600.0
 DAY = 24 * HOUR
@@ -79,9 +81,41 @@ def by_incident_size(
     how: Rescheduling | None = None,
 ) -> pd.Series:
     """The mean overall delay when the same incidents take each of the sizes in turn."""
-    resized = [replace(incident, delay=size) for size in sizes for incident in incidents]
-    overall = assess(case, resized, how).overall_delay.to_numpy().reshape(len(sizes), -1)
+    overall = overall_delays(case, incidents, sizes, how)
     return pd.Series(map(estimate, overall), pd.Index(sizes, name="incident (s)"))
+
+
+def overall_delays(
+    case: LineCase,
+    incidents: Sequence[Incident],
+    sizes: Sequence[float],
+    how: Rescheduling | None = None,
+) -> Floats:
+    """A row for each size, and a column for each incident."""
+    resized = [replace(incident, delay=size) for size in sizes for incident in incidents]
+    return assess(case, resized, how).overall_delay.to_numpy().reshape(len(sizes), -1)
+
+
+def saved_by_supplements(
+    line: LineDesign,
+    trains: int,
+    buffer: float,
+    sizes: Sequence[float],
+    repeats: int,
+    seed: int,
+    shorten_waits: bool = False,
+) -> Estimate:
+    """The overall delay that supplements save on an incident in Figure 35, paired by incident."""
+    case, incidents = _six_hours(line, trains, buffer, repeats, seed)
+    ways = (Rescheduling(recovery=use, shorten_waits=shorten_waits) for use in (False, True))
+    return paired(*(overall_delays(case, incidents, sizes, how).mean(axis=0) for how in ways))
+
+
+def _six_hours(
+    line: LineDesign, trains: int, buffer: float, repeats: int, seed: int
+) -> tuple[LineCase, list[Incident]]:
+    case = uniformly(line, "FS", trains, 6 * HOUR, buffer)
+    return case, sample_incidents(case, 12, repeats, seed=seed, horizon=(0, 6 * HOUR))
 
 
 def by_supplement_place(
@@ -110,8 +144,7 @@ def by_load(
     """Figure 35: six hours of so many mixed trains, with and without the use of supplements."""
     columns = {}
     for load, trains in loads.items():
-        case = uniformly(line, "FS", trains, 6 * HOUR, buffer)
-        incidents = sample_incidents(case, 12, repeats, seed=seed, horizon=(0, 6 * HOUR))
+        case, incidents = _six_hours(line, trains, buffer, repeats, seed)
         for label, recovery in (("no supplements", False), ("supplements", True)):
             how = Rescheduling(recovery=recovery, shorten_waits=shorten_waits)
             columns[f"{load}, {label}"] = by_incident_size(case, incidents, sizes, how)
@@ -211,8 +244,3 @@ def by_dispatching(case: LineCase, runs: int, seed: int) -> pd.DataFrame:
         for rule, result in results.items()
     }
     return pd.DataFrame(lines).T.rename_axis("dispatching")
-
-
-def means(table: pd.DataFrame) -> pd.DataFrame:
-    """A table of estimates as plain numbers."""
-    return table.map(lambda cell: cell.mean)

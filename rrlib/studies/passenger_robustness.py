@@ -1,24 +1,27 @@
 """The experiment of Burggraeve et al. on any station case: optimise, then compare."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from rrlib.budget import Budget
 from rrlib.delays import DelayLaw
+from rrlib.outcomes import Customise
 from rrlib.parallel import in_processes
 from rrlib.station.case import StationCase
+from rrlib.station.costs.pairs import PAPER_STEP, PairCosts
 from rrlib.station.feasibility import require_feasible
 from rrlib.station.methods.spreading import ROUNDS, Spreading, spread
 from rrlib.station.search.annealing import compile_kernels
-from rrlib.station.search.passenger_time import minimise_passenger_time
+from rrlib.station.search.passenger_time import PassengerResult, minimise_passenger_time
 from rrlib.station.simulation.monte_carlo import DELAY_WEIGHT, simulate
 from rrlib.station.simulation.scenarios import Scenarios
-from rrlib.stats import Estimate, estimate, paired_percent
-from rrlib.studies.record import published
+from rrlib.stats import Estimate, all_of, estimate, over_seeds, paired_percent
+from rrlib.studies.record import Claim, published
 
 REFERENCE, OURS = "Reference", "Passenger time (ours)"
 SIX = ("Unweighted", "P", "D", "PD", "P then D", "D then P")
@@ -27,14 +30,21 @@ COLUMNS = {
     2: (REFERENCE, "Unweighted", "PD", "P then D", "D then P", OURS),
 }
 
+OBJECTIVES = {
+    "Unweighted": "reciprocal",
+    "P": "passengers",
+    "D": "delays",
+    "PD": "passengers-delays",
+    "P then D": "delays",
+    "D then P": "passengers",
+}
+"""What the last stage of each plan minimises."""
+
+NUDGE = 30.0
+"""The most seconds by which a further start moves a train before the method begins."""
+
 # Each chain is one job, in which a plan goes on from the plan before it. The longest come first.
-_CHAINS = (
-    {"P": "passengers", "P then D": "delays"},
-    {"D": "delays", "D then P": "passengers"},
-    {OURS: "passenger-time"},
-    {"PD": "passengers-delays"},
-    {"Unweighted": "reciprocal"},
-)
+_CHAINS = ("P", "P then D"), ("D", "D then P"), (OURS,), ("PD",), ("Unweighted",)
 
 
 class _Row(NamedTuple):
@@ -88,10 +98,22 @@ def optimise_all(
     seed: int = 0,
     solver: str = "highs",
     delay_weight: float = DELAY_WEIGHT,
+    customise: Customise | None = None,
+    nudge: bool = False,
 ) -> Optimised:
-    """Run the paper's method for at most `rounds` under each objective, and ours for `moves`."""
+    """Run the paper's method for at most `rounds` under each objective, and ours for `moves`.
+
+    The weighted objectives draw no random numbers, so another `seed` would find their plans again.
+    With `nudge`, all six begin from one slightly shaken plan. `customise` changes each routing ILP.
+    """
     compile_kernels()  # here once, not in every worker
-    job = partial(_run_chain, case, rounds, moves, max_shift, seed, solver, delay_weight)
+    begin = nudged(case, max_shift, seed) if nudge else case
+    shared: dict[str, Any] = {"max_shift": max_shift, "seed": seed}
+    paper = partial(spread, case, solver=solver, customise=customise, **shared)
+    ours = partial(
+        minimise_passenger_time, case, iterations=moves, delay_weight=delay_weight, **shared
+    )
+    job = partial(_run_chain, paper, ours, begin, rounds)
     found = {
         name: plan for chain in in_processes(job, _CHAINS, "Optimising") for name, plan in chain
     }
@@ -104,32 +126,38 @@ def optimise_all(
     )
 
 
+def nudged(case: StationCase, max_shift: float | None, seed: int) -> StationCase:
+    """In random order, each train moves by up to `NUDGE` seconds, where it meets no conflict."""
+    rng, start = np.random.default_rng([seed, 2]), case.start.copy()
+    costs = PairCosts.build(case, max_shift=max_shift)
+    for train in rng.permutation(len(start)):
+        tried = start[train] + np.arange(-NUDGE, NUDGE + 1, PAPER_STEP)
+        free = np.isfinite(costs.train_costs(train, start, case.route, tried, keep_route=True)[0])
+        if free.any():
+            start[train] = rng.choice(tried[free])
+    return case.with_plan(start, case.route)
+
+
 def _run_chain(
-    case: StationCase,
+    paper: Callable[..., Spreading],
+    ours: Callable[[], PassengerResult],
+    begin: StationCase,
     rounds: int,
-    moves: int | None,
-    max_shift: float | None,
-    seed: int,
-    solver: str,
-    delay_weight: float,
-    chain: Mapping[str, str],
+    chain: Sequence[str],
 ) -> Sequence[tuple[str, Spreading | StationCase]]:
     if OURS in chain:
-        ours = minimise_passenger_time(
-            case, max_shift=max_shift, iterations=moves, seed=seed, delay_weight=delay_weight
-        )
-        return [(OURS, require_feasible(ours.case, "minimising passenger time left conflicts"))]
-    run = partial(spread, case, max_shift=max_shift, seed=seed, solver=solver)
-    done: list[tuple[str, Spreading]] = []
-    for name, objective in chain.items():
-        begin = done[-1][1].case if done else case
-        done.append((name, run(objective, budget=Budget(iterations=rounds), begin=begin)))
+        return [(OURS, require_feasible(ours().case, "minimising passenger time left conflicts"))]
+    done = []
+    for name in chain:
+        found = paper(OBJECTIVES[name], budget=Budget(iterations=rounds), begin=begin)
+        done.append((name, found))
+        begin = found.case
     return done
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """Each plan's totals in each run. Run i of every plan met the same delays."""
+    """Each plan's totals in independent rows: runs, starts or cases. Row i met the same delays."""
 
     runs: dict[str, pd.DataFrame]
 
@@ -160,19 +188,22 @@ class Comparison:
         table = pd.DataFrame(list(rows.values()), index, plans, dtype=object)
         return table if with_published else table.droplevel("source")
 
+    def claim(self, text: str, *pairs: tuple[str, str], measure: str = "passenger_time") -> Claim:
+        """That in each pair the first plan has less of the measure than the second."""
+        found = {pair: self.gain(*pair, measure) for pair in pairs}
+        evidence = "; ".join(f"{a} over {b}: {gain:+.2f}%" for (a, b), gain in found.items())
+        return Claim(text, all_of(gain.above() for gain in found.values()), f"{evidence}.")
+
     def claims(self) -> Iterator[tuple[str, bool, str]]:
-        """The paper's findings, and ours, as (claim, holds, evidence).
+        """The paper's findings and one of ours, with "cannot tell" counted as not holding."""
+        text = (
+            "Ours: minimising passenger time itself beats the best of the paper's six objectives."
+        )
+        for claim in *self.paper_claims(), self.claim(text, (OURS, self.ranking()[0])):
+            yield claim.text, bool(claim.holds), claim.evidence
 
-        A gain counts only if its whole 95% interval is above 0.
-        """
-
-        def gains(
-            text: str, *pairs: tuple[str, str], measure: str = "passenger_time"
-        ) -> tuple[str, bool, str]:
-            found = {pair: self.gain(*pair, measure) for pair in pairs}
-            evidence = "; ".join(f"{a} over {b}: {gain:+.2f}%" for (a, b), gain in found.items())
-            return text, all(gain.low > 0 for gain in found.values()), evidence
-
+    def paper_claims(self) -> Iterator[Claim]:
+        gains = self.claim
         plain, staged = "Unweighted", [(s, one) for s in SIX[4:] for one in ("P", "D")]
         yield gains("Spreading trains improves passenger robustness.", (plain, REFERENCE))
         yield gains(
@@ -200,10 +231,23 @@ class Comparison:
             *((name, "PD") for name in SIX[4:]),
             measure="knock_on",
         )
-        yield gains(
-            "Ours: minimising passenger time itself beats the best of the paper's six objectives.",
-            (OURS, self.ranking()[0]),
-        )
+
+
+@dataclass(frozen=True)
+class OverStarts(Comparison):
+    """The plans of several starts, all judged on the same delays."""
+
+    starts: Sequence[Comparison]
+
+    @classmethod
+    def of(cls, starts: Sequence[Comparison]) -> "OverStarts":
+        return cls(starts[0].runs, starts)
+
+    def mean(self, plan: str, measure: str = "passenger_time") -> Estimate:
+        return over_seeds([start.mean(plan, measure) for start in self.starts])
+
+    def gain(self, plan: str, over: str = REFERENCE, measure: str = "passenger_time") -> Estimate:
+        return over_seeds([start.gain(plan, over, measure) for start in self.starts])
 
 
 def compare(

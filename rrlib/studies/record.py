@@ -4,9 +4,9 @@ import io
 import json
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -20,7 +20,7 @@ from rrlib.files import atomic_file, write_text
 from rrlib.formats.tables.markup import html_table, latex_table, markdown_table
 from rrlib.formats.tables.writing import write_csv
 from rrlib.home import data_path
-from rrlib.stats import Estimate
+from rrlib.stats import Estimate, Verdict
 
 RECORD_FILE = "record.json"
 RECORD_FORMAT = 1
@@ -30,6 +30,13 @@ _CASE_LABELS = {
     "paper": "The paper's case.",
     "real": "Real data.",
 }
+VERDICTS = {True: "holds", False: "does not hold", None: "cannot tell"}
+
+
+class Claim(NamedTuple):
+    text: str
+    holds: Verdict
+    evidence: str
 
 
 def published(name: str) -> pd.DataFrame:
@@ -38,10 +45,13 @@ def published(name: str) -> pd.DataFrame:
 
 
 class Record:
-    """Shows tables, figures and claims, and writes them to the folder `out` unless it is empty."""
+    """Shows tables, figures and claims, and writes them to the folder `out` unless it is empty.
 
-    def __init__(self, out: str = "") -> None:
-        self._folder = Path(out) if out else None
+    `case` is for the tables that name none.
+    """
+
+    def __init__(self, out: str = "", case: str = "") -> None:
+        self._folder, self._case = Path(out) if out else None, case
         self._items: dict[tuple[str, str], dict[str, Any]] = {}
         self._metrics: dict[str, Any] = {}
 
@@ -51,7 +61,7 @@ class Record:
         frame: pd.DataFrame,
         caption: str,
         *,
-        case: str,
+        case: str = "",
         decimals: int | Mapping[str, int] = 2,
     ) -> None:
         """Show a table and write it as CSV, Markdown and LaTeX.
@@ -60,6 +70,7 @@ class Record:
         Estimate, which CSV gives as two columns. `decimals` is for all columns, or by column.
         An index that is not a plain count becomes the first columns.
         """
+        case = case or self._case
         if case not in _CASE_LABELS:
             raise InputError(unknown("case", case, _CASE_LABELS))
         caption = f"{caption} {_CASE_LABELS[case]}"
@@ -72,7 +83,9 @@ class Record:
         headings, rows = list(columns), [list(row) for row in zip(*texts, strict=True)]
         markdown = markdown_table(headings, rows, caption)
         plain = f"{caption}\n{pd.DataFrame(rows, columns=headings).to_string(index=False)}"
-        display({"text/html": html_table(headings, rows, caption), "text/plain": plain}, raw=True)
+        _show(
+            "table", name, {"text/html": html_table(headings, rows, caption), "text/plain": plain}
+        )
         if self._folder:
             write_csv(self._file(name, "csv"), _for_csv(columns, places))
             write_text(self._file(name, "md"), markdown)
@@ -88,17 +101,27 @@ class Record:
             picture, format="png", dpi=100, bbox_inches="tight", metadata={"Software": None}
         )
         plt.close(figure)
-        display({"image/png": picture.getvalue(), "text/plain": f"Figure: {caption}"}, raw=True)
+        _show("figure", name, {"image/png": picture.getvalue(), "text/plain": f"Figure: {caption}"})
         print(caption)
         if self._folder:
             with atomic_file(self._file(name, "png")) as draft:
                 draft.write_bytes(picture.getvalue())
         self._add("figure", name, caption=caption)
 
-    def claim(self, text: str, holds: bool | np.bool_, evidence: str) -> None:
-        """Note whether a claim holds here. Both `holds` and `evidence` come from the results."""
-        print(f"{'Holds' if holds else 'Does not hold'}: {text}\n    {evidence}")
-        self._add("claim", text, holds=bool(holds), evidence=evidence)
+    def claim(
+        self, text: str, holds: Verdict | np.bool_, evidence: str, *, ours: bool = False
+    ) -> None:
+        """Note whether a claim holds here, or with None that the results cannot tell.
+
+        Both `holds` and `evidence` come from the results. A claim is its paper's unless `ours`.
+        """
+        verdict = None if holds is None else bool(holds)
+        print(f"{VERDICTS[verdict].capitalize()}{' (our claim)' * ours}: {text}\n    {evidence}")
+        self._add("claim", text, holds=verdict, evidence=evidence, ours=ours)
+
+    def claims(self, claims: Iterable[Claim], *, ours: bool = False) -> None:
+        for claim in claims:
+            self.claim(*claim, ours=ours)
 
     def metrics(self, **numbers: float | Estimate) -> None:
         """Note headline numbers: this run's columns in a sweep's table."""
@@ -127,6 +150,11 @@ class Record:
             write_text(self._folder / RECORD_FILE, json.dumps(content, ensure_ascii=False) + "\n")
 
 
+def _show(kind: str, name: str, forms: dict[str, Any]) -> None:
+    # By this mark the report finds the heading under which the exhibit stands.
+    display(forms, raw=True, metadata={"rrlib": {"exhibit": f"{kind} {name}"}})
+
+
 def _columns(frame: pd.DataFrame) -> dict[str, list[Any]]:
     def heading(label: Any) -> str:
         parts = label if isinstance(label, tuple) else (label,)
@@ -146,7 +174,8 @@ def _columns(frame: pd.DataFrame) -> dict[str, list[Any]]:
 
 def _text(cell: Any, places: int) -> str:
     if isinstance(cell, Estimate):
-        return f"{_text(cell.mean, places)} ± {_text(cell.half_width, places)}"
+        width = "?" if cell.half_width == math.inf else _text(cell.half_width, places)
+        return f"{_text(cell.mean, places)} ± {width}"
     if pd.api.types.is_scalar(cell) and pd.isna(cell):
         return ""
     if isinstance(cell, bool | np.bool_):

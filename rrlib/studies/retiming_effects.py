@@ -15,17 +15,22 @@ from rrlib.line.methods.retiming import Retimer, Retiming
 from rrlib.line.models.events import Events
 from rrlib.line.search.even_supplements import spread_evenly
 from rrlib.line.simulation.tradeoff import Days, Tradeoff
-from rrlib.stats import Estimate, paired_percent
-from rrlib.studies.record import published
+from rrlib.stats import all_of, paired, paired_percent
+from rrlib.studies.record import Claim, published
+from rrlib.studies.starts import as_estimate, means as means
 
 
 def changes(new: LineCase, old: LineCase, fresh: Days, tradeoff: Tradeoff) -> dict[str, Any]:
-    """In percent of the old value. The socio-economic cost is the tradeoff's objective."""
+    """In percent of the old value, and punctuality in points too.
+
+    The socio-economic cost is the tradeoff's objective.
+    """
     after, before = fresh.score(new, tradeoff), fresh.score(old, tradeoff)
     return {
         "travel time (%)": 100 * (after.travel_time / before.travel_time - 1),
         "delay (%)": paired_percent(after.delay, before.delay),
         "punctuality (%)": paired_percent(after.punctuality, before.punctuality),
+        "punctuality (points)": paired(after.punctuality, before.punctuality).scaled(100),
         "socio-economic cost (%)": paired_percent(after.objective, before.objective),
     }
 
@@ -45,12 +50,40 @@ def even_twin(retimer: Retimer, case: LineCase) -> LineCase:
     return spread_evenly(retimer, retimer.tradeoff.travel_time(case))
 
 
+def in_points(table: pd.DataFrame) -> pd.DataFrame:
+    """A table of `changes` without the relative change in punctuality."""
+    return table.drop(columns="punctuality (%)")
+
+
+def thesis_ranges(paper: str) -> dict[str, tuple[float, float]]:
+    """The least and greatest change that the thesis gives, by the column of `changes`."""
+    ranges = published("hogdahl-ranges").query("paper == @paper")
+    return {
+        f"{row.measure} ({'points' if row.measure == 'punctuality' else '%'})": (row.low, row.high)
+        for row in ranges.itertuples()
+    }
+
+
 def beside_thesis(ours: pd.DataFrame, paper: str) -> pd.DataFrame:
     """A table of `changes`, with a last row for the ranges that the thesis gives."""
-    ranges = published("hogdahl-ranges").query("paper == @paper")
-    printed = {f"{r.measure} (%)": f"{r.low} to {r.high}" for r in ranges.itertuples()}
+    printed = {column: f"{low} to {high}" for column, (low, high) in thesis_ranges(paper).items()}
     table = pd.concat([ours, pd.DataFrame(printed, index=[f"published: Paper {paper}"])])
     return table.rename_axis(ours.index.name)
+
+
+def range_claims(changed: pd.DataFrame, paper: str, scope: str) -> Iterator[Claim]:
+    """For each range of the thesis, whether every row of a table of `changes` lies in it."""
+    for column, (low, high) in thesis_ranges(paper).items():
+        measure, unit = column.removesuffix(")").split(" (")
+        unit = unit.replace("points", " points")
+        found = changed[column].map(as_estimate).to_dict()
+        yield Claim(
+            f"{measure.capitalize()} changes by {low:+} to {high:+}{unit} {scope}.".replace(
+                "+0", "0"
+            ),
+            all_of(each.within(low, high) for each in found.values()),
+            "; ".join(f"{row}: {each:+.1f}" for row, each in found.items()) + f"{unit}.",
+        )
 
 
 def frame(rows: Mapping[Any, Mapping[str, Any]], label: str) -> pd.DataFrame:
@@ -146,8 +179,3 @@ def under_misjudged_delays(
             row[f"{name}: cost (%)"] = paired_percent(after.objective, before.objective)
             row[f"{name}: gain kept (%)"] = 100 * gain / expected if expected > 0 else np.nan
     return frame(rows, "true delays")
-
-
-def means(column: pd.Series) -> pd.Series:
-    """The means of a column of estimates."""
-    return column.map(lambda cell: cell.mean if isinstance(cell, Estimate) else cell).astype(float)

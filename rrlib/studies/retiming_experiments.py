@@ -21,8 +21,9 @@ from rrlib.line.models.propagated_prediction import Recovery
 from rrlib.line.search.even_supplements import spread_evenly
 from rrlib.line.simulation.tradeoff import Days
 from rrlib.progress import progress
-from rrlib.stats import Estimate, paired_percent
+from rrlib.stats import Estimate, paired, paired_percent
 from rrlib.studies.retiming_effects import changes, even_twin, frame, levels
+from rrlib.studies.starts import seeds_of
 
 _DELAY_FIRST = 0.05
 """The α with which delay is minimised under a limit on travel time."""
@@ -36,6 +37,17 @@ def line_to_study(
     if not isinstance(case, LineCase):
         raise InputError(f"this study needs a line case, not a {case.kind} case", folder)
     return replace(case, dispatching=dispatching), "real" if folder else "generated"
+
+
+def repeated(
+    retimer: Retimer, runs: int, seed: int, starts: int
+) -> list[tuple[Retimer, Days, int]]:
+    """For each start: the retimer on days of its own, fresh days to judge on, and its seed."""
+    case = retimer.original
+    return [
+        (replace(retimer, days=Days(case, runs, own)), Days(case, runs, own, fresh=True), own)
+        for own in seeds_of(seed, starts)
+    ]
 
 
 def formula_check(retimer: Retimer, betas: Sequence[float], threshold: float) -> pd.DataFrame:
@@ -59,12 +71,14 @@ def pareto_front(
     retimer: Retimer, dependency: Dependency, alphas: Sequence[float], fresh: Days
 ) -> pd.DataFrame:
     """Model 1 for each α, and the even baseline with the same travel time."""
-    rows = {}
+    rows: dict[float, dict[str, Any]] = {}
+    punctual = []
     for alpha in progress(sorted(alphas, reverse=True), "Pareto front"):
         tradeoff = replace(retimer.tradeoff, alpha=alpha)
         result = replace(retimer, tradeoff=tradeoff).fixed_order(dependency)
         even = even_twin(retimer, result.case)
         delay, even_delay = (fresh.score(case, tradeoff).delay for case in (result.case, even))
+        punctual.append(100 * fresh.score(result.case, tradeoff).punctuality)
         weights = np.array([train.weight for train in result.case.trains])
         rows[alpha] = {
             **levels(result.case, fresh, tradeoff),
@@ -72,6 +86,9 @@ def pareto_front(
             "even: delay (s)": even_delay.mean(),
             "even: punctual (%)": levels(even, fresh, tradeoff)["punctual (%)"],
             "delay against even (%)": paired_percent(delay, even_delay),
+            "punctual, over the row above (points)": paired(punctual[-1], punctual[-2])
+            if rows
+            else np.nan,
         }
     return frame(rows, "alpha")
 

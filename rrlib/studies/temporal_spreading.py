@@ -8,18 +8,18 @@ from typing import Any
 import pandas as pd
 
 from rrlib.errors import InputError, unknown
-from rrlib.outcomes import Improvement
+from rrlib.outcomes import Customise, Improvement, refuse_customising
 from rrlib.periodic.case import PeriodicCase
 from rrlib.periodic.costs.alternatives import Group, find_alternatives, merged
 from rrlib.periodic.costs.objective import Objective
 from rrlib.periodic.costs.passenger_time import PassengerModel
 from rrlib.periodic.costs.waiting import linearised_waiting_time, waiting_time
 from rrlib.periodic.improvement import improve
+from rrlib.periodic.methods.retiming import solve_retiming
 from rrlib.periodic.models.formulation import FASTEST, Formulation
-from rrlib.periodic.models.retiming import build_model, times_of
+from rrlib.periodic.models.retiming import times_of
 from rrlib.periodic.simulation.monte_carlo import simulate
 from rrlib.progress import progress
-from rrlib.solver import solve
 from rrlib.stats import paired_percent
 
 VARIANTS = {
@@ -63,6 +63,8 @@ def solve_variants(
     **milp_options: Any,
 ) -> dict[str, Improvement[PeriodicCase]]:
     """The same search for each variant. For those in `by_milp`, the MILP goes on from it."""
+    if not by_milp:
+        refuse_customising(milp_options.get("customise"), "search", ["a variant in by_milp"])
     results = {}
     for name in progress(names, "Variants"):
         options = {"method": "milp-cycles", **milp_options} if name in by_milp else {}
@@ -165,13 +167,18 @@ def linearisation_error(plans: Plans, segments: Sequence[int]) -> pd.DataFrame:
 
 
 def solve_once(
-    case: PeriodicCase, formulation: Formulation, solver: str = "highs", **limits: Any
+    case: PeriodicCase,
+    formulation: Formulation,
+    solver: str = "highs",
+    customise: Customise | None = None,
+    **limits: Any,
 ) -> dict[str, Any]:
     """One MILP from the case's own timetable and flows: its size, its outcome, the exact cost."""
     objective = Objective(case)
     flows = objective.model.reflow(case.times)
-    model = build_model(objective, flows, case.times, formulation)
-    report = solve(model, solver, warm_start=True, **limits)
+    model, report = solve_retiming(
+        objective, flows, case.times, formulation, solver, customise, **limits
+    )
     return {
         "variables": model.nvariables(),
         "constraints": model.nconstraints(),
@@ -183,11 +190,15 @@ def solve_once(
 
 
 def compare_formulations(
-    case: PeriodicCase, formulations: Mapping[str, Formulation], nodes: int, solver: str = "highs"
+    case: PeriodicCase,
+    formulations: Mapping[str, Formulation],
+    nodes: int,
+    solver: str = "highs",
+    customise: Customise | None = None,
 ) -> pd.DataFrame:
     """`solve_once` for each, with the same limit on branch-and-bound nodes."""
     rows = {
-        name: solve_once(case, formulations[name], solver, nodes=nodes)
+        name: solve_once(case, formulations[name], solver, customise, nodes=nodes)
         for name in progress(formulations, "Formulations")
     }
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("formulation")

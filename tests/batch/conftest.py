@@ -63,6 +63,21 @@ def project(tmp_path, monkeypatch):
 
 
 @pytest.fixture
+def own_notebook(tmp_path):
+    """A notebook elsewhere, which imports a module beside it, which imports another."""
+    folder = tmp_path / "someone's study"
+    (folder / "parts").mkdir(parents=True)
+    (folder / "mine.py").write_text("from parts.base import BASE\nVALUE = BASE + 1")
+    (folder / "parts" / "base.py").write_text("BASE = 10")
+    work = """import json, pathlib, mine
+record = {"format": 1, "items": [], "metrics": {"value": mine.VALUE + seed}}
+pathlib.Path(out, "record.json").write_text(json.dumps(record))"""
+    parameters = new_code_cell('seed = 0\nout = ""', metadata={"tags": ["parameters"]})
+    nbformat.write(new_notebook(cells=[parameters, new_code_cell(work)]), folder / "own.ipynb")
+    return folder / "own.ipynb"
+
+
+@pytest.fixture
 def wait_for():
     def wait(condition):
         deadline = time.monotonic() + 180

@@ -135,3 +135,19 @@ def test_a_killed_batch_resumes(project, command, wait_for):
     code, answer = command(*words)
     assert (code, answer["up_to_date"], answer["ran"]) == (0, ["first"], ["second"])
     assert not list((project / "reports/quick").glob(".*"))
+
+
+def test_a_module_beside_a_notebook_is_found_hashed_and_watched(project, command, own_notebook):
+    def reproduce():
+        code, result = command("reproduce", own_notebook, "--out", "o")
+        record = json.loads((project / "o/own/record.json").read_text())
+        return code, result["ran"], record["metrics"]["value"]
+
+    (project / "mine.py").write_text("VALUE = -1")  # in the working folder, so not the one meant
+    assert reproduce() == (0, ["own"], 11)
+    (own_notebook.parent / "unrelated.py").write_text("VALUE = 5")
+    assert reproduce() == (0, [], 11)
+    (own_notebook.parent / "parts" / "base.py").write_text("BASE = 20")
+    assert reproduce() == (0, ["own"], 21)
+    manifest = json.loads((project / "o/manifest.json").read_text())
+    assert list(manifest["runs"]["own"]["sha256"]["own_modules"]) == ["mine.py", "parts/base.py"]

@@ -1,5 +1,6 @@
 import csv
 import json
+import os
 import random
 import subprocess
 import sys
@@ -51,10 +52,15 @@ def test_a_bad_grid_is_refused_before_anything_runs(project, command, grid, mess
 
 
 def test_a_cluster_gives_the_same_numbers_though_a_worker_dies(
-    project, command, tmp_path, wait_for
+    project, command, tmp_path, wait_for, own_notebook
 ):
     """The workers live in folders of their own, where the client's paths lead nowhere."""
     pytest.importorskip("distributed")
+
+    # On the workers, papermill claims another version.
+    elsewhere = tmp_path / "site" / "papermill-99.0.dist-info"
+    elsewhere.mkdir(parents=True)
+    (elsewhere / "METADATA").write_text("Name: papermill\nVersion: 99.0\n")
 
     def start(module, folder, *words):
         (tmp_path / folder).mkdir()
@@ -67,7 +73,9 @@ def test_a_cluster_gives_the_same_numbers_though_a_worker_dies(
             *words,
         ]
         process = subprocess.Popen(
-            [sys.executable, "-m", f"distributed.cli.{module}", *words], cwd=tmp_path / folder
+            [sys.executable, "-m", f"distributed.cli.{module}", *words],
+            cwd=tmp_path / folder,
+            env={**os.environ, "PYTHONPATH": str(elsewhere.parent)},
         )
         stack.enter_context(process)
         stack.callback(process.kill)
@@ -90,6 +98,15 @@ def test_a_cluster_gives_the_same_numbers_though_a_worker_dies(
         doomed.kill()
         (tmp_path / "b/gate").touch()
         assert pending.result(timeout=300)[0] == 0
+
+        (own_notebook.parent / "mine.py").write_text("VALUE = 'someone' not in __file__")
+        Path("seeds.yaml").write_text("seed: [4]")
+        own = "sweep", own_notebook, "--grid", "seeds.yaml", "--out", "own", "--scheduler", address
+        [name] = command(*own)[1]["ran"]
+        assert float(table("own")[0]["value"]) == 4 + 1  # from the copy that travelled
+        stamp = json.loads(Path("own", "runs", name, "run.json").read_text())
+        assert stamp["versions"]["papermill"] == "99.0"
+        assert command(*own)[1]["up_to_date"] == [name]
     assert len((tmp_path / "b/log").read_text().splitlines()) == 3
     assert not Path("log").exists()
 

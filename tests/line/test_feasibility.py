@@ -2,8 +2,7 @@ from dataclasses import replace
 from itertools import permutations
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from rrlib.errors import InputError
 from rrlib.line.case import Call, LineCase, Station, Train

@@ -2,6 +2,7 @@ import json
 
 import pandas as pd
 
+from rrlib.batch.report import write_report
 from rrlib.stats import Estimate
 from rrlib.studies.record import Record
 
@@ -39,3 +40,23 @@ def test_without_a_folder_nothing_is_written(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Record("").table("t", pd.DataFrame({"a": [1]}), "A table.", case="real")
     assert not list(tmp_path.iterdir())
+
+
+def test_the_report_keeps_three_verdicts_and_two_authors_apart(tmp_path):
+    record = Record(str(tmp_path / "study"), case="generated")
+    record.table("aside", pd.DataFrame({"a": [1]}), "An aside.")
+    record.table("table-1", pd.DataFrame({"a": [1]}), "The table.")
+    record.claim("Mine.", False, "no", ours=True)
+    record.claim("Theirs.", None, "wide")
+    about = {"citation": "A <paper>.", "terms": [["P", "Passengers."]], "main": ["table-1"]}
+    run = {key: {} for key in ("versions", "parameters", "inputs", "data", "cells", "code")}
+    run |= {"group": "papers", "title": "T", "profile": "quick", "seconds": 1, "about": about}
+    (tmp_path / "study" / "run.json").write_text(
+        json.dumps(run | {"headings": {"table aside": "More"}})
+    )
+    page = write_report(tmp_path, {}).read_text(encoding="utf-8").partition("<section")[2]
+    order = [
+        *("A &lt;paper&gt;.", "Passengers.", 'id="study-table-1"', "The paper&#39;s claims"),
+        *("Theirs.", "cannot tell", "Our claims", "Mine.", "does not hold", "More", "An aside."),
+    ]
+    assert sorted(order, key=page.index) == order

@@ -11,8 +11,7 @@ from rrlib.line.methods.retiming import Retimer
 from rrlib.line.models.empirical_prediction import Dependency
 from rrlib.line.simulation.monte_carlo import draw_delays
 from rrlib.line.simulation.tradeoff import Days, Tradeoff
-from rrlib.studies import retiming_effects as effects
-from rrlib.studies import retiming_experiments as experiments
+from rrlib.studies import retiming_effects as effects, retiming_experiments as experiments
 from tests.line.random_lines import stations, train
 
 

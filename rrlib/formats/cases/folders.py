@@ -13,6 +13,11 @@ from rrlib.files import PathLike, atomic_folder, refuse_overwriting, write_text
 from rrlib.formats.tables.archives import list_files
 from rrlib.formats.tables.documents import read_settings
 from rrlib.formats.tables.reader import find_table
+from rrlib.line.case import LineCase
+from rrlib.periodic.case import PeriodicCase
+from rrlib.station.case import StationCase
+
+Case = StationCase | LineCase | PeriodicCase
 
 FORMAT = 1
 KINDS = ("station", "line", "periodic")
@@ -21,7 +26,7 @@ KINDS = ("station", "line", "periodic")
 _TELLING_TABLES = {"periodic": "Activities", "station": "blocks", "line": "stations"}
 
 
-def read_case(folder: PathLike) -> Any:
+def read_case(folder: PathLike) -> Case:
     """Read and validate the case in `folder`: a StationCase, LineCase or PeriodicCase."""
     path = Path(folder)
     if not path.is_dir():
@@ -41,7 +46,7 @@ def read_case(folder: PathLike) -> Any:
     return _format_module(kind).read(path, settings)
 
 
-def write_case(case: Any, folder: PathLike, *, overwrite: bool = False) -> None:
+def write_case(case: Case, folder: PathLike, *, overwrite: bool = False) -> None:
     """Write `case` as a folder, whole or not at all.
 
     With `overwrite`, a case that is there is replaced, and other files beside it are kept.

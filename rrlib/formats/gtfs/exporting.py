@@ -11,6 +11,7 @@ import numpy as np
 
 from rrlib.errors import InputError, unknown
 from rrlib.files import PathLike, refuse_overwriting
+from rrlib.formats.cases.folders import Case
 from rrlib.formats.gtfs.calendar import as_date
 from rrlib.formats.gtfs.feed import AGENCY_COLUMNS, EXPORT_VERSION, feed_root, is_export
 from rrlib.formats.gtfs.merging import merge_into
@@ -29,7 +30,7 @@ _OPEN_SEA = 10.0, -30.0
 
 
 def export_gtfs(
-    case: LineCase,
+    case: Case,
     out: PathLike,
     *,
     date: str | dt.date | None = None,

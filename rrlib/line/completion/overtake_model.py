@@ -8,6 +8,9 @@ For two trains u and v that can come close on a section s, with t their times at
 and likewise with u and v exchanged where u is not ahead. `apart` puts them on separate running
 tracks. Where `ahead` changes from one section to the next, one overtakes the other at the station
 between, and only then may the overtaken train arrive before its published departure.
+
+Many placings cost the same. A tie-break makes one of them the optimum, and the model is kept small
+enough to prove it, so that the case does not depend on the solver's version or path.
 """
 
 from collections import defaultdict
@@ -18,7 +21,7 @@ import pyomo.environ as pyo
 
 from rrlib.line.completion.passing_times import Times
 from rrlib.line.completion.placing import Placing, lag, lead
-from rrlib.solver import solve
+from rrlib.solver import BRANCH_AT_ONCE, solve, tie_breakers
 
 # Prices, in seconds of running time moved from the estimate. They rank the assumptions.
 _TIGHT_SECOND = 1.5
@@ -29,15 +32,7 @@ _APART, _NEW_RUNNING_TRACK = 300.0, 20_000.0
 
 _BUFFER = 60.0  # wished for beyond the headway, so that placing does not make up fragility
 _MEETINGS_AT_MOST = 60
-_NODES = 50
-# On models this small, HiGHS's restarts and sub-models take longer than its search.
-_OPTIONS = {
-    "mip_allow_restart": False,
-    "mip_heuristic_run_rins": False,
-    "mip_heuristic_run_rens": False,
-    "mip_heuristic_run_root_reduced_cost": False,
-    "mip_pscost_minreliable": 0,
-}
+_TIE_BREAK = 1e-4
 
 Meeting = tuple[int, int, int]  # two trains, and a section or station
 
@@ -59,8 +54,12 @@ def settle(placing: Placing, free: list[int]) -> list[int]:
     cost += _add_headways(model, placing, close, ((departure, 0), (arrival, 1)))
     cost += _add_overtakes(model, placing, orders, arrival, departure)
     model.cost = pyo.Objective(expr=cost)
+    priced = model.slower, model.faster, model.tight, model.ahead, model.apart, model.overtaken
+    choices = [variable for component in priced for variable in component.values()]
+    trifles = (_TIE_BREAK * tie_breakers(len(choices))).tolist()
+    tie_break = pyo.quicksum(trifle * v for trifle, v in zip(trifles, choices, strict=True))
     # Without a solution the times stay, and the conflict gets a track of its own.
-    if not solve(model, nodes=_NODES, gap=1e-3, options=_OPTIONS).found:
+    if not solve(model, gap=0.0, options=BRANCH_AT_ONCE, tie_break=tie_break).found:
         return free
     for solved, times in (
         (model.arrival, placing.times.arrival),
@@ -74,7 +73,7 @@ def settle(placing: Placing, free: list[int]) -> list[int]:
     for (_, _, station), overtaken in model.overtaken.items():
         placing.passing_track[station] |= overtaken.value > 0.5
     for section, more in model.more_shortfall.items():
-        placing.shortfall[section] += more.value
+        placing.shortfall[section] += round(more.value, 2)
     return free
 
 

@@ -110,7 +110,7 @@ def uniformly(
                 ready = after[blocking].max()
             paths[index, :, section] = ready, ready + run
             ready += run + design.dwell(letter)
-    order = np.argsort(paths[:, 0, 0])
+    order = np.argsort(paths[:, 0, 0], kind="stable")
     return _case(design, [letters[index] for index in order], list(paths[order]))
 
 

@@ -1,31 +1,28 @@
 """One round of Högdahl's method: simulate a timetable, predict delay from it, and optimise."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from rrlib.arrays import Flags, Floats
 from rrlib.budget import Budget
+from rrlib.customising import distance_from, solve_at, solve_nearest
 from rrlib.errors import InputError
 from rrlib.line.case import LineCase
-from rrlib.line.feasibility import check
-from rrlib.line.models.empirical_prediction import Dependency, EmpiricalPrediction
-from rrlib.line.models.events import Events, Limits
+from rrlib.line.models.empirical_prediction import Dependency
+from rrlib.line.models.events import Events
 from rrlib.line.models.precedences import Precedences
+from rrlib.line.models.problem import Problem, require_feasible
 from rrlib.line.models.propagated_prediction import (
     PropagatedPrediction,
     Recovery,
     WatchedPrediction,
 )
-from rrlib.line.models.timetabling import OUT_OF_TIME, Timetabling, whole_seconds
-from rrlib.line.simulation.tradeoff import Days, Tradeoff
-from rrlib.outcomes import Summary
+from rrlib.line.models.timetabling import OUT_OF_TIME, Timetabling, shift_of, whole_seconds
+from rrlib.outcomes import Customise, Summary
 from rrlib.progress import progress
 from rrlib.solver import SolveReport
-
-DEFAULT_SHIFT = 300.0
-"""D, the furthest that model 2 moves an event unless told otherwise."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -65,35 +62,12 @@ class Retiming(Summary):
         return {**facts, "notes": list(self.notes)}
 
 
-def require_feasible(case: LineCase, what: str) -> LineCase:
-    """Return the case, or raise a RunError that starts with `what` and names the conflicts."""
-    check(case).require(f"{what} has conflicts")
-    return case
-
-
 @dataclass(frozen=True)
-class Retimer:
-    """What both models share: the simulated `days`, the objective, the limits and the solver.
+class Retimer(Problem):
+    """Solves the problem's models with `solver`, each after `customise` has changed it."""
 
-    Limits count from `original`, which matters when a retimed case is retimed again.
-    """
-
-    original: LineCase
-    days: Days
-    tradeoff: Tradeoff = field(default_factory=Tradeoff)
-    limits: Limits = field(default_factory=Limits)
     solver: str = "highs"
-
-    def __post_init__(self) -> None:
-        require_feasible(self.original, "the timetable to retime")
-
-    def empirical_prediction(
-        self, dependency: Dependency, case: LineCase | None = None, levels: int | None = None
-    ) -> EmpiricalPrediction:
-        """Model 1, from a simulation of `case`, or of the original."""
-        case = case or self.original
-        weights, lateness = self.tradeoff.weights(case), self.days.lateness(case)
-        return EmpiricalPrediction(Events(case), weights, lateness, dependency, levels)
+    customise: Customise | None = None
 
     def fixed_order(
         self,
@@ -108,12 +82,9 @@ class Retimer:
         prediction = self.empirical_prediction(dependency or Dependency(), start, levels)
         events = prediction.events
         shift, mismatch, reports = np.zeros(len(events)), 0.0, []
-        lower, upper = self.limits.bounds(events, fixed_start=True, original=self.original)
-        if (upper > lower).any():
-            rules = Precedences(events, shift, lower, upper, free_order=False)
-            model = Timetabling(rules, self.tradeoff, self._travel_allowance(events))
-            model.trade_off(prediction)
-            shift, report = model.solve(self.solver, clock.seconds_left())
+        model = self.with_fixed_order(prediction)
+        if model.free or self.customise:
+            shift, report = model.solve(self.solver, clock.seconds_left(), None, self.customise)
             reports.append(report)
             if report.found:
                 mismatch = abs(model.predicted - prediction.delay(shift))
@@ -131,19 +102,17 @@ class Retimer:
         if window < 1:
             raise InputError(f"a window must hold at least 1 train, not {window}")
         clock = Budget(seconds, iterations=1)
-        limits = self.limits
-        if limits.max_shift is None:
-            limits = replace(limits, max_shift=DEFAULT_SHIFT)
-        events = Events(self.original, optional_stops=True)
-        weights, mean_delays = self.tradeoff.weights(self.original), self.days.mean_delays(events)
-        prediction = PropagatedPrediction(events, weights, mean_delays, recovery or Recovery())
-        lower, upper = limits.bounds(events, fixed_start=False)
+        prediction = self.propagated_prediction(recovery or Recovery())
+        events = prediction.events
+        lower, upper = self.free_bounds(events)
         travel_weights = self.tradeoff.travel_weights(events)
 
         def cost(shift: Floats) -> float:
             return float(self.tradeoff.value(travel_weights @ shift, prediction.delay(shift)))
 
         shift, mismatch, reports = np.zeros(len(events)), 0.0, []
+        if self.customise:
+            shift = self._nearest_permitted(self.with_free_order(prediction), self.customise, nodes)
         windows = _windows(events, upper > lower, window)
         for number, free in enumerate(progress(windows, "retiming windows")):
             left = clock.seconds_left()
@@ -158,9 +127,21 @@ class Retimer:
             reports.append(report)
             mismatch = max(mismatch, difference)
             # A window does not see delay that travels on beyond its neighbours.
-            shift = min(shift, whole_seconds(found), key=cost)
+            found = whole_seconds(found)
+            shift = found if self.customise else min(shift, found, key=cost)
         predicted = prediction.delays(shift)[events.arrival]
         return self._result(events, shift, predicted, mismatch, reports)
+
+    def _nearest_permitted(
+        self, whole: Timetabling, customise: Customise, nodes: int | None
+    ) -> Floats:
+        """A start for the windows, none of which could mend a broken rule outside itself."""
+        customise(whole.model)
+        if not solve_at(whole.model, whole.start, self.solver).found:
+            solve_nearest(
+                whole.model, distance_from(whole.model, whole.start), self.solver, nodes=nodes
+            )
+        return whole_seconds(shift_of(whole.model))
 
     def _solve_window(
         self,
@@ -174,16 +155,16 @@ class Retimer:
         followers = [rule.after for rule in rules.headways if free[rule.before]]
         watched = np.isin(events.train, events.train[followers]) | free
         seen = WatchedPrediction(prediction, rules.shift, watched)
-        allowance = self._travel_allowance(events)
+        allowance = self.travel_allowance(events)
         if allowance is not None:
             # The window's trains get their own share, so that the first windows do not take all.
             weights = self.tradeoff.travel_weights(events)
             own, total = float(weights[free] @ events.time[free]), float(weights @ events.time)
             others, now = float(weights[~free] @ rules.shift[~free]), float(weights @ rules.shift)
             allowance = max(now, min(allowance, others + allowance * own / max(total, 1.0)))
-        model = Timetabling(rules, self.tradeoff, allowance)
+        model = Timetabling(rules, self.tradeoff, allowance, "free-order")
         model.trade_off(seen)
-        shift, report = seen.solve(model, self.solver, seconds, nodes)
+        shift, report = seen.solve(model, self.solver, seconds, nodes, self.customise)
         if not report.found:
             return shift, report, 0.0
         direct = seen.delay(shift)
@@ -191,14 +172,6 @@ class Retimer:
             # Short of optimality, delay variables may stand higher than they must.
             model.settle(self.solver)
         return shift, report, abs(model.predicted - direct)
-
-    def _travel_allowance(self, events: Events) -> float | None:
-        """The most that F may grow, less what rounding to whole seconds could add."""
-        if self.limits.extra_travel is None:
-            return None
-        most = (1 + self.limits.extra_travel) * self.tradeoff.travel_time(self.original)
-        rounding = self.tradeoff.weights(self.original).sum()
-        return float(max(most - self.tradeoff.travel_time(events.case) - rounding, 0.0))
 
     def _result(
         self,

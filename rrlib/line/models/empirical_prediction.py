@@ -6,7 +6,8 @@ t_i instead, and j is the arrival before it on its lane,
     g_i(t) = Σ_ω p_ω max{0, τ_i + ω − t_i + β φ_i}        G(t) = Σ_i λ_i g_i(t)
     φ_i    = t_j − τ_j  if τ_i − τ_j < b, else 0
 
-The thesis prints the condition as t_i − t_j < b, which no LP can hold; `delay` gives both.
+The thesis prints the condition as t_i − t_j < b, which no LP can hold. `delay` gives both, and
+`add_printed_branch` turns the model into the MILP of the print.
 g_i is convex and piecewise linear, so the model has one variable an arrival and one cut for each ω.
 """
 
@@ -94,19 +95,53 @@ class EmpiricalPrediction:
 
     def add_to(self, timetabling: Timetabling) -> Any:
         model, shift = timetabling.model, timetabling.shift
-        counted = range(len(self.arrivals))
-        beta = self.dependency.beta * self._follows_closely(self.events.time)
-        model.relief = pyo.Var(counted)
-        model.mean_delay = pyo.Var(counted, domain=pyo.NonNegativeReals)
+        counted = {self.events.places[row]: k for k, row in enumerate(self.counted)}
+        cuts = {(*i, n): cut for i, k in counted.items() for n, cut in enumerate(self._cuts(k))}
+        beta = (self.dependency.beta * self._follows_closely(self.events.time)).tolist()
+        model.relief = pyo.Var(list(counted))
+        model.prediction = self
+        model.g = pyo.Var(list(counted), domain=pyo.NonNegativeReals)
 
-        @model.Constraint(counted)
-        def own_shift_less_leaders(m: Any, k: int) -> Any:
-            return m.relief[k] == shift[self.arrivals[k]] - beta[k] * shift[self.before[k]]
+        @model.Constraint(list(counted))
+        def own_shift_less_leaders(m: Any, *arrival: Any) -> Any:
+            k = counted[arrival]
+            passed_on = beta[k] * shift[self.before[k]] if beta[k] else 0
+            return m.relief[arrival] == shift[self.arrivals[k]] - passed_on
 
-        model.cuts = pyo.ConstraintList()
-        for k in counted:
-            for share, total in self._cuts(k):
-                model.cuts.add(model.mean_delay[k] + share * model.relief[k] >= total)
-        return pyo.quicksum(
-            w * model.mean_delay[k] for k, w in enumerate(self.weights[self.counted])
-        )
+        @model.Constraint(list(cuts))
+        def mean_delay(m: Any, train: str, station: str, number: int) -> Any:
+            share, total = cuts[train, station, number]
+            return m.g[train, station] + share * m.relief[train, station] >= total
+
+        weights = self.weights[self.counted].tolist()
+        return pyo.quicksum(w * g for w, g in zip(weights, model.g.values(), strict=True))
+
+
+def add_printed_branch(model: Any, reach: float = 7200.0) -> None:
+    """Change a fixed-order model to take Eq. (3.5)'s branch on the new times, by a binary.
+
+    It needs a bound on the moves, so no arrival that it concerns moves more than `reach` seconds.
+    """
+    prediction, events = model.prediction, model.events
+    beta, b = prediction.dependency.beta, prediction.dependency.threshold
+    pairs = zip(model.g, prediction.arrivals, prediction.before, strict=True)
+    follows = {arrival: (i, j) for arrival, i, j in pairs if j >= 0}
+    model.close = pyo.Var(list(follows), domain=pyo.Binary)
+    model.phi = pyo.Var(list(follows))
+    model.printed_branch = pyo.ConstraintList()
+    for arrival, (i, j) in follows.items():
+        own, leader = (model.t[events.names[e]] - float(events.time[e]) for e in (i, j))
+        planned = float(events.time[i] - events.time[j])
+        gap, close, phi = planned + own - leader, model.close[arrival], model.phi[arrival]
+        close.value = int(planned < b)
+        model.own_shift_less_leaders[arrival] = model.relief[arrival] == own - beta * phi
+        for rule in (
+            (-reach, own, reach),
+            (-reach, leader, reach),
+            gap <= b - 1 + (planned + 2 * reach) * (1 - close),
+            gap >= b * (1 - close),
+            phi >= leader - 2 * reach * (1 - close),
+            phi >= -reach * close,
+        ):
+            model.printed_branch.add(rule)
+    model.gap = 0.0

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -41,6 +42,23 @@ class Events:
 
     def __len__(self) -> int:
         return len(self.row)
+
+    @cached_property
+    def places(self) -> list[tuple[str, str]]:
+        """Each row's train and station."""
+        return [(train.name, call.station) for train in self.case.trains for call in train.calls]
+
+    @cached_property
+    def names(self) -> list[tuple[str, ...]]:
+        """Each event's train, station, and `arrival`, `departure` or `pass`."""
+        kinds = np.full(len(self), "pass", dtype=object)
+        kinds[self.arrival[self.can_wait | self.rows.last]] = "arrival"
+        kinds[self.departure[self.can_wait | self.rows.first]] = "departure"
+        return [(*self.places[row], kind) for row, kind in zip(self.row, kinds, strict=True)]
+
+    def label(self, rows: tuple[int, ...]) -> tuple[str, ...]:
+        """The trains of some rows at one station, and that station."""
+        return (*(self.places[row][0] for row in rows), self.places[rows[0]][1])
 
     def pick(self, at_arrival: Floats, at_departure: Floats) -> Floats:
         """One value an event, from two a row. A pass takes its arrival's."""

@@ -22,8 +22,13 @@ Condition = tuple[tuple[int, bool], ...]
 
 @dataclass(frozen=True, slots=True)
 class Precedence:
-    """Event `after` is at least `gap` seconds after event `before`, `when` a condition holds."""
+    """Event `after` is at least `gap` seconds after event `before`, `when` a condition holds.
 
+    In a model it is the constraint `rule`, at the trains and station of `rows`.
+    """
+
+    rule: str
+    rows: tuple[int, ...]
     before: int
     after: int
     gap: float
@@ -43,8 +48,9 @@ class Precedences:
     ) -> None:
         self.events, self.shift, self.lower, self.upper = events, shift, lower, upper
         self.choices: list[bool] = []
+        self.choice_names: list[tuple[str, tuple[int, ...]]] = []  # a variable, and its rows
         self.stops: dict[int, int] = {}
-        self.crowds: list[tuple[list[int], int]] = []
+        self.crowds: dict[int, tuple[list[int], int]] = {}  # by the arriving row
         self.headways: list[Precedence] = []
         self.others: list[Precedence] = []
         self._now = events.time + shift
@@ -52,7 +58,7 @@ class Precedences:
         rows = events.rows
         self._add_runs_and_dwells()
         lanes = [
-            lane[np.argsort(self._now[events.departure[lane]])].tolist()
+            lane[np.argsort(self._now[events.departure[lane]], kind="stable")].tolist()
             for lane in rows.lane_orders()
         ]
         self._keeps_order = self._choose_orders(lanes) if free_order else {}
@@ -64,7 +70,8 @@ class Precedences:
             else:
                 self._add_fixed_tracks(through)
 
-    def _choice(self, value: bool) -> int:
+    def _choice(self, value: bool, variable: str, *rows: int) -> int:
+        self.choice_names.append((variable, rows))
         self.choices.append(bool(value))
         return len(self.choices) - 1
 
@@ -77,18 +84,21 @@ class Precedences:
             arrives, leaves, reaches = arrival[row], departure[row], arrival[row + 1]
             if not moves[arrives : reaches + 1].any():
                 continue
-            run, loss = rows.min_run[row], events.loss[row]
+            run, loss, here = rows.min_run[row], events.loss[row], (row,)
             if events.can_wait[row]:
-                add(Precedence(arrives, leaves, rows.min_dwell[row]))
+                add(Precedence("dwell_time", here, arrives, leaves, rows.min_dwell[row]))
             if events.optional[row]:
-                stop = self.stops[row] = self._choice(stopping[row])
-                add(Precedence(leaves, reaches, run + rows.stop_loss[row], ((stop, True),)))
-                add(Precedence(leaves, arrives, 0.0, ((stop, False),)))
+                stop = self.stops[row] = self._choice(stopping[row], "stop", row)
+                slowed = run + rows.stop_loss[row]
+                add(
+                    Precedence("running_after_stop", here, leaves, reaches, slowed, ((stop, True),))
+                )
+                add(Precedence("longest_wait", here, leaves, arrives, 0.0, ((stop, False),)))
                 loss = 0.0
             elif events.can_wait[row] and loss < rows.stop_loss[row]:
                 # A wait shorter than a full stop's loss would cost more if it grew.
-                add(Precedence(leaves, arrives, -loss))
-            add(Precedence(leaves, reaches, run + loss))
+                add(Precedence("longest_wait", here, leaves, arrives, -loss))
+            add(Precedence("running_time", here, leaves, reaches, run + loss))
 
     def _choose_orders(self, lanes: list[list[int]]) -> dict[tuple[int, int], int]:
         """A choice, true while the order stays, for the (leader, follower) rows that can swap."""
@@ -115,7 +125,7 @@ class Precedences:
                 while tied(a + len(stretch), b + len(stretch)):
                     stretch.append((a + len(stretch), b + len(stretch)))
                 if within_reach.issuperset(stretch):
-                    keeps_order |= dict.fromkeys(stretch, self._choice(True))
+                    keeps_order |= dict.fromkeys(stretch, self._choice(True, "x", a, b))
         return keeps_order
 
     def _orders(self, leader: int, follower: int) -> Iterator[tuple[int, int, Condition]]:
@@ -141,13 +151,18 @@ class Precedences:
         headway = events.rows.headway[lane[0]]
         for pair in pairs:
             for a, b, when in self._orders(*pair):
-                for ends in (events.departure[[a, b]], events.arrival[[a + 1, b + 1]]):
-                    self.headways.append(Precedence(int(ends[0]), int(ends[1]), headway, when))
+                for rule, times, rows in (
+                    ("departure_headway", events.departure, (a, b)),
+                    ("arrival_headway", events.arrival, (a + 1, b + 1)),
+                ):
+                    before, after = int(times[rows[0]]), int(times[rows[1]])
+                    self.headways.append(Precedence(rule, rows, before, after, headway, when))
 
     def _vacates(self, row: int, for_row: int, when: Condition = ()) -> Precedence:
         events = self.events
         leaves, arrives = int(events.departure[row]), int(events.arrival[for_row])
-        return Precedence(leaves, arrives, events.rows.clearance[row], when)
+        clearance = events.rows.clearance[row]
+        return Precedence("station_track", (row, for_row), leaves, arrives, clearance, when)
 
     def _add_fixed_tracks(self, arriving: list[int]) -> None:
         """Each train takes the track that is freed first."""
@@ -179,8 +194,9 @@ class Precedences:
             for other, when in others:
                 if spare:
                     came, left = self._now[[events.arrival[other], events.departure[other]]]
-                    crowd.append(self._choice(came < arrives < left + clearance - TOLERANCE))
+                    is_there = came < arrives < left + clearance - TOLERANCE
+                    crowd.append(self._choice(is_there, "present", other, row))
                     when = (*when, (crowd[-1], False))
                 self.others.append(self._vacates(other, row, when))
             if crowd:
-                self.crowds.append((crowd, spare))
+                self.crowds[row] = crowd, spare

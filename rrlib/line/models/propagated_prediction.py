@@ -22,6 +22,7 @@ from rrlib.budget import Budget
 from rrlib.errors import InputError
 from rrlib.line.models.events import Events
 from rrlib.line.models.timetabling import Timetabling
+from rrlib.outcomes import Customise
 from rrlib.solver import SolveReport
 
 
@@ -104,17 +105,23 @@ class WatchedPrediction:
 
     def add_to(self, timetabling: Timetabling) -> Any:
         model, watched = timetabling.model, np.flatnonzero(self.watched).tolist()
-        model.mean_delay = pyo.Var(watched, domain=pyo.NonNegativeReals)
+        names = self.prediction.events.names
+        model.Delta = pyo.Var([names[e] for e in watched], domain=pyo.NonNegativeReals)
         delay = self.present.tolist()
         for e in watched:
-            delay[e] = model.mean_delay[e]
+            delay[e] = model.Delta[names[e]]
         self._add_own_delay(timetabling, delay)
         self._add_knock_on(timetabling, delay)
         weights = self.prediction.weights
         return pyo.quicksum(weights[e] * delay[e] for e in watched if weights[e])
 
     def solve(
-        self, timetabling: Timetabling, solver: str, seconds: float | None, nodes: int | None
+        self,
+        timetabling: Timetabling,
+        solver: str,
+        seconds: float | None,
+        nodes: int | None,
+        customise: Customise | None = None,
     ) -> tuple[Floats, SolveReport]:
         """Solve with Eq. (3.11)'s binaries relaxed, then in full from the timetable found.
 
@@ -122,12 +129,16 @@ class WatchedPrediction:
         not on the order of trains.
         """
         clock, trimmed = Budget(seconds, iterations=1), timetabling.model.trimmed
-        shift, report = timetabling.solve(solver, seconds and seconds / 2, nodes)
+        for variable in trimmed.values():
+            variable.domain = pyo.UnitInterval
+        shift, report = timetabling.solve(solver, seconds and seconds / 2, nodes, customise)
         if not trimmed:
             return shift, report
-        cut = self.prediction.supplement - self.prediction.events.supplements(shift)
-        for e, variable in trimmed.items():
-            variable.domain, variable.value = pyo.Binary, int(cut[e] > -1e-6)
+        events = self.prediction.events
+        cut = self.prediction.supplement - events.supplements(shift)
+        for name, seconds_cut in zip(events.names, cut.tolist(), strict=True):
+            if name in trimmed and not trimmed[name].fixed:
+                trimmed[name].domain, trimmed[name].value = pyo.Binary, int(seconds_cut > -1e-6)
         better, last = timetabling.solve(solver, clock.seconds_left(), nodes and 1)
         if last.found or not report.found:
             return better, last
@@ -140,38 +151,43 @@ class WatchedPrediction:
         known, events = self.prediction, rules.events
         moving = {e for e in timetabling.free if not events.first[e]}
         tolerant = sorted(e for e in moving if known.beta * known.spare[e] > 1e-3)
-        model.trimmed = pyo.Var(tolerant, domain=pyo.UnitInterval)
-        model.own_delay = pyo.ConstraintList()
+        model.trimmed = pyo.Var([events.names[e] for e in tolerant], domain=pyo.Binary)
+        own, if_lengthened = {}, {}
         growth_now = known.own_growth(rules.shift)
         for e in np.flatnonzero(self.watched).tolist():
+            name = events.names[e]
             grown = delay[e] if events.first[e] else delay[e] - delay[e - 1]
             if e not in moving:
-                model.own_delay.add(grown >= growth_now[e])
+                own[name] = grown >= growth_now[e]
                 continue
             cut, most_added = shift[e - 1] - shift[e], rules.upper[e] - rules.lower[e - 1]
             left = int(events.row[e - 1])
             if left in rules.stops and left != events.row[e]:
-                stop_loss = events.rows.stop_loss[left] * model.choice[rules.stops[left]]
+                stop_loss = events.rows.stop_loss[left] * timetabling.choice[rules.stops[left]]
                 cut, most_added = (
                     cut + stop_loss - events.loss[left],
                     most_added + events.loss[left],
                 )
-            if e in model.trimmed:
-                cut -= known.spare[e] * model.trimmed[e]
-                added = most_added * (1 - model.trimmed[e])
-                model.own_delay.add(grown >= known.growth[e] - known.beta * added)
-            model.own_delay.add(grown >= known.growth[e] + known.beta * cut)
+            if name in model.trimmed:
+                cut -= known.spare[e] * model.trimmed[name]
+                added = most_added * (1 - model.trimmed[name])
+                if_lengthened[name] = grown >= known.growth[e] - known.beta * added
+            own[name] = grown >= known.growth[e] + known.beta * cut
+        model.own_delay = pyo.Constraint(list(own), rule=own)
+        model.own_delay_if_lengthened = pyo.Constraint(list(if_lengthened), rule=if_lengthened)
 
     def _add_knock_on(self, timetabling: Timetabling, delay: list[Any]) -> None:
         model, rules, shift = timetabling.model, timetabling.rules, timetabling.shift
         time = rules.events.time
         # A cap on predicted delay is needed only to switch off the order that is not chosen.
         most_delay = self.present.max() + 2 * (rules.upper - rules.lower).max()
-        model.knock_on = pyo.ConstraintList()
+        rows = {}
         for rule in rules.headways:
             i, j = rule.after, rule.before
             if self.watched[i]:
                 short = time[j] + rule.gap - time[i]
                 big = short + rules.upper[j] - rules.lower[i] + most_delay
                 knock_on = short + shift[j] + delay[j] - shift[i]
-                model.knock_on.add(delay[i] >= knock_on - big * timetabling.released(rule))
+                index = (*rules.events.label(rule.rows), rule.rule.removesuffix("_headway"))
+                rows[index] = delay[i] >= knock_on - big * timetabling.released(rule)
+        model.knock_on = pyo.Constraint(list(rows), rule=rows)

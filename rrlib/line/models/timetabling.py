@@ -3,11 +3,13 @@
     minimise  α F(t) + (1 − α) G(t)   over timetables t in X
 
 F is the scheduled travel time, G the predicted delay, and `Precedences` describes X. The
-variables are the seconds by which each event moves later or earlier. Moving costs a trifle, so
-that no event moves without a reason.
+variable t[train, station, event] is in seconds after midnight. Moving an event `later` or `earlier`
+costs a trifle, and each a different one, so that none moves without a reason and the optimum is
+one timetable.
 """
 
 import math
+from collections import defaultdict
 from typing import Any, Protocol
 
 import numpy as np
@@ -15,24 +17,20 @@ import pyomo.environ as pyo
 
 from rrlib.arrays import Floats
 from rrlib.clock import TOLERANCE
+from rrlib.customising import solve_from
 from rrlib.line.models.precedences import Precedence, Precedences
 from rrlib.line.simulation.tradeoff import Tradeoff
-from rrlib.solver import SolveReport, solve
+from rrlib.outcomes import Customise
+from rrlib.solver import BRANCH_AT_ONCE, SolveReport, solve, tie_breakers
 
 OUT_OF_TIME = SolveReport("time limit", math.nan, math.nan)
 
 _MOVE_COST = 1e-5
 _GAP = 1e-3
 
-# From a good start, these searches take most of HiGHS's time and find next to nothing.
-_HIGHS_OPTIONS = {
-    "mip_heuristic_run_rins": False,
-    "mip_heuristic_run_rens": False,
-    "mip_heuristic_run_root_reduced_cost": False,
-    "mip_heuristic_run_feasibility_jump": False,
-    "mip_allow_restart": False,
-    "mip_pscost_minreliable": 0,
-}
+# The trifles differ by less than HiGHS's usual tolerance.
+_LP_OPTIONS = {"dual_feasibility_tolerance": 1e-10}
+_MILP_OPTIONS = {k: v for k, v in BRANCH_AT_ONCE.items() if k != "mip_heuristic_effort"}
 
 
 class Prediction(Protocol):
@@ -44,34 +42,26 @@ class Timetabling:
     """The Pyomo `model`. `shift[event]` is an expression, or a number where the event is held."""
 
     def __init__(
-        self, rules: Precedences, tradeoff: Tradeoff, most_added_travel: float | None = None
+        self,
+        rules: Precedences,
+        tradeoff: Tradeoff,
+        most_added_travel: float | None = None,
+        name: str = "timetabling",
     ) -> None:
         self.rules, self.tradeoff = rules, tradeoff
-        self.model = model = pyo.ConcreteModel("timetabling")
-        events, lower, upper = rules.events, rules.lower.tolist(), rules.upper.tolist()
+        self.model = model = pyo.ConcreteModel(name)
+        events = model.events = rules.events
+        model.case, model.gap = events.case, _GAP
         self.free: list[int] = np.flatnonzero(rules.upper > rules.lower).tolist()
+        self._add_times()
+        self._add_choices()
+        self._add_precedences([*rules.others, *rules.headways])
+        crowds = {events.places[row]: crowd for row, crowd in rules.crowds.items()}
 
-        model.later = pyo.Var(self.free, bounds=lambda _, e: (max(lower[e], 0), max(upper[e], 0)))
-        model.earlier = pyo.Var(
-            self.free, bounds=lambda _, e: (max(-upper[e], 0), max(-lower[e], 0))
-        )
-        model.choice = pyo.Var(
-            range(len(rules.choices)),
-            domain=pyo.Binary,
-            initialize=lambda _, c: int(rules.choices[c]),
-        )
-        self.shift: list[Any] = rules.shift.tolist()
-        for e in self.free:
-            model.later[e], model.earlier[e] = max(self.shift[e], 0), max(-self.shift[e], 0)
-            self.shift[e] = model.later[e] - model.earlier[e]
-
-        model.running_dwell_and_tracks = self._holding(rules.others)
-        model.headway = self._holding(rules.headways)
-
-        @model.Constraint(range(len(rules.crowds)))
-        def station_not_overfull(m: Any, k: int) -> Any:
-            present, spare = rules.crowds[k]
-            return sum(m.choice[c] for c in present) <= spare
+        @model.Constraint(list(crowds))
+        def station_not_overfull(m: Any, train: str, station: str) -> Any:
+            present, spare = crowds[train, station]
+            return sum(self.choice[c] for c in present) <= spare
 
         weights = tradeoff.travel_weights(events)
         self.added_travel = pyo.quicksum(
@@ -82,76 +72,130 @@ class Timetabling:
 
         # F counts the trains that can move, so that others do not flatter the relative gap.
         moving = np.isin(events.train, events.train[self.free])
-        model.travel = pyo.Expression(
+        model.F = pyo.Expression(
             expr=weights[moving] @ events.time[moving]
             - weights[~moving] @ rules.shift[~moving]
             + self.added_travel
         )
 
+    def _add_times(self) -> None:
+        model, rules, events = self.model, self.rules, self.rules.events
+        moves = rules.upper > rules.lower
+        earliest, latest = (
+            (events.time + np.where(moves, end, rules.shift)).tolist()
+            for end in (rules.lower, rules.upper)
+        )
+        initial, number = events.time.tolist(), {name: e for e, name in enumerate(events.names)}
+        model.t = pyo.Var(events.names)
+        self.time: list[Any] = (events.time + rules.shift).tolist()
+        self.shift: list[Any] = rules.shift.tolist()
+        self.start = list(zip(model.t.values(), self.time, strict=True))
+        for e, (t, now) in enumerate(self.start):
+            t.bounds = earliest[e], latest[e]
+            t.set_value(now, skip_validation=True)
+            if moves[e]:
+                self.time[e], self.shift[e] = t, t - initial[e]
+        moving = [events.names[e] for e in self.free]
+        model.later = pyo.Var(moving, domain=pyo.NonNegativeReals)
+        model.earlier = pyo.Var(moving, domain=pyo.NonNegativeReals)
+
+        @model.Constraint(moving)
+        def moved(m: Any, *event: Any) -> Any:
+            return m.t[event] - m.later[event] + m.earlier[event] == initial[number[event]]
+
+    def _add_choices(self) -> None:
+        """x: the first train stays ahead. stop: it stops. present: it is there when one arrives."""
+        rules = self.rules
+        named = [(variable, rules.events.label(rows)) for variable, rows in rules.choice_names]
+        for variable in ("x", "stop", "present"):
+            indices = [index for name, index in named if name == variable]
+            self.model.add_component(variable, pyo.Var(indices, domain=pyo.Binary))
+        self.choice = [self.model.component(variable)[index] for variable, index in named]
+        for choice, value in zip(self.choice, rules.choices, strict=True):
+            choice.value = int(value)
+
+    def _add_precedences(self, precedences: list[Precedence]) -> None:
+        """Those that the events' bounds do not keep already."""
+        rules, time = self.rules, self.rules.events.time
+        binding: dict[str, dict[tuple[str, ...], Any]] = defaultdict(dict)
+        for rule in precedences:
+            planned = time[rule.after] - time[rule.before]
+            # Whole seconds here keep the rule true when the solution is rounded.
+            need = math.ceil(rule.gap - planned - TOLERANCE)
+            shortfall = need - (rules.lower[rule.after] - rules.upper[rule.before])
+            if shortfall > 0:
+                apart = self.time[rule.after] - self.time[rule.before]
+                if rule.when:
+                    apart += float(shortfall) * self.released(rule)
+                binding[rule.rule][rules.events.label(rule.rows)] = apart >= float(planned + need)
+        for name, rows in binding.items():
+            self.model.add_component(name, pyo.Constraint(list(rows), rule=rows))
+
     def trade_off(self, prediction: Prediction) -> None:
         """Make Eq. (3.1) the objective."""
-        self.model.delay = pyo.Expression(expr=prediction.add_to(self))
-        self.minimise(self.tradeoff.value(self.model.travel, self.model.delay))
+        self.model.G = pyo.Expression(expr=prediction.add_to(self))
+        self.minimise(self.tradeoff.value(self.model.F, self.model.G))
 
     def minimise(self, cost: Any) -> None:
-        moved = pyo.quicksum(self.model.later[e] + self.model.earlier[e] for e in self.free)
-        self.model.cost = pyo.Objective(expr=cost + _MOVE_COST * moved)
+        model = self.model
+        moves = [*model.later.values(), *model.earlier.values()]
+        prices = (_MOVE_COST * (1 + tie_breakers(len(moves)))).tolist()
+        trifles = pyo.quicksum(price * move for price, move in zip(prices, moves, strict=True))
+        model.cost = pyo.Objective(expr=cost + trifles)
 
     @property
     def predicted(self) -> float:
         """The model's own G in its solution."""
-        return float(pyo.value(self.model.delay))
+        return float(pyo.value(self.model.G))
 
     def released(self, rule: Precedence) -> Any:
         """0 where the rule's condition holds, else at least 1."""
-        choice = self.model.choice
-        return sum(1 - choice[c] if value else choice[c] for c, value in rule.when)
-
-    def _holding(self, precedences: list[Precedence]) -> Any:
-        rules, time = self.rules, self.rules.events.time
-        binding = []
-        for rule in precedences:
-            # Whole seconds here keep the rule true when the solution is rounded.
-            need = math.ceil(rule.gap - (time[rule.after] - time[rule.before]) - TOLERANCE)
-            shortfall = need - (rules.lower[rule.after] - rules.upper[rule.before])
-            if shortfall > 0:
-                apart = self.shift[rule.after] - self.shift[rule.before]
-                binding.append(
-                    apart + shortfall * self.released(rule) >= need if rule.when else apart >= need
-                )
-        return pyo.Constraint(range(len(binding)), rule=lambda _, k: binding[k])
+        return sum(1 - self.choice[c] if value else self.choice[c] for c, value in rule.when)
 
     def solve(
-        self, solver: str, seconds: float | None = None, nodes: int | None = None
+        self,
+        solver: str,
+        seconds: float | None = None,
+        nodes: int | None = None,
+        customise: Customise | None = None,
     ) -> tuple[Floats, SolveReport]:
-        """The best shift found, not yet rounded; the starting one if there is none."""
-        if seconds == 0:
+        """The best shift found, not yet rounded; the starting one if there is none.
+
+        A model changed by `customise` gives a shift that it permits, or a RunError.
+        """
+        if seconds == 0 and not customise:
             return self.rules.shift, OUT_OF_TIME
         model = self.model
-        binaries = any(v.is_binary() for v in model.component_data_objects(pyo.Var))
-        report = solve(
-            model,
-            solver,
-            seconds=seconds,
-            nodes=nodes,
-            gap=_GAP,
-            warm_start=binaries,
-            options=_HIGHS_OPTIONS,
-        )
+        if customise:
+            customise(model)
+        binaries = any(v.is_integer() for v in model.component_data_objects(pyo.Var))
+        limits: dict[str, Any] = {"seconds": seconds, "options": _LP_OPTIONS}
+        if binaries:
+            limits |= {"nodes": nodes, "gap": model.gap, "options": _MILP_OPTIONS}
+        if customise:
+            limits["seconds"] = seconds if binaries else None
+            report = solve_from(model, self.start, solver, **limits)
+        else:
+            report = solve(model, solver, warm_start=binaries, **limits)
         # An interrupted LP may hold a point that is not feasible.
         if not report.found or not (binaries or report.status == "optimal"):
             return self.rules.shift, SolveReport(report.status, math.nan, math.nan)
-        for choice in model.choice.values():
+        for choice in self.choice:
             choice.value = round(choice.value)
         shift = self.rules.shift.copy()
-        shift[self.free] = [model.later[e].value - model.earlier[e].value for e in self.free]
+        shift[self.free] = shift_of(model)[self.free]
         return shift, report
 
     def settle(self, solver: str) -> None:
         """Hold the timetable that was found, and bring G down as far as the model allows."""
-        for variable in (self.model.later, self.model.earlier, self.model.choice):
+        for variable in (*self.model.t.values(), *self.choice):
             variable.fix()
         solve(self.model, solver, gap=0.0)
+
+
+def shift_of(model: Any) -> Floats:
+    """How far each event of a solved model is from its case's."""
+    return np.array([t.value for t in model.t.values()]) - model.events.time
 
 
 def whole_seconds(shift: Floats) -> Floats:

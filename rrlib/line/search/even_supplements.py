@@ -8,9 +8,10 @@ import pyomo.environ as pyo
 from rrlib.arrays import Flags, Floats
 from rrlib.errors import RunError
 from rrlib.line.case import LineCase
-from rrlib.line.methods.retiming import Retimer, require_feasible
+from rrlib.line.methods.retiming import Retimer
 from rrlib.line.models.events import Events
 from rrlib.line.models.precedences import Precedences
+from rrlib.line.models.problem import require_feasible
 from rrlib.line.models.timetabling import Timetabling, whole_seconds
 
 _TOTAL_FIRST = 100.0
@@ -30,7 +31,7 @@ def spread_evenly(retimer: Retimer, travel_time: float, seconds: float | None = 
     added = travel_time - tradeoff.travel_time(retimer.original)
     target = _even_lengthening(events, tradeoff.travel_weights(events), upper > lower, added)
     rules = Precedences(events, np.zeros(len(events)), lower, upper, free_order=False)
-    timetabling = Timetabling(rules, tradeoff)
+    timetabling = Timetabling(rules, tradeoff, name="even")
     model, shift = timetabling.model, timetabling.shift
     model.over = pyo.Var(timetabling.free, domain=pyo.NonNegativeReals)
     model.under = pyo.Var(timetabling.free, domain=pyo.NonNegativeReals)
@@ -50,7 +51,7 @@ def spread_evenly(retimer: Retimer, travel_time: float, seconds: float | None = 
         _TOTAL_FIRST * model.total_missed / tradeoff.weights(events.case).max()
         + pyo.quicksum(firmness[e] * (model.over[e] + model.under[e]) for e in timetabling.free)
     )
-    found, report = timetabling.solve(retimer.solver, seconds)
+    found, report = timetabling.solve(retimer.solver, seconds, None, retimer.customise)
     if not report.found:
         raise RunError(f"the solver found no even timetable ({report.status})")
     return require_feasible(events.retimed(whole_seconds(found)), "the even timetable")

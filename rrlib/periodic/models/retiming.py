@@ -1,15 +1,14 @@
 """Retiming: the periodic MILP that minimises expected passenger time for given flows.
 
-    time[e]    the time of event e, rising along its train, which starts in [0, T)
-    turns[a]   the whole periods that activity a spans; none along a train
-    slack[a]   = time[head] - time[tail] + T turns[a] - lower,  from 0 to upper - lower
+    t[e]       the time of event e, rising along its train, which starts in [0, T)
+    k          the whole periods that an activity spans; none along a train
+    x[a]       = t[head] - t[tail] + T k,  the duration of activity a, from lower to upper
     risk[a]    >= each chord of the convex expected loss on a
 
-The turns of the headways are the train orders, so these are free. `spreading.py` adds the gaps
-between alternative trains. Retiming alternates with reflowing until neither gains.
+Events and activities go by their ids, and times are in the case's unit. The k of the headways are
+the train orders, so these are free. `spreading.py` adds the gaps between alternative trains.
 """
 
-from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
 
@@ -17,15 +16,14 @@ import numpy as np
 import pyomo.environ as pyo
 
 from rrlib.arrays import Floats, Ints
-from rrlib.budget import Budget
+from rrlib.customising import require_solution
 from rrlib.periodic.case import PeriodicCase, Run
 from rrlib.periodic.costs.objective import Objective
 from rrlib.periodic.costs.reflowing import Flows
+from rrlib.periodic.feasibility import check
 from rrlib.periodic.models.formulation import Formulation
 from rrlib.periodic.models.spreading import add_spreading, chords
-from rrlib.periodic.models.turns import Turns
-from rrlib.progress import progress
-from rrlib.solver import SolveReport, solve
+from rrlib.periodic.models.turns import Turns, distinct
 
 _CHORD_ERROR = 0.002  # as a share of the loss's range
 
@@ -74,8 +72,22 @@ def _loss_chords(curve: Floats) -> list[tuple[float, float]]:
         points = sorted([*points, int(error.argmax())])
 
 
-def build_model(objective: Objective, flows: Flows, start: Ints, formulation: Formulation) -> Any:
-    """The MILP for these flows. Its integer variables hold `start`, ready for a warm start."""
+def spreading_model(
+    case: PeriodicCase, formulation: Formulation | None = None, *, max_shift: float | None = None
+) -> pyo.ConcreteModel:
+    """The slides' MILP, unsolved, for the passenger flows of the case's own timetable."""
+    objective = Objective(case, max_shift)
+    flows = objective.model.reflow(case.times)
+    return build_model(objective, flows, case.times, formulation or Formulation(), pinned=False)
+
+
+def build_model(
+    objective: Objective, flows: Flows, start: Ints, formulation: Formulation, pinned: bool = True
+) -> Any:
+    """The MILP for these flows. Its integer variables hold `start`, ready for a warm start.
+
+    Turning the whole clock changes no cost, so one event may be `pinned` where it is.
+    """
     case = objective.case
     period, activities, span = case.period, case.activities, case.span
     lower, tail, head = (v.tolist() for v in (activities.lower, activities.tail, activities.head))
@@ -86,59 +98,62 @@ def build_model(objective: Objective, flows: Flows, start: Ints, formulation: Fo
     earliest = case.along_runs(0, activities.lower)
     latest = case.along_runs(latest_start, activities.lower + span)
 
-    m = pyo.ConcreteModel("Retiming")
-    m.time = pyo.Var(
-        range(len(case.events)),
-        domain=pyo.Integers,
-        bounds=lambda _, e: (int(earliest[e]), int(latest[e])),
-        initialize=dict(enumerate(np.clip(unrolled, earliest, latest).tolist())),
-    )
+    m = pyo.ConcreteModel("spreading")
+    m.case = case
+    m.t = pyo.Var(distinct(case.events.id.tolist()), domain=pyo.Integers)
     turns = Turns(m, period)
+    time = turns.time
+    for t, first, now, last in zip(time, earliest, unrolled, latest, strict=True):
+        t.bounds, t.value = (int(first), int(last)), int(min(max(now, first), last))
     if objective.is_anchored:
-        reach = objective.reach
+        reach, given = objective.reach, dict(zip(m.t, case.times.tolist(), strict=True))
 
-        @m.Constraint(range(len(case.events)))
-        def stay_near(m: Any, e: int) -> Any:
-            return -reach, turns.since(int(case.times[e]), m.time[e], -reach, reach), reach
-    else:
-        # Turning the whole clock changes nothing, so one event may stay where it is.
-        first = m.time[int((ordered[0][0] if ordered else case.runs[0]).events[0])]
+        @m.Constraint(list(m.t))
+        def stay_near(m: Any, e: str) -> Any:
+            return -reach, turns.since(given[e], m.t[e], -reach, reach), reach
+    elif pinned:
+        first = time[int((ordered[0][0] if ordered else case.runs[0]).events[0])]
         first.bounds = (first.value, first.value)
 
     m.keep_order = pyo.ConstraintList()
     for runs in ordered:
         for ahead, behind in combinations(runs, 2):
             for i, j in zip(ahead.events.tolist(), behind.events.tolist(), strict=True):
-                m.keep_order.add((0, m.time[j] - m.time[i], period))
-                turns.remember(i, j, m.time[j] - m.time[i])
+                m.keep_order.add((0, time[j] - time[i], period))
+                turns.remember(i, j, time[j] - time[i])
 
     curves = _loss_curves(objective, flows)
     on_runs = {a for run in case.runs for a in run.activities.tolist()}
     matter = np.flatnonzero((span < period - 1) | (flows.on_activity > 0)).tolist()
-    used = sorted({*matter, *on_runs, *curves})
+    ids = distinct(activities.id.tolist())
+    used = {ids[a]: a for a in sorted({*matter, *on_runs, *curves})}
 
-    @m.Expression(used)
-    def slack(m: Any, a: int) -> Any:
+    @m.Expression(list(used))
+    def x(m: Any, activity: str) -> Any:
+        a = used[activity]
         if a in on_runs:
-            return m.time[head[a]] - m.time[tail[a]] - lower[a]
-        return turns.between(tail[a], head[a], lower[a], lower[a] + int(span[a])) - lower[a]
+            return time[head[a]] - time[tail[a]]
+        return turns.between(tail[a], head[a], lower[a], lower[a] + int(span[a]))
 
-    @m.Constraint(used)
-    def keep_bounds(m: Any, a: int) -> Any:
-        return 0, m.slack[a], int(span[a])
+    slack = {a: m.x[activity] - lower[a] for activity, a in used.items()}
 
-    m.risk = pyo.Var(sorted(curves), domain=pyo.NonNegativeReals)
-    lines = {(a, k): line for a in m.risk for k, line in enumerate(_loss_chords(curves[a]))}
+    @m.Constraint(list(used))
+    def keep_bounds(m: Any, activity: str) -> Any:
+        a = used[activity]
+        return lower[a], m.x[activity], lower[a] + int(span[a])
+
+    m.risk = pyo.Var([ids[a] for a in sorted(curves)], domain=pyo.NonNegativeReals)
+    lines = {(a, k): line for a in m.risk for k, line in enumerate(_loss_chords(curves[used[a]]))}
 
     @m.Constraint(list(lines))
-    def above_chord(m: Any, a: int, k: int) -> Any:
-        intercept, slope = lines[a, k]
-        return m.risk[a] >= intercept + slope * m.slack[a]
+    def above_chord(m: Any, activity: str, k: int) -> Any:
+        intercept, slope = lines[activity, k]
+        return m.risk[activity] >= intercept + slope * slack[used[activity]]
 
     groups = objective.groups if formulation.merge else objective.pair_groups
     waiting = add_spreading(m, turns, groups, formulation)
     least = float(flows.on_activity @ objective.model.least_lengths)
-    planned = least + pyo.quicksum(float(flows.on_activity[a]) * m.slack[a] for a in used)
+    planned = least + pyo.quicksum(float(flows.on_activity[a]) * slack[a] for a in slack)
     m.passenger_time = pyo.Objective(expr=planned + pyo.quicksum(m.risk.values()) + waiting)
     return m
 
@@ -154,57 +169,12 @@ def seconds_to_build(objective: Objective, formulation: Formulation) -> float:
 
 def times_of(model: Any, period: int) -> Ints:
     """The timetable in a solved model."""
-    return np.array([round(time.value) for time in model.time.values()]) % period
+    return np.array([round(time.value) for time in model.t.values()]) % period
 
 
-@dataclass(frozen=True, eq=False)
-class Round:
-    """One solve. Its report is about the linearised objective, for that round's flows."""
-
-    report: SolveReport
-    value: float  # the exact objective of its timetable after reflowing; NaN without one
-
-
-def retime(
-    objective: Objective,
-    start: Ints,
-    formulation: Formulation,
-    budget: Budget | None = None,
-    *,
-    nodes: int | None = None,
-    rounds: int = 5,
-    solver: str = "highs",
-) -> tuple[Ints, list[Round]]:
-    """Alternate reflowing and the MILP from a feasible start, while the exact objective falls."""
-    times, flows = start, objective.model.reflow(start)
-    value, history = objective.value(times, flows), []
-    overhead = seconds_to_build(objective, formulation)
-    for number in progress(range(rounds), "Solving", unit=" rounds"):
-        model = build_model(objective, flows, times, formulation)
-        seconds = budget.seconds_left() if budget else None
-        if seconds is not None:
-            seconds = (seconds - overhead / 2) * (0.7 if number < rounds - 1 else 1.0)
-        report = solve(model, solver, seconds=seconds, nodes=nodes, warm_start=True)
-        found = times_of(model, objective.case.period) if report.found else times
-        new_flows = objective.model.reflow(found)
-        history.append(Round(report, objective.value(found, new_flows) if report.found else np.nan))
-        if not history[-1].value < value * (1 - 1e-9):
-            break
-        settled = np.allclose(new_flows.on_activity, flows.on_activity)
-        times, flows, value = found, new_flows, history[-1].value
-        left = budget.seconds_left() if budget else None
-        if settled or (left is not None and left < 2 * overhead):
-            break
-    return times, history
-
-
-def find_feasible(
-    objective: Objective, seconds: float | None, solver: str = "highs"
-) -> tuple[Ints | None, SolveReport]:
-    """Any timetable that keeps every limit, or the solver's word on why it has none."""
-    case = objective.case
-    nobody = Flows(np.zeros(len(case.activities)), np.zeros(len(case.events)))
-    model = build_model(objective, nobody, case.times, Formulation(cycles=True))
-    model.passenger_time.set_value(0)
-    report = solve(model, solver, seconds=seconds)
-    return (times_of(model, case.period) if report.found else None), report
+def case_of(model: Any) -> PeriodicCase:
+    """The timetable in a solved model, passed by the check."""
+    require_solution(model)
+    case = model.case.retimed(times_of(model, model.case.period))
+    check(case).require("the timetable in the spreading model has conflicts")
+    return case

@@ -27,7 +27,7 @@ from numpy.typing import NDArray
 from rrlib.periodic.costs.alternatives import Group
 from rrlib.periodic.costs.waiting import breakpoints
 from rrlib.periodic.models.formulation import Formulation
-from rrlib.periodic.models.turns import Turns
+from rrlib.periodic.models.turns import Turns, distinct
 
 
 def chords(x: NDArray[Any], y: NDArray[Any]) -> list[tuple[float, float]]:
@@ -37,13 +37,20 @@ def chords(x: NDArray[Any], y: NDArray[Any]) -> list[tuple[float, float]]:
 
 
 def add_spreading(m: Any, turns: Turns, groups: list[Group], formulation: Formulation) -> Any:
-    """Add a block for each group to a retiming model, and return the waiting cost."""
+    """Add a block for each group, named for its first OD pair, and return the waiting cost."""
     period = turns.period
     lone = sum(group.rate * period**2 / 2 for group in groups if len(group.events) == 1)
     groups = [group for group in groups if len(group.events) > 1]
     if not formulation.cycles:
         _add_minutes(m, turns, sorted({event for group in groups for event in group.events}))
-    m.group = pyo.Block(range(len(groups)))
+    demand = m.case.demand
+    labels = [
+        f"{demand.origin[pair]} to {demand.destination[pair]}: {end}"
+        for pair, end in (
+            (g.pairs[0], "departures" if g.is_departure else "arrivals") for g in groups
+        )
+    ]
+    m.group = pyo.Block(distinct(labels))
     waiting = []
     for block, group in zip(m.group.values(), groups, strict=True):
         block.s = pyo.Var(range(len(group.events)), bounds=group.limits or (0, period))
@@ -51,7 +58,7 @@ def add_spreading(m: Any, turns: Turns, groups: list[Group], formulation: Formul
         if formulation.cycles:
             _gaps_by_cycles(block, turns, group.events)
         else:
-            _gaps_by_permutation(block, [m.b[event] for event in group.events], period)
+            _gaps_by_permutation(block, [m.b[turns.time[e].index()] for e in group.events], period)
         if group.rate > 0:
             _add_cost(block, period, formulation.segments)
             waiting.append(group.rate * sum(block.u.values()))
@@ -59,12 +66,12 @@ def add_spreading(m: Any, turns: Turns, groups: list[Group], formulation: Formul
 
 
 def _add_minutes(m: Any, turns: Turns, events: list[int]) -> None:
-    last = turns.period - 1
-    m.b = pyo.Var(events, bounds=(0, last), initialize=lambda m, e: m.time[e].value % turns.period)
+    last, ids = turns.period - 1, [turns.time[event].index() for event in events]
+    m.b = pyo.Var(ids, bounds=(0, last), initialize=lambda m, e: m.t[e].value % turns.period)
 
-    @m.Constraint(events)
-    def minute_of(m: Any, e: int) -> Any:
-        return m.b[e] == turns.since(0, m.time[e], 0, last)
+    @m.Constraint(ids)
+    def minute_of(m: Any, e: str) -> Any:
+        return m.b[e] == turns.since(0, m.t[e], 0, last)
 
 
 def _gaps_by_permutation(block: Any, b: list[Any], period: int) -> None:

@@ -1,18 +1,29 @@
 """Periodic differences in a Pyomo model: each needs an integer, the whole periods that it spans."""
 
+from collections import Counter
 from typing import Any
 
 import pyomo.environ as pyo
 
 
+def distinct(names: list[str]) -> list[str]:
+    """Indices for a model: a name that comes again gets its count, as in `7 (2)`."""
+    seen: Counter[str] = Counter()
+    indices = []
+    for name in names:
+        seen[name] += 1
+        indices.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
+    return indices
+
+
 class Turns:
-    """Adds those integers to a model with variables `time`, bounded and set to their start."""
+    """Adds those integers, k, to a model with variables `t`, bounded and set to their start."""
 
     def __init__(self, model: Any, period: int) -> None:
         self.period = period
-        self._model = model
+        self._model, self.time = model, list(model.t.values())
         self._apart: dict[tuple[int, int], Any] = {}
-        model.turns = pyo.VarList(domain=pyo.Integers)
+        model.k = pyo.VarList(domain=pyo.Integers)
 
     def since(self, earlier: Any, later: Any, lower: int, upper: int) -> Any:
         """later - earlier + T turns, for the caller to keep in [lower, upper]."""
@@ -20,7 +31,7 @@ class Turns:
         fewest = -((later.ub - first - lower) // self.period)
         most = max((upper - later.lb + last) // self.period, fewest)
         present = -((later.value - pyo.value(earlier) - lower) // self.period)
-        turns = self._model.turns.add()
+        turns = self._model.k.add()
         turns.bounds, turns.value = (fewest, most), min(max(present, fewest), most)
         return later - earlier + self.period * turns
 
@@ -29,7 +40,7 @@ class Turns:
         fixes_order = lower > 0 and upper < self.period
         if fixes_order and (tail, head) in self._apart:
             return self._apart[tail, head]
-        difference = self.since(self._model.time[tail], self._model.time[head], lower, upper)
+        difference = self.since(self.time[tail], self.time[head], lower, upper)
         if fixes_order:
             self.remember(tail, head, difference)
         return difference

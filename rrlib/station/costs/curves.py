@@ -1,7 +1,7 @@
 """What a buffer costs. A plan's cost is the sum over pairs of trains, each counted once.
 
 buffer              Van Hoeck and Vansteenwegen, Eq. (5): 100 for B <= 0, then straight
-                    lines through (0 s, 10), (60 s, 4), (120 s, 2) and (900 s, 0)
+                    lines through `BUFFER_CORNERS`, or through the corners of another `curve`
 reciprocal          Burggraeve et al., Eq. (2), in minutes: C = 15 for B <= 0,
                     min(15, 1 / B) up to B = 15, and 0 beyond
 passengers          C P, their Eq. (10); P counts those aboard the second train at the
@@ -10,6 +10,8 @@ delays              C D, their Eqs. (12) to (16): as C, with B - D_first + D_sec
                     denominator, where D is a train's mean entry delay
 passengers-delays   C D P
 """
+
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,10 +28,43 @@ BUFFER_CORNERS = ((0.0, 10.0), (60.0, 4.0), (120.0, 2.0), (HORIZON, 0.0))
 RECIPROCAL_CONFLICT = 15.0
 
 
-def buffer_cost(seconds: ArrayLike) -> Floats:
+Curve = Sequence[tuple[float, float]]
+"""The corners of a buffer cost, as (seconds, cost): from a buffer of 0 to a cost of 0."""
+
+
+def corners_of(curve: Curve | None, objective: str = "buffer") -> Floats:
+    """The checked curve, or `BUFFER_CORNERS`, with a row for each corner."""
+    if curve is not None and objective != "buffer":
+        raise InputError(f"only the objective 'buffer' takes a curve, not '{objective}'")
+    try:
+        corners = np.array(BUFFER_CORNERS if curve is None else curve, dtype=float)
+        seconds, costs = corners.T
+        sound = seconds[0] == costs[-1] == 0 < costs[0] and np.isfinite(corners).all()
+        sound = sound and (np.diff(seconds) > 0).all() and (np.diff(costs) <= 0).all()
+    except (TypeError, ValueError, IndexError):
+        sound = False
+    if not sound:
+        raise InputError(
+            "a curve is a list of (seconds, cost) in which the seconds rise from 0 and the cost "
+            "falls to 0, such as [(0, 10), (60, 4), (900, 0)]"
+        )
+    return corners
+
+
+def conflict_cost(objective: str, corners: Floats) -> float:
+    """What a buffer of 0 or less costs before any weights: never less than a longer one."""
+    return max(BUFFER_CONFLICT, corners[0, 1]) if objective == "buffer" else RECIPROCAL_CONFLICT
+
+
+def horizon_of(objective: str, corners: Floats) -> float:
+    """The buffer beyond which a pair costs nothing."""
+    return float(corners[-1, 0]) if objective == "buffer" else HORIZON
+
+
+def buffer_cost(seconds: ArrayLike, curve: Curve | None = None) -> Floats:
     """The piecewise linear cost of buffers given in seconds."""
-    buffer = np.asarray(seconds, dtype=float)
-    return np.where(buffer <= 0, BUFFER_CONFLICT, np.interp(buffer, *np.array(BUFFER_CORNERS).T))
+    buffer, corners = np.asarray(seconds, dtype=float), corners_of(curve)
+    return np.where(buffer <= 0, conflict_cost("buffer", corners), np.interp(buffer, *corners.T))
 
 
 def reciprocal_cost(
@@ -42,17 +77,18 @@ def reciprocal_cost(
     return np.select([buffer <= 0, buffer <= HORIZON], [RECIPROCAL_CONFLICT, capped], 0.0)
 
 
-def costs_of(case: StationCase, pairs: Gaps, objective: str) -> Floats:
+def costs_of(case: StationCase, pairs: Gaps, objective: str, curve: Curve | None = None) -> Floats:
     """The cost of each of these buffers of the case."""
     if objective not in OBJECTIVES:
         raise InputError(unknown("objective", objective, OBJECTIVES))
     if objective == "buffer":
-        return buffer_cost(pairs.seconds)
+        return buffer_cost(pairs.seconds, curve)
     delay = case.entry_delay * ("delays" in objective)
     each = reciprocal_cost(pairs.seconds, delay[pairs.first], delay[pairs.second])
     return each * pairs.passengers if "passengers" in objective else each
 
 
-def cost(case: StationCase, objective: str = "buffer") -> float:
+def cost(case: StationCase, objective: str = "buffer", curve: Curve | None = None) -> float:
     """The cost of the case's plan."""
-    return float(costs_of(case, buffers(case), objective).sum())
+    pairs = buffers(case, horizon_of(objective, corners_of(curve, objective)))
+    return float(costs_of(case, pairs, objective, curve).sum())

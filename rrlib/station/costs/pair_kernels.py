@@ -5,7 +5,8 @@ if it overlaps, breaks a separation, or has a buffer of 0 that the given plan di
 counts from 1 and grows with its depth, which shows a search the way out.
 
 No kernel allocates, so all do without Numba's reference counts (`_nrt=False`), on which threads
-that share one table would wait for each other.
+that share one table would wait for each other. The costs' constants come in the table, since
+Numba's cache would miss an edit to them.
 """
 
 from typing import NamedTuple
@@ -15,8 +16,6 @@ from numba import njit
 from numba.extending import register_jitable
 
 from rrlib.arrays import Floats, Ints
-from rrlib.station.costs.buffers import HORIZON
-from rrlib.station.costs.curves import BUFFER_CONFLICT, RECIPROCAL_CONFLICT
 from rrlib.station.costs.spans import HIGH, HIGH_WEIGHT, LOW, LOW_WEIGHT, SAME
 
 PIECEWISE, RECIPROCAL, EXPONENTIAL = range(3)
@@ -25,7 +24,7 @@ PIECEWISE, RECIPROCAL, EXPONENTIAL = range(3)
 LONGEST_CHAIN = 24
 _ALONE, _DRAG, _EVICT = range(3)
 
-_kernel = njit(cache=True, nogil=True, _nrt=False)
+_kernel = njit(cache=True, nogil=True, _nrt=False, error_model="numpy")
 _callee = register_jitable(_nrt=False, no_cfunc_wrapper=True, forceinline=True)
 
 
@@ -48,6 +47,9 @@ class Table(NamedTuple):
     ahead: Floats
     delay: Floats
     curve: int
+    corners: Floats  # of a piecewise curve, as rows of seconds and cost
+    conflict: float  # the cost of a buffer of 0, and the most that a reciprocal one can be
+    horizon: float  # the longest buffer that costs anything
     weighted: bool  # by passengers
     penalty: float  # for a fault of 1; more than any plan can gain by it
 
@@ -66,37 +68,158 @@ class Walk(NamedTuple):
 
 
 @_callee
+def _slot(table: Table, pair: int, first_route: int, second_route: int) -> int:
+    second = table.second[pair]
+    routes = table.first_option[second + 1] - table.first_option[second]
+    return table.first_slot[pair] + first_route * routes + second_route
+
+
+@_callee
+def _is_closest(gap: float, at_stake: float, buffer: float, weight: float) -> bool:
+    """Of places that tie, the one with most passengers counts."""
+    return (gap < buffer - SAME) | ((gap <= buffer + SAME) & (at_stake > weight))
+
+
+@_callee
+def _piecewise(corners: Floats, conflict: float, buffer: float) -> float:
+    if buffer < SAME:
+        return conflict
+    if buffer == np.inf:
+        return 0.0
+    for corner in range(1, len(corners)):
+        end, at_end = corners[corner, 0], corners[corner, 1]
+        if buffer < end:
+            begin, at_begin = corners[corner - 1, 0], corners[corner - 1, 1]
+            return at_end + (at_begin - at_end) * (end - buffer) / (end - begin)
+    return 0.0
+
+
+@_callee
+def _reciprocal(conflict: float, horizon: float, buffer: float, drift: float) -> float:
+    cost = conflict if buffer < SAME else 60 / max(buffer + drift, 60 / conflict)
+    return cost if buffer < horizon + SAME else 0.0
+
+
+@_callee
+def _fault(touched: int, horizon: float, buffer: float, miss: float) -> float:
+    """`miss` is by how much a separation is broken."""
+    fault = 0.0
+    if buffer < (-SAME if touched else SAME):
+        fault = 2.0 - touched - min(buffer, 0.0) / horizon
+    if miss > SAME:
+        fault += 1.0 + miss / horizon
+    return fault
+
+
+@_callee
 def _price(
     table: Table, pair: int, x: float, first_route: int, second_route: int
 ) -> tuple[float, float, float]:
     """The pair's cost, buffer and fault."""
     first, second = table.first[pair], table.second[pair]
-    routes = table.first_option[second + 1] - table.first_option[second]
-    slot = table.first_slot[pair] + first_route * routes + second_route
+    slot = _slot(table, pair, first_route, second_route)
     buffer, weight, drift, cost = np.inf, 0.0, 0.0, 0.0
     for row in range(table.first_span[slot], table.first_span[slot + 1]):
         below, above = table.spans[row, LOW] - x, x - table.spans[row, HIGH]
         leader, follower = (first, second) if above >= below else (second, first)
         gap = max(below, above)
         at_stake = table.spans[row, HIGH_WEIGHT if above >= below else LOW_WEIGHT]
-        if gap < buffer - SAME or (gap <= buffer + SAME and at_stake > weight):
+        if _is_closest(gap, at_stake, buffer, weight):
             buffer, weight, drift = gap, at_stake, table.delay[follower] - table.delay[leader]
         if table.curve == EXPONENTIAL:
             cost += at_stake * np.exp(-max(gap, 0.0) / table.delay[leader])
     if table.curve == PIECEWISE:
-        cost = max(10 - buffer / 10, 6 - buffer / 30, (HORIZON - buffer) / 390, 0.0)
-        cost = BUFFER_CONFLICT if buffer < SAME else cost
-    elif table.curve == RECIPROCAL and buffer < HORIZON + SAME:
-        cost = 60 / max(buffer + drift, 60 / RECIPROCAL_CONFLICT)
-        cost = RECIPROCAL_CONFLICT if buffer < SAME else cost
+        cost = _piecewise(table.corners, table.conflict, buffer)
+    elif table.curve == RECIPROCAL and buffer < np.inf:
+        cost = _reciprocal(table.conflict, table.horizon, buffer, drift)
         cost *= weight if table.weighted else 1.0
-    fault = 0.0
-    if buffer < (-SAME if table.touched[pair] else SAME):
-        fault = 2.0 - table.touched[pair] - min(buffer, 0.0) / HORIZON
     miss = max(table.low[pair] - x, x - table.high[pair])
-    if miss > SAME:
-        fault += 1.0 + miss / HORIZON
-    return cost, buffer, fault
+    return cost, buffer, _fault(table.touched[pair], table.horizon, buffer, miss)
+
+
+@_kernel
+def price_shifts(
+    table: Table,
+    group: Ints,
+    pairs: Ints,
+    shift: Floats,
+    route: Ints,
+    tried: Floats,
+    penalty: float,
+    scratch: Floats,
+    out: Floats,
+) -> None:
+    """Add to `out[i, j]` the price of pair i when the `group` moves on by `tried[j]`.
+
+    An `out` of one row gets the sum over the pairs. This is `_price` with the shifts innermost,
+    where they run in vector instructions. `scratch` has four rows, as long as `tried` at least.
+    """
+    x, buffer, weight, cost = scratch[0], scratch[1], scratch[2], scratch[3]
+    conflict, horizon, weighted, count = table.conflict, table.horizon, table.weighted, len(tried)
+    for i in range(len(pairs)):
+        pair = pairs[i]
+        first, second = table.first[pair], table.second[pair]
+        slot = _slot(table, pair, route[first], route[second])
+        least, most, touched = table.low[pair], table.high[pair], table.touched[pair]
+        is_free = least == -np.inf and most == np.inf
+        if is_free and table.first_span[slot] == table.first_span[slot + 1]:
+            continue
+        sign, apart = -1.0, shift[second] - shift[first]
+        for train in group:
+            sign = 1.0 if train == second else sign
+        for j in range(count):
+            x[j], buffer[j], weight[j], cost[j] = sign * tried[j] + apart, np.inf, 0.0, 0.0
+        drift = table.delay[second] - table.delay[first]  # kept in `cost` until that is known
+        for row in range(table.first_span[slot], table.first_span[slot + 1]):
+            low, high = table.spans[row, LOW], table.spans[row, HIGH]
+            behind, ahead = table.spans[row, HIGH_WEIGHT], table.spans[row, LOW_WEIGHT]
+            for j in range(count):
+                below, above = low - x[j], x[j] - high
+                gap, at_stake = max(below, above), behind if above >= below else ahead
+                closest = _is_closest(gap, at_stake, buffer[j], weight[j])
+                buffer[j] = gap if closest else buffer[j]
+                weight[j] = at_stake if closest else weight[j]
+                cost[j] = (drift if above >= below else -drift) if closest else cost[j]
+        if table.curve == PIECEWISE:
+            for j in range(count):
+                cost[j] = _piecewise(table.corners, conflict, buffer[j])
+        else:
+            for j in range(count):
+                each = _reciprocal(conflict, horizon, buffer[j], cost[j])
+                cost[j] = each * (weight[j] if weighted else 1.0)
+        prices = out[i if len(out) > 1 else 0]
+        for j in range(count):
+            fault = _fault(touched, horizon, buffer[j], max(least - x[j], x[j] - most))
+            prices[j] += cost[j] + penalty * fault
+
+
+@_kernel
+def best_shift(
+    table: Table,
+    group: Ints,
+    pairs: Ints,
+    shift: Floats,
+    route: Ints,
+    step: float,
+    fewest: int,
+    most: int,
+    scratch: Floats,
+) -> tuple[float, float]:
+    """Of `fewest` to `most` steps, the cheapest move of the group, and what it adds to the price.
+
+    Among equals the shortest wins. `scratch` has six rows, each with room for every move.
+    """
+    count = most - fewest + 1
+    tried, totals = scratch[4][:count], scratch[5:]
+    for j in range(count):
+        tried[j], totals[0, j] = step * (fewest + j), 0.0
+    price_shifts(table, group, pairs, shift, route, tried, table.penalty, scratch, totals)
+    best, lowest = 0.0, 0.0
+    for j in range(count):
+        added = totals[0, j] - totals[0, -fewest]
+        if added < lowest or (added == lowest and abs(tried[j]) < abs(best)):
+            best, lowest = tried[j], added
+    return best, lowest
 
 
 @_kernel

@@ -15,13 +15,16 @@ from numpy.typing import ArrayLike
 from rrlib.arrays import Flags, Floats, Ints
 from rrlib.errors import InputError, unknown
 from rrlib.station.case import StationCase
-from rrlib.station.costs.buffers import HORIZON, gaps
-from rrlib.station.costs.curves import BUFFER_CONFLICT, OBJECTIVES
+from rrlib.station.costs.buffers import gaps
+from rrlib.station.costs.curves import OBJECTIVES, Curve, conflict_cost, corners_of, horizon_of
 from rrlib.station.costs.pair_kernels import PIECEWISE, RECIPROCAL, Table, price_pairs, price_train
 from rrlib.station.costs.spans import SAME, find_spans, nearby_pairs
 
 DEFAULT_SHIFT = 300.0
 """How far a start may move on a side where neither a window nor `max_shift` limits it."""
+
+PAPER_STEP = 6.0
+"""The seconds between the starts that the papers' methods try."""
 
 _DAY = 86_400.0
 
@@ -57,6 +60,12 @@ class OptionValues(NamedTuple):
     cost: Floats
     forbidden: Flags
 
+    def where(self, rows: Flags) -> "OptionValues":
+        return OptionValues._make(column[rows] for column in self)
+
+    def among(self, options: Flags) -> "OptionValues":
+        return self.where(options[self.first] & options[self.second])
+
 
 @dataclass(frozen=True, eq=False)
 class PairCosts:
@@ -71,18 +80,17 @@ class PairCosts:
         case: StationCase,
         objective: str = "buffer",
         max_shift: float | None = None,
+        curve: Curve | None = None,
     ) -> "PairCosts":
         """Starts keep to their windows, and within `max_shift` seconds of the case's plan."""
         if objective not in OBJECTIVES:
             raise InputError(unknown("objective", objective, OBJECTIVES))
         back, ahead = shift_bounds(case, max_shift)
-        table = _tabulate(case, back, ahead)
+        table = _tabulate(case, back, ahead, objective, corners_of(curve, objective))
         weighted = "passengers" in objective
-        penalty = (
-            1e5 * BUFFER_CONFLICT * (max(case.blocks.affected.max(), 1.0) if weighted else 1.0)
-        )
+        most_passengers = max(case.blocks.affected.max(), 1.0) if weighted else 1.0
+        penalty = 1e5 * max(table.conflict, 100.0) * most_passengers
         table = table._replace(
-            curve=PIECEWISE if objective == "buffer" else RECIPROCAL,
             weighted=weighted,
             delay=case.entry_delay * ("delays" in objective),
             option_cost=penalty * table.option_cost,
@@ -171,7 +179,7 @@ class PairCosts:
             return 0.0
         if not self._in_bounds(new_start, new_route)[changed].all():
             return math.inf
-        pairs = np.unique(np.concatenate([self._pairs_of(train) for train in changed.tolist()]))
+        pairs = np.unique(np.concatenate([self.pairs_of(train) for train in changed.tolist()]))
         new = self.prices(new_start, new_route, pairs)
         if new.fault.any():
             return math.inf
@@ -189,21 +197,24 @@ class PairCosts:
         outside = (tried < table.back[train] - SAME) | (tried > table.ahead[train] + SAME)
         return np.where(outside | (out >= table.penalty), np.inf, out)
 
-    def option_costs(self, start: Floats) -> OptionValues:
-        """What every two routes of different trains would cost at these starts."""
+    def option_costs(self, start: Floats, among: Flags | None = None) -> OptionValues:
+        """What every two options of different trains, or those `among`, cost at these starts."""
         table, shift = self.table, start - self.case.start
-        routes = np.diff(table.first_option)
+        offered = np.arange(table.first_option[-1]) if among is None else np.flatnonzero(among)
+        begin = np.searchsorted(offered, table.first_option)
+        routes = np.diff(begin)
         slots = routes[table.first] * routes[table.second]
         pair = np.repeat(np.arange(len(slots)), slots)
         first, second = table.first[pair], table.second[pair]
         rank = np.arange(len(pair)) - np.repeat(np.cumsum(slots) - slots, slots)
-        first_route, second_route = np.divmod(rank, routes[second])
+        i, j = np.divmod(rank, routes[second])
+        a, b = offered[begin[first] + i], offered[begin[second] + j]
+        first_route, second_route = a - table.first_option[first], b - table.first_option[second]
         cost, _, fault = self.price(pair, shift[second] - shift[first], first_route, second_route)
-        a, b = table.first_option[first] + first_route, table.first_option[second] + second_route
         kept = (cost > 0) | (fault > 0)
         return OptionValues(a[kept], b[kept], cost[kept], fault[kept] > 0)
 
-    def _pairs_of(self, train: int) -> Ints:
+    def pairs_of(self, train: int) -> Ints:
         return self.table.link[self.table.first_link[train] : self.table.first_link[train + 1]]
 
     def _in_bounds(self, start: Floats, route: Ints) -> Flags:
@@ -223,9 +234,11 @@ def shift_bounds(case: StationCase, max_shift: float | None) -> tuple[Floats, Fl
     return np.clip(back, -limit, limit), np.clip(ahead, -limit, limit)
 
 
-def _tabulate(case: StationCase, back: Floats, ahead: Floats) -> Table:
-    """The table without an objective. Its option costs are 1 for an unusable route."""
-    count, rules = len(case.trains), case.separation_bounds
+def _tabulate(
+    case: StationCase, back: Floats, ahead: Floats, objective: str, corners: Floats
+) -> Table:
+    """The table without weights. Its option costs are 1 for an unusable route."""
+    count, rules, horizon = len(case.trains), case.separation_bounds, horizon_of(objective, corners)
     # The given plan is priced too, even where it lies outside a window.
     least, most = np.minimum(back, 0.0), np.maximum(ahead, 0.0)
 
@@ -233,14 +246,14 @@ def _tabulate(case: StationCase, back: Floats, ahead: Floats) -> Table:
         return np.minimum(a, b) * count + np.maximum(a, b)
 
     ruled = key(rules.first, rules.second)
-    keys = np.union1d(key(*nearby_pairs(case, least, most, HORIZON).T), ruled)
+    keys = np.union1d(key(*nearby_pairs(case, least, most, horizon).T), ruled)
     first, second = np.divmod(keys, count)
     spans = find_spans(
         case,
         first,
         second,
-        least[second] - most[first] - HORIZON,
-        most[second] - least[first] + HORIZON,
+        least[second] - most[first] - horizon,
+        most[second] - least[first] + horizon,
     )
     kept = (np.diff(spans.first_span[spans.first_slot]) > 0) | np.isin(keys, ruled)
     keys, first, second = keys[kept], first[kept], second[kept]
@@ -270,7 +283,10 @@ def _tabulate(case: StationCase, back: Floats, ahead: Floats) -> Table:
         back=back,
         ahead=ahead,
         delay=np.zeros(count),
-        curve=PIECEWISE,
+        curve=PIECEWISE if objective == "buffer" else RECIPROCAL,
+        corners=corners,
+        conflict=float(conflict_cost(objective, corners)),
+        horizon=horizon,
         weighted=False,
         penalty=1.0,
     )

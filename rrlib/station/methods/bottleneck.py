@@ -9,18 +9,22 @@ Algorithm 1         both updates in turn, and a random feasible plan when they g
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rrlib.arrays import Floats, Ints
 from rrlib.budget import Budget
+from rrlib.customising import solve_from
+from rrlib.outcomes import Customise
 from rrlib.progress import progress
-from rrlib.solver import SolveReport
-from rrlib.station.costs.pairs import PairCosts, Plan
+from rrlib.solver import BRANCH_AT_ONCE, SolveReport, solve
+from rrlib.station.costs.pairs import PAPER_STEP, PairCosts, Plan
 from rrlib.station.feasibility import require_feasible
-from rrlib.station.models.clique import update_routing
-from rrlib.station.models.exact import PAPER_STEP, minimise_worst_cost
+from rrlib.station.methods.exact import minimise_worst_cost
+from rrlib.station.models.clique import clique_among
+from rrlib.station.models.dominance import undominated
+from rrlib.station.models.plans import present_plan, routes_of
 
 THRESHOLD = 0.1
 """The paper's least gain for which the timing update moves a train."""
@@ -54,14 +58,48 @@ def initial_solution(
     step: float = PAPER_STEP,
     solver: str = "highs",
     nodes: int = NODES,
+    customise: Customise | None = None,
 ) -> tuple[Plan, SolveReport]:
     """The paper's `find initial solution`, with the outcome of its MILP."""
     case, budget = costs.case, Budget(seconds, nodes)
-    solved = minimise_worst_cost(costs, step=step, solver=solver, budget=budget)
+    solved = minimise_worst_cost(
+        costs, step=step, solver=solver, budget=budget, customise=customise
+    )
     if solved.best is None:
         require_feasible(case, "the min-max model found no starts that repair the plan")
     start = case.start if solved.best is None else solved.best.start
     return update_timing(costs, start, case.route, step), solved.report
+
+
+def update_routing(
+    costs: PairCosts,
+    start: Floats,
+    route: Ints,
+    *,
+    tight: bool = True,
+    solver: str = "highs",
+    seconds: float | None = None,
+    nodes: int | None = None,
+    customise: Customise | None = None,
+) -> tuple[Ints, SolveReport]:
+    """The cheapest routes at these starts, or the given ones if the solver finds none better.
+
+    The tight form also drops dominated routes, unless `customise` changes what is possible.
+    """
+    budget = Budget(seconds, iterations=1)
+    offered, pairs = costs.usable, costs.option_costs(start)
+    if tight and not customise:
+        offered = undominated(costs.table.first_option, offered, pairs)
+    model = clique_among(costs.case.with_plan(start, route), offered, pairs, tight)
+    limits: dict[str, Any] = {"nodes": nodes, "gap": 1e-6, "options": BRANCH_AT_ONCE}
+    if customise:
+        customise(model)
+        # No time limit, since the present routes may be no answer to fall back on.
+        report = solve_from(model, present_plan(model), solver, **limits)
+        return routes_of(model), report
+    report = solve(model, solver, seconds=budget.seconds_left(), **limits)
+    found = routes_of(model) if report.found else route
+    return min(route, found, key=lambda routes: costs.plan(start, routes).cost), report
 
 
 def possible_improvements(
@@ -121,16 +159,20 @@ def run_heuristic(
     nodes: int = NODES,
     good_enough: float = 0.0,
     interrupt: bool = True,
+    customise: Customise | None = None,
 ) -> HeuristicRun:
     """Algorithm 1 from its line 2. It ends early on reaching `good_enough`, a known bound.
 
-    Without `interrupt`, the solve that is under way when time runs out is finished.
+    Without `interrupt`, the solve that is under way when time runs out is finished. With
+    `customise`, the routes of the best plan always come from a routing update.
     """
     rng = np.random.default_rng(seed)
     current = best = initial
     history: list[Step] = []
     with progress(label="bottleneck heuristic", total=budget.iterations) as bar:
-        while not budget.spent(len(history)) and best.cost > good_enough + _SAME_COST:
+        while (unjudged := customise is not None and not history) or (
+            not budget.spent(len(history)) and best.cost > good_enough + _SAME_COST
+        ):
             route, report = update_routing(
                 costs,
                 current.start,
@@ -138,11 +180,12 @@ def run_heuristic(
                 solver=solver,
                 seconds=budget.seconds_left() if interrupt else None,
                 nodes=nodes,
+                customise=customise,
             )
             after_routing = costs.cost(current.start, route)
             new = update_timing(costs, current.start, route, step)
-            gained = new.cost < current.cost - _SAME_COST
-            if gained and new.cost < best.cost:
+            gained = unjudged or new.cost < current.cost - _SAME_COST
+            if unjudged or (gained and new.cost < best.cost):
                 best = new
             current = new if gained else random_solution(costs, new, rng, step)
             history.append(Step(after_routing, new.cost, best.cost, not gained, report.gap))

@@ -7,7 +7,7 @@ import numpy as np
 from rrlib.arrays import Floats, Ints
 from rrlib.budget import Budget
 from rrlib.clock import TOLERANCE
-from rrlib.station.costs.pair_kernels import price_pairs
+from rrlib.station.costs.pair_kernels import best_shift, price_pairs, price_shifts
 from rrlib.station.costs.pairs import PairCosts
 
 Reach = tuple[int, int]
@@ -23,10 +23,13 @@ class Draft:
     def __init__(
         self, costs: PairCosts, start: Floats, route: Ints, step: float, budget: Budget
     ) -> None:
-        self.costs, self.step, self._budget = costs, step, budget
-        self._earliest, self._latest = costs.earliest, costs.latest
+        self.costs, self.step, self._budget = costs, float(step), budget
+        self._earliest, self._latest = costs.earliest.tolist(), costs.latest.tolist()
+        self._scratch = np.empty((6, ANYWHERE[1] - ANYWHERE[0] + 1))
         self.first, self.second = costs.table.first, costs.table.second
         self.start, self.route = np.clip(start, self._earliest, self._latest), route.copy()
+        self._leaving: dict[tuple[int, ...], Ints] = {}
+        self._priced, self._prices = self.snapshot(), self._price(None)
 
     @property
     def out_of_time(self) -> bool:
@@ -40,61 +43,96 @@ class Draft:
 
     def pairs_leaving(self, trains: Sequence[int]) -> Ints:
         """The pairs with exactly one of these trains in them."""
-        inside = self._flags(trains)
-        return np.flatnonzero(inside[self.first] != inside[self.second])
+        key = tuple(trains)
+        if key not in self._leaving:
+            own = np.sort(np.concatenate([self.costs.pairs_of(train) for train in trains]))
+            inside = self._flags(trains)
+            self._leaving[key] = own[inside[self.first[own]] != inside[self.second[own]]]
+        return self._leaving[key]
 
     def partners(self, pairs: Ints, trains: Sequence[int]) -> Ints:
         """The other train of each of these pairs."""
         first, second = self.first[pairs], self.second[pairs]
+        if len(trains) == 1:
+            return first + second - trains[0]
         return np.where(self._flags(trains)[first], second, first)
 
     def prices(self, pairs: Ints | None = None) -> Floats:
-        cost, _, fault = self.costs.prices(self.start, self.route, pairs)
-        return cost + self.costs.table.penalty * fault
+        """Only the pairs of the trains that changed since the last call are priced again."""
+        start, route = self._priced
+        if changed := ((start != self.start) | (route != self.route)).nonzero()[0].tolist():
+            stale = np.concatenate([self.pairs_leaving([train]) for train in changed])
+            self._prices[stale] = self._price(stale)
+            self._priced = self.snapshot()
+        return self._prices.copy() if pairs is None else self._prices[pairs]
 
     def total(self) -> float:
         return float(self.prices().sum())
 
     def shifts(self, trains: Sequence[int], reach: Reach = ANYWHERE) -> Floats:
         """The shifts, 0 among them, that these trains can make together inside their windows."""
-        group = list(trains)
-        back = ((self.start - self._earliest)[group].min() + TOLERANCE) // self.step
-        ahead = ((self._latest - self.start)[group].min() + TOLERANCE) // self.step
-        return self.step * np.arange(max(-back, reach[0]), min(ahead, reach[1]) + 1)
+        fewest, most = self._steps(trains, reach)
+        return self.step * np.arange(fewest, most + 1, dtype=np.float64)
+
+    def in_order(self, pair: int) -> tuple[int, int]:
+        """Leader and follower, which is the train whose later start would lengthen the buffer."""
+        first, second = int(self.first[pair]), int(self.second[pair])
+        moved, out = self.start - self.costs.case.start, np.empty((3, 2))
+        x = moved[second] - moved[first] + np.array([0.0, 1e-3])
+        both = np.array([[pair] * 2, [self.route[first]] * 2, [self.route[second]] * 2])
+        price_pairs(self.costs.table, both[0], x, both[1], both[2], out)
+        return (first, second) if out[1, 1] >= out[1, 0] else (second, first)
 
     def shifted(
-        self, trains: Sequence[int], pairs: Ints, shifts: Floats, strict: bool = True
+        self,
+        trains: Sequence[int],
+        pairs: Ints,
+        shifts: Floats,
+        strict: bool = True,
+        summed: bool = False,
     ) -> Floats:
-        """The price of each pair (row) after each shift (column) of these trains.
+        """The price of each pair (row) after each shift (column) of these trains, or their sum.
 
         Unless `strict`, a conflict costs only what the objective says, so a move can be ranked
         before its conflicts are resolved.
         """
-        first, second, count = self.first[pairs], self.second[pairs], len(shifts)
-        moved = self.start - self.costs.case.start
-        x = np.where(self._flags(trains)[second, None], shifts, -shifts)
-        x += (moved[second] - moved[first])[:, None]
-        routes = self.route[first].repeat(count), self.route[second].repeat(count)
-        out = np.empty((3, x.size))
-        price_pairs(self.costs.table, pairs.repeat(count), x.ravel(), *routes, out)
-        cost, _, fault = out.reshape(3, *x.shape)
-        return cost + self.costs.table.penalty * fault if strict else cost
+        table, moved = self.costs.table, self.start - self.costs.case.start
+        scratch, out = (
+            np.empty((4, len(shifts))),
+            np.zeros((1 if summed else len(pairs), len(shifts))),
+        )
+        group, penalty = np.array(trains, dtype=np.int64), table.penalty * strict
+        price_shifts(table, group, pairs, moved, self.route, shifts, penalty, scratch, out)
+        return out[0] if summed else out
 
     def changes(self, trains: Sequence[int], reach: Reach = ANYWHERE) -> tuple[Floats, Floats]:
         """Each shift that these trains can make together, and what it adds to the total."""
         shifts = self.shifts(trains, reach)
-        totals = self.shifted(trains, self.pairs_leaving(trains), shifts).sum(axis=0)
+        totals = self.shifted(trains, self.pairs_leaving(trains), shifts, summed=True)
         return shifts, totals - totals[shifts == 0]
 
     def shift(self, trains: Sequence[int], reach: Reach = ANYWHERE) -> bool:
         """Make the best joint shift of these trains, if it lowers the total."""
-        shifts, added = self.changes(trains, reach)
-        best = np.lexsort((np.abs(shifts), added))[0]
-        if added[best] < -SAME_COST:
-            self.start[list(trains)] += shifts[best]
-        return bool(added[best] < -SAME_COST)
+        group, moved = np.array(trains, dtype=np.int64), self.start - self.costs.case.start
+        plan = group, self.pairs_leaving(trains), moved, self.route
+        steps = self.step, *self._steps(trains, reach)
+        best, added = best_shift(self.costs.table, *plan, *steps, self._scratch)
+        if added < -SAME_COST:
+            self.start[group] += best
+        return bool(added < -SAME_COST)
+
+    def _steps(self, trains: Sequence[int], reach: Reach) -> Reach:
+        start = self.start.item
+        back = (min([start(t) - self._earliest[t] for t in trains]) + TOLERANCE) // self.step
+        ahead = (min([self._latest[t] - start(t) for t in trains]) + TOLERANCE) // self.step
+        return max(-int(back), reach[0]), min(int(ahead), reach[1])
+
+    def _price(self, pairs: Ints | None) -> Floats:
+        cost, _, fault = self.costs.prices(self.start, self.route, pairs)
+        return cost + self.costs.table.penalty * fault
 
     def _flags(self, trains: Sequence[int]) -> np.ndarray:
         inside = np.zeros(len(self.start), dtype=bool)
-        inside[list(trains)] = True
+        for train in trains:
+            inside[train] = True
         return inside

@@ -5,7 +5,9 @@ platforming module follows. Rounds repeat until one gains next to nothing, or th
 """
 
 import math
-from dataclasses import dataclass
+from collections import Counter
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,16 +15,17 @@ import pandas as pd
 
 from rrlib.budget import Budget
 from rrlib.errors import InputError
-from rrlib.outcomes import Summary
+from rrlib.outcomes import Customise, Summary
 from rrlib.progress import progress
 from rrlib.solver import SolveReport, require_solver
 from rrlib.station.case import StationCase
-from rrlib.station.costs.pairs import PairCosts
+from rrlib.station.costs.curves import Curve
+from rrlib.station.costs.pairs import PAPER_STEP, PairCosts
 from rrlib.station.feasibility import require_feasible
 from rrlib.station.methods.draft import Draft
 from rrlib.station.methods.platforming import platform
+from rrlib.station.methods.routing import best_routes, permitted
 from rrlib.station.methods.timetabling import timetable
-from rrlib.station.models.routing import best_routes
 
 ROUNDS = 20
 CONSIDERABLE = 0.02
@@ -40,6 +43,8 @@ class Spreading(Summary):
     moves: dict[str, int]
     solves: tuple[SolveReport, ...]
     converged: bool
+    chosen: Counter[tuple[str, str]] = field(default_factory=Counter)
+    """How often the routing module gave each (train, route)."""
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -59,20 +64,23 @@ def spread(
     max_shift: float | None = None,
     budget: Budget | None = None,
     seed: int = 0,
-    step: float = 6.0,
+    step: float = PAPER_STEP,
     solver: str = "highs",
     begin: StationCase | None = None,
+    curve: Curve | None = None,
+    customise: Customise | None = None,
 ) -> Spreading:
     """Lower one of the costs of `costs.curves`. An iteration of the budget is a round.
 
     `begin` is another plan of the case to go on from; shifts still count from the case's own.
     The seed matters to the unweighted objectives only, which take their pairs in random order.
+    `customise` changes each routing model, and platforming then keeps to the routes that it allows.
     """
     if not 0 < step < math.inf:
         raise InputError(f"the step must be positive, not {step}")
     require_solver(solver)
     budget, begin = budget or Budget(iterations=ROUNDS), begin or case
-    costs = PairCosts.build(case, objective, max_shift)
+    costs = PairCosts.build(case, objective, max_shift, curve)
     draft = Draft(costs, begin.start, begin.route, step, budget)
     rng = np.random.default_rng(seed) if objective in ("buffer", "reciprocal") else None
     history = [(0, "given", costs.cost(begin.start, begin.route))]
@@ -80,28 +88,33 @@ def spread(
         ("route", "shift", "combined shift", "order swap", "smallest ascent", "platform"), 0
     )
     solves: list[SolveReport] = []
+    chosen: Counter[tuple[str, str]] = Counter()
     done, converged = 0, False
+    route_best = partial(best_routes, costs, budget=budget, solver=solver, customise=customise)
+    allows = partial(permitted, costs, customise=customise, solver=solver) if customise else None
 
     def note(module: str) -> float:
         history.append((done, module, costs.cost(draft.start, draft.route)))
         return draft.total()
 
     with progress(label=f"Spreading by {objective}", unit="round") as bar:
-        while not converged and not budget.spent(done):
+        while (customise and not done) or not (converged or budget.spent(done)):
             done, at_outset = done + 1, draft.total()
-            routing = best_routes(costs, draft.start, draft.route, budget=budget, solver=solver)
+            routing = route_best(draft.start, draft.route)
             moves["route"] += int(np.count_nonzero(routing.route != draft.route))
             draft.route = routing.route
             solves += routing.reports
+            taken = zip(case.trains, routing.route, strict=True)
+            chosen.update((train.name, train.routes[route].name) for train, route in taken)
             routed = note("routing")
             for move, count in timetable(draft, rng).items():
                 moves[move] += count
             if note("timetabling") >= (1 - CONSIDERABLE) * routed:
-                moves["platform"] += platform(draft)
+                moves["platform"] += platform(draft, allows)
                 settled = note("platforming") >= (1 - NEGLIGIBLE) * at_outset
                 converged = settled and not draft.out_of_time
             bar.update()
     plan = case.with_plan(draft.start, draft.route)
     require_feasible(plan, "spreading left conflicts; the method 'search' may repair them")
     table = pd.DataFrame(history, columns=["round", "module", "cost"])
-    return Spreading(plan, table, moves, tuple(solves), converged)
+    return Spreading(plan, table, moves, tuple(solves), converged, chosen)

@@ -62,7 +62,8 @@ def combined_shift(draft: Draft, train: int, direction: int, barred: Sequence[in
     nudge = np.array([0.0, direction * draft.step])
     while len(group) < LARGEST_GROUP:
         pairs = draft.pairs_leaving(group)
-        rise = np.diff(draft.shifted(group, pairs, nudge)).ravel()
+        now, nudged = draft.shifted(group, pairs, nudge).T
+        rise = nudged - now
         if not (rise > 0).any():
             break
         group.append(int(draft.partners(pairs, group)[np.argmax(rise)]))
@@ -80,21 +81,25 @@ def order_swap(draft: Draft, leader: int, follower: int, barred: Sequence[int] =
     pair = own[0][draft.partners(own[0], [leader]) == follower]
     shifts = [draft.shifts([train]) for train in both]
     # Only the difference of the two shifts matters to the pair itself.
-    closer = np.subtract.outer(*shifts)
-    steps = np.rint(closer / draft.step).astype(np.int64).clip(min=0)
-    approach = draft.step * np.arange(steps.max() + 1)
+    counted = [np.rint(each / draft.step).astype(np.int64) for each in shifts]
+    approach = draft.step * np.arange(counted[0][-1] - counted[1][0] + 1)
     between = draft.shifted([leader], pair, approach)[0]
     clash = between >= draft.costs.table.penalty
     swapped = np.logical_or.accumulate(clash) & ~clash
     if not swapped.any():
         return False
     alone = [
-        draft.shifted([train], pairs[pairs != pair], tried, strict=False).sum(axis=0)
+        draft.shifted([train], pairs[pairs != pair], tried, strict=False, summed=True)
         for train, pairs, tried in zip(both, own, shifts, strict=True)
     ]
-    totals = np.add.outer(*alone) + np.where(swapped, between, np.inf)[steps]
+    present = draft.prices(np.concatenate([own[0], own[1][own[1] != pair]])).sum()
+    between = np.where(swapped, between, np.inf)
+    # Most swaps fail even with each of the three parts at its own best.
+    if alone[0].min() + alone[1].min() + between.min() > _PROMISING * present:
+        return False
+    totals = np.add.outer(*alone) + between[np.maximum(np.subtract.outer(*counted), 0)]
     i, j = np.unravel_index(np.argmin(totals), totals.shape)
-    if totals[i, j] > _PROMISING * draft.prices(np.union1d(*own)).sum():
+    if totals[i, j] > _PROMISING * present:
         return False
     before, total = draft.snapshot(), draft.total()
     draft.start[both] += shifts[0][i], shifts[1][j]
@@ -157,7 +162,7 @@ def _spread_pair(
     draft: Draft, pair: int, barred: Sequence[int], stuck: set[tuple[int, int]]
 ) -> list[str]:
     """`stuck` holds the (train, direction) whose shifts have already failed in this pass."""
-    leader, follower = _in_order(draft, pair)
+    leader, follower = draft.in_order(pair)
     for train, direction in (follower, 1), (leader, -1):
         if train not in barred and (train, direction) not in stuck:
             if (train, -direction) not in stuck and draft.shift([train]):
@@ -168,15 +173,6 @@ def _spread_pair(
     if leader not in barred and follower not in barred:
         return ["order swap"] * order_swap(draft, leader, follower, barred)
     return []
-
-
-def _in_order(draft: Draft, pair: int) -> tuple[int, int]:
-    """The follower is the train whose later start would lengthen the buffer."""
-    first, second = int(draft.first[pair]), int(draft.second[pair])
-    moved = draft.start - draft.costs.case.start
-    x = moved[second] - moved[first] + np.array([0.0, 1e-3])
-    now, later = draft.costs.price(pair, x, draft.route[first], draft.route[second]).buffer
-    return (first, second) if later >= now else (second, first)
 
 
 def _selected(draft: Draft) -> Ints:

@@ -1,20 +1,20 @@
 """The routing update of Van Hoeck and Vansteenwegen: the cheapest clique of the cost graph.
 
-The nodes are the options (t, p), one route of one train. An edge in E joins two options that can
-run together at the present starts, and carries their cost c.
+The nodes a = (t, p) are the routes p of the trains t. An edge in E joins two that can run together
+at the present starts, and carries their cost c.
 
-    minimise    sum over E of c[a, b] y[a, b]                       (7)
-    subject to  sum over p of x[t, p] = 1        each train t       (8)
-                x[a] + x[b] <= 1                 (a, b) not in E    (9)
-                y[a, b] <= x[a]                  (a, b) in E        (10)
-                y[a, b] <= x[b]                                     (11)
-                y[a, b] >= x[a] + x[b] - 1                          (12)
+    minimise    sum over E of c[a, b] y[a, b]                   (7)     total_cost
+    subject to  sum over p of x[t, p] = 1        each train t   (8)     one_route
+                x[a] + x[b] <= 1                 not in E       (9)     not_both
+                y[a, b] <= x[a]                  in E           (10)    edge_needs_first
+                y[a, b] <= x[b]                                 (11)    edge_needs_second
+                y[a, b] >= x[a] + x[b] - 1                      (12)    both_make_edge
 
 As printed, x = 1/2 satisfies (12) with y = 0, so the bound is near 0 and an open solver seldom
-finishes. The *tight* form has the same optimum. It drops dominated routes and puts one equation,
-which implies all of (9) to (12), in their place:
+finishes. The *tight* form has the same optimum. It puts `one_edge_to_each_train`, which implies all
+of (9) to (12), in their place:
 
-                sum over the options b of t' of y[a, b] = x[a]      each option a, other train t'
+                sum over the nodes b of t' of y[a, b] = x[a]    each node a, other train t'
 """
 
 from collections import defaultdict
@@ -24,93 +24,74 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from rrlib.arrays import Flags, Floats, Ints
-from rrlib.budget import Budget
-from rrlib.solver import SolveReport, solve
+from rrlib.arrays import Flags
+from rrlib.station.case import StationCase
+from rrlib.station.costs.curves import Curve
 from rrlib.station.costs.pairs import OptionValues, PairCosts
-from rrlib.station.models.dominance import undominated
-from rrlib.station.models.exact import BRANCH_AT_ONCE
+from rrlib.station.models.plans import add_route_choice, option_names
 
-Edge = tuple[int, int]
-
-
-def update_routing(
-    costs: PairCosts,
-    start: Floats,
-    route: Ints,
-    *,
-    tight: bool = True,
-    solver: str = "highs",
-    seconds: float | None = None,
-    nodes: int | None = None,
-) -> tuple[Ints, SolveReport]:
-    """The cheapest routes at these starts, or the given ones if the solver finds none better."""
-    budget = None if seconds is None else Budget(seconds)
-    first_option, pairs = costs.table.first_option, costs.option_costs(start)
-    kept = undominated(first_option, costs.usable, pairs) if tight else costs.usable
-    model = _clique_model(first_option, kept, pairs, tight)
-    left = budget.seconds_left() if budget else None
-    report = solve(model, solver, seconds=left, nodes=nodes, gap=1e-6, options=BRANCH_AT_ONCE)
-    if not report.found:
-        return route, report
-    found = np.array([a for a, x in model.x.items() if x.value > 0.5]) - first_option[:-1]
-    return min(route, found, key=lambda routes: costs.plan(start, routes).cost), report
+Edge = tuple[str, str, str, str]
 
 
-def _clique_model(first_option: Ints, kept: Flags, pairs: OptionValues, tight: bool) -> Any:
+def clique_model(
+    case: StationCase, objective: str = "buffer", *, tight: bool = False, curve: Curve | None = None
+) -> pyo.ConcreteModel:
+    """Model (7)-(12) at the case's starts, unsolved; as printed unless it is to be `tight`."""
+    costs = PairCosts.build(case, objective, 0, curve)
+    return clique_among(case, costs.usable, costs.option_costs(case.start), tight)
+
+
+def clique_among(
+    case: StationCase, offered: Flags, pairs: OptionValues, tight: bool
+) -> pyo.ConcreteModel:
     """Two trains that cost nothing on any routes get no y, as it would touch nothing else."""
-    owner = np.repeat(np.arange(len(first_option) - 1), np.diff(first_option)).tolist()
-    options = defaultdict(list)
-    for a in np.flatnonzero(kept).tolist():
-        options[owner[a]].append(a)
-    among = kept[pairs.first] & kept[pairs.second]
-    listed = list(zip(pairs.first[among].tolist(), pairs.second[among].tolist(), strict=True))
-    cost = dict(zip(listed, pairs.cost[among].tolist(), strict=True))
-    apart = {edge for edge, no in zip(listed, pairs.forbidden[among], strict=True) if no}
-    trains = dict.fromkeys((owner[a], owner[b]) for a, b in listed)
-    edges = [e for t, u in trains for e in product(options[t], options[u]) if e not in apart]
+    names, pairs = option_names(case), pairs.among(offered)
+    nodes = defaultdict(list)
+    for option in np.flatnonzero(offered).tolist():
+        nodes[names[option][0]].append(names[option])
+    listed = [(*names[a], *names[b]) for a, b in zip(pairs.first, pairs.second, strict=True)]
+    cost = dict(zip(listed, pairs.cost.tolist(), strict=True))
+    apart = dict.fromkeys(edge for edge, no in zip(listed, pairs.forbidden, strict=True) if no)
+    trains = dict.fromkeys((t, u) for t, _, u, _ in listed)
+    joined = ((*a, *b) for t, u in trains for a, b in product(nodes[t], nodes[u]))
+    edges = [edge for edge in joined if edge not in apart]
 
-    m = pyo.ConcreteModel("cheapest clique")
-    m.EDGES = pyo.Set(initialize=edges, dimen=2)
-    m.x = pyo.Var([a for each in options.values() for a in each], within=pyo.Binary)
-    m.y = pyo.Var(m.EDGES, within=pyo.NonNegativeReals if tight else pyo.Binary)
-    m.total = pyo.Objective(expr=pyo.quicksum(cost[e] * m.y[e] for e in edges if e in cost))
-
-    @m.Constraint(list(options))
-    def one_route(m: Any, t: int) -> Any:
-        return sum(m.x[a] for a in options[t]) == 1
-
+    m = pyo.ConcreteModel("clique")
+    add_route_choice(m, case, offered)
+    m.E = pyo.Set(initialize=edges, dimen=4)
+    m.y = pyo.Var(m.E, within=pyo.NonNegativeReals if tight else pyo.Binary)
+    m.total_cost = pyo.Objective(expr=pyo.quicksum(cost[e] * m.y[e] for e in edges if e in cost))
     if not tight:
-        _add_printed_rows(m, sorted(apart))
+        _add_printed_rows(m, list(apart))
         return m
 
-    leaving: dict[Edge, list[Edge]] = {
-        (a, other): [] for t, u in trains for own, other in ((t, u), (u, t)) for a in options[own]
+    leaving: dict[tuple[str, str, str], list[Edge]] = {
+        (*a, other): [] for t, u in trains for own, other in ((t, u), (u, t)) for a in nodes[own]
     }
-    for a, b in edges:
-        leaving[a, owner[b]].append((a, b))
-        leaving[b, owner[a]].append((a, b))
+    for t, p, u, q in edges:
+        leaving[t, p, u].append((t, p, u, q))
+        leaving[u, q, t].append((t, p, u, q))
 
     @m.Constraint(list(leaving))
-    def one_edge_to_each_train(m: Any, a: int, other: int) -> Any:
-        return pyo.quicksum(m.y[edge] for edge in leaving[a, other]) == m.x[a]
+    def one_edge_to_each_train(m: Any, t: str, p: str, other: str) -> Any:
+        return pyo.quicksum(m.y[edge] for edge in leaving[t, p, other]) == m.x[t, p]
 
     return m
 
 
 def _add_printed_rows(model: Any, apart: list[Edge]) -> None:
     @model.Constraint(apart)
-    def not_both(m: Any, a: int, b: int) -> Any:
-        return m.x[a] + m.x[b] <= 1
+    def not_both(m: Any, t: str, p: str, u: str, q: str) -> Any:
+        return m.x[t, p] + m.x[u, q] <= 1
 
-    @model.Constraint(model.EDGES)
-    def edge_needs_first(m: Any, a: int, b: int) -> Any:
-        return m.y[a, b] <= m.x[a]
+    @model.Constraint(model.E)
+    def edge_needs_first(m: Any, t: str, p: str, u: str, q: str) -> Any:
+        return m.y[t, p, u, q] <= m.x[t, p]
 
-    @model.Constraint(model.EDGES)
-    def edge_needs_second(m: Any, a: int, b: int) -> Any:
-        return m.y[a, b] <= m.x[b]
+    @model.Constraint(model.E)
+    def edge_needs_second(m: Any, t: str, p: str, u: str, q: str) -> Any:
+        return m.y[t, p, u, q] <= m.x[u, q]
 
-    @model.Constraint(model.EDGES)
-    def both_make_edge(m: Any, a: int, b: int) -> Any:
-        return m.y[a, b] >= m.x[a] + m.x[b] - 1
+    @model.Constraint(model.E)
+    def both_make_edge(m: Any, t: str, p: str, u: str, q: str) -> Any:
+        return m.y[t, p, u, q] >= m.x[t, p] + m.x[u, q] - 1

@@ -21,13 +21,17 @@ def undominated(first_option: Ints, usable: Flags, pairs: OptionValues) -> Flags
     matrix = sparse.csr_array((np.tile(cost, 2), ends), shape=(len(usable), len(usable)))
     owner = np.repeat(np.arange(len(first_option) - 1), np.diff(first_option))
     kept, count = usable.copy(), -1
+    choosing = np.flatnonzero(np.bincount(owner[usable]) > 1)
+    tables = []  # a train's options, those of the trains that it meets, and the costs between them
+    for own in (np.flatnonzero(usable & (owner == train)) for train in choosing):
+        rows = matrix[own]
+        met = np.flatnonzero(np.bincount(owner[rows.indices], minlength=len(first_option))[owner])
+        tables.append((own, met, rows.toarray()[:, met]))
     while count != (count := kept.sum()):
-        for train in range(len(first_option) - 1):
-            own = first_option[train] + np.flatnonzero(kept[owner == train])
-            if len(own) > 1:
-                rows = matrix[own]
-                others = np.flatnonzero(kept & np.isin(owner, owner[rows.indices]))
-                kept[own] = _survivors(rows.toarray()[:, others], owner[others])
+        for own, met, costs in tables:
+            if (alive := kept[own]).sum() > 1:
+                others = kept[met]
+                kept[own[alive]] = _survivors(costs[alive][:, others], owner[met[others]])
     return kept
 
 

@@ -1,23 +1,24 @@
 """Starts and routes together as one MILP, and the min-max model that starts the heuristic.
 
-Train t takes route p if x[t, p] = 1 and starts k[t] steps after its earliest start. For two routes
-of a pair of trains, the cost is a *curve* over the difference of their k. A few *cuts*, typically
+Train t takes route p if x[t, p] = 1 and starts at S[t], which is k[t] steps into its window. For
+two routes of a pair, the cost is a *curve* over the difference of their k. A few *cuts*, typically
 one where the trains change order, divide all curves of the pair into convex pieces. A binary says
 on which side of a cut the pair is, and weights w mix the corners of a piece:
 
-    minimise    sum of cost(corner) w[corner]
-    subject to  sum_p x[t, p] = 1                               each train
-                sum_p' y[pair, p, p'] = x[t, p]                 each pair, either train and route
-                sum of w on a curve = sum of y over the route pairs with that curve
-                sum of w beyond a cut = beyond[cut]             each cut
-                sum of difference(corner) w[corner] = k[t'] - k[t]      each pair
+    minimise    sum of cost(corner) w[corner]                           total_cost
+    subject to  sum_p x[t, p] = 1                                       one_route
+                S[t] = earliest start + step k[t]                       start_on_grid
+                sum_p' y[t, p, t', p'] = x[t, p]                        route_pair_follows_routes
+                sum of w on a curve = sum of y that have that curve     curve_follows_route_pair
+                sum of w beyond a cut = beyond[t, t', cut]              one_side_of_cut
+                sum of difference(corner) w[corner] = k[t'] - k[t]      difference_of_starts
 
 This describes the convex hull of each pair, with no big M. Overlaps and broken separations have no
 corners. Nothing depends on the cost function: a curve that is not convex gets more cuts.
+The min-max model keeps the routes, so it has no x and y, and minimises the `worst` cost c[t, t'].
 """
 
 from collections import defaultdict
-from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -25,35 +26,16 @@ import numpy as np
 import pyomo.environ as pyo
 
 from rrlib.arrays import Flags, Floats, Ints
-from rrlib.budget import Budget
 from rrlib.errors import InputError
-from rrlib.solver import SolveReport, solve
-from rrlib.station.costs.pairs import PairCosts, Plan
+from rrlib.station.case import StationCase
+from rrlib.station.costs.curves import Curve
+from rrlib.station.costs.pairs import PAPER_STEP, PairCosts, Plan
+from rrlib.station.models.plans import add_route_choice
 
-PAPER_STEP = 6.0
 MOST_ROUTE_PAIRS = 40_000
 """A larger model takes long to build and has no prospect of being solved."""
 
-BRANCH_AT_ONCE = {
-    "mip_heuristic_effort": 0.0,
-    "mip_heuristic_run_feasibility_jump": False,
-    "mip_heuristic_run_rens": False,
-    "mip_heuristic_run_rins": False,
-    "mip_heuristic_run_root_reduced_cost": False,
-    "mip_pscost_minreliable": 0,
-    "mip_allow_restart": False,
-}
-"""Options for HiGHS on a model with a tight bound, where its side searches only cost time."""
-
 _FLAT = 1e-9
-
-
-@dataclass(frozen=True)
-class Solved:
-    """The best plan, or None if the solver found none, and how the solve ended."""
-
-    best: Plan | None
-    report: SolveReport
 
 
 class _Curve(NamedTuple):
@@ -63,106 +45,144 @@ class _Curve(NamedTuple):
     corners: list[tuple[int, float]]  # the difference of k, and the cost
 
 
-def solve_exactly(
-    costs: PairCosts,
+def exact_model(
+    case: StationCase,
+    objective: str = "buffer",
     *,
+    max_shift: float | None = None,
     step: float = PAPER_STEP,
-    solver: str = "highs",
-    budget: Budget | None = None,
-) -> Solved:
-    """Minimise the total cost over all routes and starts. An iteration is a node of the solver."""
-    routes = np.diff(costs.table.first_option)
-    size = int((routes[costs.table.first] * routes[costs.table.second]).sum())
+    curve: Curve | None = None,
+) -> pyo.ConcreteModel:
+    """The MILP over all routes and starts, unsolved."""
+    return exact_model_of(PairCosts.build(case, objective, max_shift, curve), step)
+
+
+def min_max_model(
+    case: StationCase,
+    objective: str = "buffer",
+    *,
+    max_shift: float | None = None,
+    step: float = PAPER_STEP,
+    curve: Curve | None = None,
+) -> pyo.ConcreteModel:
+    """The MILP that makes the dearest pair cheapest on the case's routes, unsolved."""
+    return min_max_model_of(PairCosts.build(case, objective, max_shift, curve), step)
+
+
+def exact_model_of(costs: PairCosts, step: float, begin: Plan | None = None) -> pyo.ConcreteModel:
+    """The variables hold `begin`, or else the case's own plan."""
+    case, count = costs.case, np.diff(costs.table.first_option)
+    size = int((count[costs.table.first] * count[costs.table.second]).sum())
     if size > MOST_ROUTE_PAIRS:
         raise InputError(
             f"the exact model takes {MOST_ROUTE_PAIRS} pairs of routes and this case has {size}; "
             "use the method 'search', or fewer trains or routes"
         )
-    usable = np.split(costs.usable, costs.table.first_option[1:-1])
     # A train with no usable route keeps them all, and is left for the check to name.
-    model = _model(costs.on_grid(step), step, [np.flatnonzero(f | ~f.any()) for f in usable])
-    model.total = pyo.Objective(expr=pyo.quicksum(model.pair_cost.values()))
-    return _solve(model, costs.on_grid(step), step, solver, budget, BRANCH_AT_ONCE)
-
-
-def minimise_worst_cost(
-    costs: PairCosts,
-    *,
-    step: float = PAPER_STEP,
-    solver: str = "highs",
-    budget: Budget | None = None,
-) -> Solved:
-    """Keep the routes, and choose the starts that make the dearest pair as cheap as can be."""
-    model = _model(costs.on_grid(step), step, list(costs.case.route[:, None]))
-    model.worst = pyo.Var(within=pyo.NonNegativeReals)
-    model.largest = pyo.Objective(expr=model.worst)
-
-    @model.Constraint(model.PAIRS)
-    def no_pair_is_worse(m: Any, pair: int) -> Any:
-        return m.pair_cost[pair] <= m.worst
-
-    return _solve(model, costs.on_grid(step), step, solver, budget, {})
-
-
-def _model(costs: PairCosts, step: float, routes: list[Ints]) -> Any:
-    """All but the objective, with the case's own plan as the variables' values."""
-    first, second = costs.table.first.tolist(), costs.table.second.tolist()
-    steps = np.rint((costs.table.ahead - costs.table.back) / step).astype(int).tolist()
-    now = np.clip(np.rint(-costs.table.back / step), 0, steps).astype(int).tolist()
-    curves, cuts = {}, {}
-    for pair in range(len(first)):
-        if found := _curves(costs, pair, step, steps, routes):
-            curves[pair], cuts[pair] = found
-    corners = {
-        pair: [((pair, c, d), d, cost) for c, curve in enumerate(each) for d, cost in curve.corners]
-        for pair, each in curves.items()
+    offered = [flags | ~flags.any() for flags in np.split(costs.usable, case.first_option[1:-1])]
+    m = pyo.ConcreteModel("exact")
+    add_route_choice(m, case, np.concatenate(offered))
+    if begin is not None:
+        m.x.set_values(dict.fromkeys(m.x, 0))
+        for train, route in zip(case.trains, begin.route, strict=True):
+            m.x[train.name, train.routes[route].name] = 1
+    routes = [np.flatnonzero(flags) for flags in offered]
+    curves = _add_starts(m, costs.on_grid(step), step, routes, (begin or case).start)
+    names = {train.name: [route.name for route in train.routes] for train in case.trains}
+    sharing = {
+        (t, u, c): [(t, names[t][p], u, names[u][q]) for p, q in curve.route_pairs]
+        for (t, u), each in curves.items()
+        for c, curve in enumerate(each)
     }
-    route_pairs = [(pair, *both) for pair in curves for c in curves[pair] for both in c.route_pairs]
+    m.y = pyo.Var([index for indices in sharing.values() for index in indices], bounds=(0, 1))
     using = defaultdict(list)
-    for pair, p, q in route_pairs:
-        using[pair, first[pair], p].append((pair, p, q))
-        using[pair, second[pair], q].append((pair, p, q))
-
-    m = pyo.ConcreteModel("starts and routes")
-    m.TRAINS = pyo.RangeSet(0, len(routes) - 1)
-    m.PAIRS = pyo.Set(initialize=list(curves))
-    m.CUTS = pyo.Set(initialize=[(pair, cut) for pair in cuts for cut in cuts[pair]], dimen=2)
-    m.x = pyo.Var([(t, int(p)) for t in m.TRAINS for p in routes[t]], within=pyo.Binary)
-    m.k = pyo.Var(m.TRAINS, within=pyo.Integers, bounds=lambda _, t: (0, steps[t]))
-    m.beyond = pyo.Var(m.CUTS, within=pyo.Binary)
-    m.y = pyo.Var(route_pairs, bounds=(0, 1))
-    m.w = pyo.Var([index for rows in corners.values() for index, _, _ in rows], bounds=(0, 1))
-
-    @m.Constraint(m.TRAINS)
-    def one_route(m: Any, t: int) -> Any:
-        return sum(m.x[t, p] for p in routes[t]) == 1
+    for (t, p, u, q), y in m.y.items():
+        using[t, p, u].append(y)
+        using[u, q, t].append(y)
 
     @m.Constraint(list(using))
-    def route_pair_follows_routes(m: Any, pair: int, t: int, p: int) -> Any:
-        return sum(m.y[index] for index in using[pair, t, p]) == m.x[t, p]
+    def route_pair_follows_routes(m: Any, t: str, p: str, other: str) -> Any:
+        return sum(using[t, p, other]) == m.x[t, p]
 
-    @m.Constraint([(pair, c) for pair in curves for c in range(len(curves[pair]))])
-    def curve_follows_route_pair(m: Any, pair: int, c: int) -> Any:
-        chosen = sum(m.y[pair, p, q] for p, q in curves[pair][c].route_pairs)
-        return chosen == sum(m.w[pair, c, d] for d, _ in curves[pair][c].corners)
+    @m.Constraint(list(sharing))
+    def curve_follows_route_pair(m: Any, t: str, u: str, c: int) -> Any:
+        mixed = sum(m.w[t, u, c, d] for d, _ in curves[t, u][c].corners)
+        return sum(m.y[index] for index in sharing[t, u, c]) == mixed
 
-    @m.Constraint(m.CUTS)
-    def one_side_of_cut(m: Any, pair: int, cut: int) -> Any:
-        return sum(m.w[index] for index, d, _ in corners[pair] if d >= cut) == m.beyond[pair, cut]
+    m.total_cost = pyo.Objective(expr=pyo.quicksum(m.c.values()))
+    return m
+
+
+def min_max_model_of(costs: PairCosts, step: float) -> pyo.ConcreteModel:
+    case, m = costs.case, pyo.ConcreteModel("min-max")
+    m.case, m.T = case, pyo.Set(initialize=[train.name for train in case.trains])
+    curves = _add_starts(m, costs.on_grid(step), step, list(case.route[:, None]), case.start)
+    m.worst = pyo.Var(within=pyo.NonNegativeReals)
+    m.largest_cost = pyo.Objective(expr=m.worst)
 
     @m.Constraint(m.PAIRS)
-    def difference_of_starts(m: Any, pair: int) -> Any:
-        mixed = pyo.quicksum(d * m.w[index] for index, d, _ in corners[pair])
-        return mixed == m.k[second[pair]] - m.k[first[pair]]
+    def on_the_curve(m: Any, t: str, u: str) -> Any:
+        corners = curves[t, u][0].corners
+        return (
+            sum(m.w[t, u, 0, d] for d, _ in corners) == 1 if corners else pyo.Constraint.Infeasible
+        )
+
+    @m.Constraint(m.PAIRS)
+    def no_pair_is_worse(m: Any, t: str, u: str) -> Any:
+        return m.c[t, u] <= m.worst
+
+    return m
+
+
+def _add_starts(
+    m: Any, costs: PairCosts, step: float, routes: list[Ints], start: Floats
+) -> dict[tuple[str, str], list[_Curve]]:
+    """Add S, k, w, the cuts and each pair's cost c. Returns the curves of each pair."""
+    table, trains = costs.table, list(m.T)
+    steps = np.rint((table.ahead - table.back) / step).astype(int).tolist()
+    into_window = np.clip(np.rint((start - costs.earliest) / step), 0, steps).astype(int)
+    most, now, earliest = (
+        dict(zip(trains, column, strict=True))
+        for column in (steps, into_window.tolist(), costs.earliest.tolist())
+    )
+    curves, cuts = {}, {}
+    for pair, (a, b) in enumerate(zip(table.first, table.second, strict=True)):
+        if found := _curves(costs, pair, step, steps, routes):
+            curves[trains[a], trains[b]], cuts[trains[a], trains[b]] = found
+    corners = {
+        pair: [
+            ((*pair, c, d), d, cost) for c, curve in enumerate(each) for d, cost in curve.corners
+        ]
+        for pair, each in curves.items()
+    }
+
+    m.step, m.least_shift = step, dict(zip(trains, table.back.tolist(), strict=True))
+    m.PAIRS = pyo.Set(initialize=list(curves), dimen=2)
+    m.CUTS = pyo.Set(initialize=[(*pair, cut) for pair in cuts for cut in cuts[pair]], dimen=3)
+    m.S = pyo.Var(m.T, initialize=lambda _, t: earliest[t] + step * now[t])
+    m.k = pyo.Var(m.T, within=pyo.Integers, bounds=lambda _, t: (0, most[t]), initialize=now)
+    m.beyond = pyo.Var(
+        m.CUTS, within=pyo.Binary, initialize=lambda _, t, u, cut: int(now[u] - now[t] >= cut)
+    )
+    m.w = pyo.Var([index for rows in corners.values() for index, _, _ in rows], bounds=(0, 1))
+
+    @m.Constraint(m.T)
+    def start_on_grid(m: Any, t: str) -> Any:
+        return m.S[t] == earliest[t] + step * m.k[t]
+
+    @m.Constraint(m.CUTS)
+    def one_side_of_cut(m: Any, t: str, u: str, cut: int) -> Any:
+        return sum(m.w[index] for index, d, _ in corners[t, u] if d >= cut) == m.beyond[t, u, cut]
+
+    @m.Constraint(m.PAIRS)
+    def difference_of_starts(m: Any, t: str, u: str) -> Any:
+        return pyo.quicksum(d * m.w[index] for index, d, _ in corners[t, u]) == m.k[u] - m.k[t]
 
     @m.Expression(m.PAIRS)
-    def pair_cost(m: Any, pair: int) -> Any:
-        return pyo.quicksum(cost * m.w[index] for index, _, cost in corners[pair])
+    def c(m: Any, t: str, u: str) -> Any:
+        return pyo.quicksum(cost * m.w[index] for index, _, cost in corners[t, u])
 
-    m.k.set_values(dict(enumerate(now)))
-    m.x.set_values({(t, p): int(p == costs.case.route[t]) for t, p in m.x})
-    m.beyond.set_values({(i, cut): int(now[second[i]] - now[first[i]] >= cut) for i, cut in m.CUTS})
-    return m
+    return curves
 
 
 def _curves(
@@ -207,27 +227,3 @@ def convex_pieces(rows: Floats) -> tuple[list[int], Flags]:
     is_corner = ~(np.abs(bend) <= _FLAT)
     is_corner[:, [column for cut in cuts for column in (cut - 1, cut)]] = True
     return cuts, is_corner & finite
-
-
-def _solve(
-    model: Any,
-    costs: PairCosts,
-    step: float,
-    solver: str,
-    budget: Budget | None,
-    options: dict[str, Any],
-) -> Solved:
-    report = solve(
-        model,
-        solver,
-        seconds=budget.seconds_left() if budget else None,
-        nodes=budget.iterations if budget else None,
-        gap=1e-6,
-        warm_start=True,
-        options=options,
-    )
-    if not report.found:
-        return Solved(None, report)
-    steps = np.array([round(model.k[t].value) for t in model.TRAINS])
-    route = np.array([p for (_, p), chosen in model.x.items() if chosen.value > 0.5])
-    return Solved(costs.plan(costs.case.start + (costs.table.back + step * steps), route), report)

@@ -1,136 +1,92 @@
-"""The routing module of Burggraeve et al.: the best routes at fixed starts and platforms.
+"""The routing ILP of Burggraeve et al.: the best routes at fixed starts and platforms.
 
-For each option o = (t, r), x_o says that train t takes route r, and z_o is what that costs.
-With C the (weighted) cost of two options, and R^c the routes of t' that conflict with o:
+x[t, r] says that train t takes route r, and z[t, r] is what that costs. With C the (weighted) cost
+of two routes, and R^c the routes of t' that conflict with (t, r):
 
-    minimise  sum_o z_o                                               (3)
-              sum_o' C_oo' (x_o + x_o' - 1) <= z_o                    (4), or (11) with weights
-              sum_r x_(t,r) = 1                                       (5)
-              x_o + sum_(r' in R^c) x_(t',r') <= 1                    (6)
-              z_o >= 0,  x_o binary                                   (7), (8)
+    minimise  sum z[t, r]                                             (3)   spreading_cost
+              sum_(t',r') C (x[t, r] + x[t', r'] - 1) <= z[t, r]      (4)   cost_of_route
+              sum_r x[t, r] = 1                                       (5)   one_route
+              x[t, r] + sum_(r' in R^c) x[t', r'] <= 1                (6)   no_conflict
+              z >= 0,  x binary                                       (7), (8)
 
-The objective counts each pair twice. Its bound is weak, so the solver starts from the present
-routes, dominated routes are dropped, and a large case is solved a neighbourhood at a time.
+The objective counts each pair twice. With weights, Eq. (4) is their Eq. (11).
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
-from rrlib.arrays import Flags, Floats, Ints
-from rrlib.budget import Budget
-from rrlib.solver import SolveReport, solve
+from rrlib.arrays import Flags, Ints
+from rrlib.station.case import StationCase
+from rrlib.station.costs.curves import Curve
 from rrlib.station.costs.pairs import OptionValues, PairCosts
-from rrlib.station.models.dominance import undominated
-
-NEIGHBOURHOOD = 60
-"""The most routes among which one model chooses, unless a single train has more."""
-
-NODES = 200
+from rrlib.station.models.plans import add_route_choice, option_names
 
 
-class Routing(NamedTuple):
-    route: Ints
-    reports: tuple[SolveReport, ...]  # one for each neighbourhood
+def routing_model(
+    case: StationCase, objective: str = "reciprocal", *, curve: Curve | None = None
+) -> pyo.ConcreteModel:
+    """Model (3)-(8) at the case's starts, unsolved. A route to other platforms has x <= 0."""
+    costs = PairCosts.build(case, objective, 0, curve)
+    return routing_among(case, to_same_platforms(costs, case.route), costs.option_costs(case.start))
 
 
-def routing_model(owner: Ints, offered: Flags, pairs: OptionValues) -> pyo.ConcreteModel:
-    """Model (3)-(8) over the offered options. `owner` gives each option's train."""
-    costs: dict[int, list[tuple[int, float]]] = defaultdict(list)
-    conflicts: dict[tuple[int, int], list[int]] = defaultdict(list)
-    among = offered[pairs.first] & offered[pairs.second]
-    for a, b, cost, forbidden in zip(*(column[among].tolist() for column in pairs), strict=True):
-        for option, other in (a, b), (b, a):
-            if forbidden:
-                conflicts[option, int(owner[other])].append(other)
-            else:
-                costs[option].append((other, cost))
+def to_same_platforms(costs: PairCosts, route: Ints) -> Flags:
+    """The options that the routing module may choose."""
+    return costs.usable & [
+        other.platforms == train.routes[r].platforms
+        for train, r in zip(costs.case.trains, route, strict=True)
+        for other in train.routes
+    ]
 
+
+def routing_among(case: StationCase, offered: Flags, pairs: OptionValues) -> pyo.ConcreteModel:
+    """The model over the offered options, with the case's plan as the variables' values."""
+    model = pyo.ConcreteModel("routing")
+    add_route_choice(model, case, offered)
+    names = option_names(case)
+    _add_costs(model, names, [train for train, _ in names], offered, pairs)
+    return model
+
+
+def routing_by_numbers(owner: Ints, offered: Flags, pairs: OptionValues) -> pyo.ConcreteModel:
+    """The same without a case: x goes by option, and `owner` gives each option's train."""
     model = pyo.ConcreteModel("routing")
     model.options = pyo.Set(initialize=np.flatnonzero(offered).tolist())
     model.trains = pyo.Set(initialize=np.unique(owner[offered]).tolist())
     model.x = pyo.Var(model.options, domain=pyo.Binary)
-    model.z = pyo.Var(model.options, domain=pyo.NonNegativeReals)
-    model.spreading_cost = pyo.Objective(expr=pyo.quicksum(model.z.values()))
-
-    @model.Constraint(model.options)
-    def cost_of_option(m: pyo.ConcreteModel, o: int) -> pyo.Expression:
-        # Collected by variable, since Pyomo is slow on the product as printed.
-        total = sum(cost for _, cost in costs[o])
-        others = pyo.quicksum(cost * m.x[other] for other, cost in costs[o])
-        return total * (m.x[o] - 1) + others <= m.z[o]
-
-    @model.Constraint(model.trains)
-    def one_route(m: pyo.ConcreteModel, t: int) -> pyo.Expression:
-        return pyo.quicksum(m.x[o] for o in np.flatnonzero(offered & (owner == t)).tolist()) == 1
-
-    @model.Constraint(list(conflicts))
-    def no_conflict(m: pyo.ConcreteModel, o: int, t: int) -> pyo.Expression:
-        return m.x[o] + pyo.quicksum(m.x[other] for other in conflicts[o, t]) <= 1
-
+    model.one_route = pyo.Constraint(
+        model.trains, rule=lambda m, t: sum(m.x[o] for o in m.options if owner[o] == t) == 1
+    )
+    _add_costs(model, [(o,) for o in range(len(owner))], owner.tolist(), offered, pairs)
     return model
 
 
-def best_routes(
-    costs: PairCosts,
-    start: Floats,
-    route: Ints,
-    *,
-    neighbourhood: int = NEIGHBOURHOOD,
-    nodes: int | None = NODES,
-    budget: Budget | None = None,
-    solver: str = "highs",
-) -> Routing:
-    """Routes to the same platforms, no worse than the given. Only `budget`'s seconds count."""
-    case, route = costs.case, route.copy()
-    first = case.first_option[:-1]
-    owner = np.repeat(np.arange(len(first)), np.diff(case.first_option))
-    open_to = costs.usable & [
-        other.platforms == train.routes[r].platforms
-        for train, r in zip(case.trains, route, strict=True)
-        for other in train.routes
-    ]
-    pairs = costs.option_costs(start)
-    pairs = _only(pairs, open_to[pairs.first] & open_to[pairs.second])
-    open_to = undominated(case.first_option, open_to, pairs)
-    open_to[first + route] = True
+def _add_costs(
+    model: Any, names: list[Any], owner: list[Any], offered: Flags, pairs: OptionValues
+) -> None:
+    """z, the objective and Eqs. (4) and (6), for options with these indices and trains."""
+    x = {option: model.x[names[option]] for option in np.flatnonzero(offered).tolist()}
+    costs: dict[Any, list[tuple[float, Any]]] = {names[option]: [] for option in x}
+    conflicts = defaultdict(list)
+    for a, b, cost, forbidden in zip(*(c.tolist() for c in pairs.among(offered)), strict=True):
+        for own, other in (a, b), (b, a):
+            if forbidden:
+                conflicts[*names[own], owner[other]].append(x[other])
+            else:
+                costs[names[own]].append((cost, x[other]))
+    model.z = pyo.Var(model.x.index_set(), domain=pyo.NonNegativeReals, initialize=0)
+    model.spreading_cost = pyo.Objective(expr=pyo.quicksum(model.z[route] for route in costs))
 
-    reports = []
-    for free in _neighbourhoods(start, np.bincount(owner[open_to]), neighbourhood):
-        seconds = None if budget is None else budget.seconds_left()
-        if seconds == 0:
-            break
-        offered = open_to & free[owner]
-        offered[first + route] = True
-        # Two trains that both keep their routes only add a constant.
-        near = _only(pairs, free[owner[pairs.first]] | free[owner[pairs.second]])
-        model = routing_model(owner, offered, near)
-        for option, variable in model.x.items():
-            variable.value = int(option == first[owner[option]] + route[owner[option]])
-        report = solve(model, solver, seconds=seconds, nodes=nodes, gap=0.0, warm_start=True)
-        reports.append(report)
-        if report.found:
-            found = np.array([option for option, x in model.x.items() if x.value > 0.5]) - first
-            if costs.delta(start, route, start, found) < 0 or not costs.allowed(start, route):
-                route = found
-    return Routing(route, tuple(reports))
+    @model.Constraint(list(costs))
+    def cost_of_route(m: Any, *route: Any) -> Any:
+        # Collected by variable, since Pyomo is slow on the product as printed.
+        total = sum(cost for cost, _ in costs[route])
+        others = pyo.quicksum(cost * other for cost, other in costs[route])
+        return total * (m.x[route] - 1) + others <= m.z[route]
 
-
-def _only(pairs: OptionValues, rows: Flags) -> OptionValues:
-    return OptionValues._make(column[rows] for column in pairs)
-
-
-def _neighbourhoods(start: Floats, choices: Ints, size: int) -> Iterator[Flags]:
-    """The trains that have a choice, in groups that follow each other in time."""
-    free = np.zeros(len(start), dtype=bool)
-    for train in np.argsort(start, kind="stable"):
-        if choices[train] > 1:
-            if free.any() and choices[free].sum() + choices[train] > size:
-                yield free
-                free = np.zeros(len(start), dtype=bool)
-            free[train] = True
-    if free.any():
-        yield free
+    @model.Constraint(list(conflicts))
+    def no_conflict(m: Any, *route_and_train: Any) -> Any:
+        return m.x[route_and_train[:-1]] + pyo.quicksum(conflicts[route_and_train]) <= 1

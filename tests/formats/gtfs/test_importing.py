@@ -163,3 +163,13 @@ def test_caltrains_published_times_stand(public_data):
     weekday = {key: time for key, time in published.items() if "Weekday" in key[0]}
     assert {key: call.departure for key, call in stops.items()} == weekday
     assert all(train.calls[-1].arrival == train.calls[-1].departure for train in case.trains)
+
+
+def test_the_import_does_not_depend_on_the_solvers_path(monkeypatch):
+    def placed(seed):
+        monkeypatch.setenv("RRLIB_HIGHS_SEED", str(seed))
+        return import_gtfs(shipped() / "data" / "feeds" / "valley-line", "2025-01-06", "", "").case
+
+    first = placed(0)
+    assert any("overtaken" in note for note in first.notes)
+    assert all(placed(seed) == first for seed in (1, 2, 3))

@@ -3,8 +3,7 @@
 import numpy as np
 import pytest
 
-from rrlib.formats.tables import large_tables, limits
-from rrlib.formats.tables import reader as tables
+from rrlib.formats.tables import large_tables, limits, reader as tables
 
 CELLS = ["", "7", " 7 ", "007", "Liège", "12345678", "123456789", "a long cell, twice" * 2]
 

@@ -7,8 +7,7 @@ import zipfile
 import numpy as np
 import openpyxl
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from rrlib import InputError, InputWarning
 from rrlib.formats.tables import limits

@@ -1,8 +1,7 @@
 import math
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from rrlib.line.generate.examples import small_line
 from rrlib.line.generate.plain_line import LineDesign, in_blocks

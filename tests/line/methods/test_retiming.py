@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
+import rrlib
 from rrlib.budget import Budget
 from rrlib.errors import InputError, RunError
 from rrlib.line import improvement
@@ -17,7 +17,7 @@ from rrlib.line.generate.main_line import main_line
 from rrlib.line.improvement import METHODS, improve
 from rrlib.line.methods.calibration import best, calibrate, iterate, try_at_random
 from rrlib.line.methods.retiming import Retimer
-from rrlib.line.models.empirical_prediction import Dependency
+from rrlib.line.models.empirical_prediction import Dependency, add_printed_branch
 from rrlib.line.models.events import Limits
 from rrlib.line.models.propagated_prediction import Recovery
 from rrlib.line.search.even_supplements import spread_evenly
@@ -195,3 +195,20 @@ def test_improve_refuses_a_timetable_with_conflicts():
     case = LineCase(stations("AB"), [train("1", "AB", [0, 600]), train("2", "AB", [30, 630])])
     with pytest.raises(RunError, match="headway: 1 and 2"):
         improve(case)
+
+
+def test_the_printed_branch_as_a_milp_equals_the_printed_formulas():
+    case, dependency = rrlib.example("small-line"), Dependency(0.5, 300.0)
+    retimer = Retimer(case, Days(case, 30), Tradeoff(0.1))
+    prediction = retimer.empirical_prediction(dependency)
+    weights = retimer.tradeoff.travel_weights(prediction.events)
+
+    def as_printed(shift):
+        return retimer.tradeoff.value(weights @ shift, prediction.delay(shift, as_printed=True))
+
+    model = retimer.with_fixed_order(prediction)
+    shift, _ = model.solve("highs", customise=add_printed_branch)
+    assert model.predicted == pytest.approx(
+        prediction.delay(shift.round(4), as_printed=True), abs=0.01
+    )
+    assert as_printed(shift.round(4)) <= as_printed(retimer.fixed_order(dependency).shift) + 0.01

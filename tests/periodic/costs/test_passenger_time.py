@@ -4,8 +4,7 @@ from dataclasses import replace
 import networkx as nx
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 import rrlib
 from rrlib.periodic.assumptions import PLANNED_ONLY, Spreading

@@ -6,8 +6,9 @@ import pytest
 from rrlib.periodic.assumptions import Spreading
 from rrlib.periodic.costs.objective import Objective
 from rrlib.periodic.costs.waiting import linearised_waiting_time
+from rrlib.periodic.methods.retiming import find_feasible, retime
 from rrlib.periodic.models.formulation import Formulation
-from rrlib.periodic.models.retiming import build_model, find_feasible, retime, times_of
+from rrlib.periodic.models.retiming import build_model, times_of
 from rrlib.solver import solve
 
 FORMULATIONS = [
@@ -70,7 +71,7 @@ def test_the_start_is_a_solution_at_its_own_cost(small, formulation):
     objective = Objective(case)
     flows = objective.model.reflow(case.times)
     model = build_model(objective, flows, case.times, formulation)
-    for variable in (*model.time.values(), *model.turns.values()):
+    for variable in (*model.t.values(), *model.k.values()):
         variable.bounds = (variable.value, variable.value)
     # Gaps of 0 and T are breakpoints, so the chords are exact.
     assert solve(model).objective == pytest.approx(objective.value(case.times), rel=1e-3)

@@ -3,8 +3,7 @@ import math
 from dataclasses import replace
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from rrlib.errors import InputError
 from rrlib.station.case import Block, Route, StationCase, Stop, Train

@@ -3,14 +3,15 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
+from rrlib.budget import Budget
 from rrlib.errors import InputError
 from rrlib.station.case import Block, Route, Separation, StationCase, Train
 from rrlib.station.costs.curves import OBJECTIVES, cost
 from rrlib.station.costs.pairs import DEFAULT_SHIFT, PairCosts
 from rrlib.station.feasibility import check
+from rrlib.station.methods.draft import Draft
 from tests.station.random_cases import feasible_case, is_allowed, random_case
 
 SEEDS = st.integers(0, 10**6)
@@ -121,3 +122,19 @@ def test_a_route_that_overlaps_its_next_run_is_unusable():
 def test_bad_arguments(bad):
     with pytest.raises(InputError):
         PairCosts.build(two_trains(200), **bad)
+
+
+@pytest.mark.parametrize("objective", OBJECTIVES)
+@pytest.mark.parametrize("seed", range(4))
+def test_the_kernel_for_many_shifts_equals_pricing_each_plan(objective, seed):
+    case = random_case(seed, period=(None, 1800.0)[seed % 2])
+    costs = PairCosts.build(case, objective, 120)
+    draft = Draft(costs, case.start, case.route, 6.0, Budget(iterations=1))
+    for group in [0], [2, 1]:
+        shifts, added = draft.changes(group)
+        moves = np.isin(range(len(case.trains)), group) * shifts[:, None]
+        plain = np.array([costs.plan(draft.start + move, draft.route).cost for move in moves])
+        assert added == pytest.approx(plain - plain[shifts == 0], abs=1e-3)
+        before = draft.total()
+        draft.shift(group)
+        assert draft.total() == pytest.approx(before + added.min(), abs=1e-3)

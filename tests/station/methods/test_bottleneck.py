@@ -14,9 +14,9 @@ from rrlib.station.methods.bottleneck import (
     random_solution,
     run_heuristic,
     select_improvements,
+    update_routing,
     update_timing,
 )
-from rrlib.station.models.clique import update_routing
 from rrlib.station.models.dominance import undominated
 from tests.station.random_cases import allowed_plans, feasible_case, is_allowed
 

@@ -8,8 +8,9 @@ from rrlib.station.costs.buffers import buffers
 from rrlib.station.costs.curves import OBJECTIVES, buffer_cost, cost
 from rrlib.station.costs.pairs import PairCosts
 from rrlib.station.generate.halle import halle_like
+from rrlib.station.methods.exact import minimise_worst_cost, solve_exactly
 from rrlib.station.models import exact
-from rrlib.station.models.exact import convex_pieces, minimise_worst_cost, solve_exactly
+from rrlib.station.models.exact import convex_pieces
 from tests.station.random_cases import allowed_plans, feasible_case, is_allowed, random_case
 
 SHIFTS = (-60, 0, 60)

@@ -5,7 +5,8 @@ from rrlib.solver import solve
 from rrlib.station.costs.curves import OBJECTIVES, cost
 from rrlib.station.costs.pairs import PairCosts
 from rrlib.station.generate.examples import small_junction
-from rrlib.station.models.routing import best_routes, routing_model
+from rrlib.station.methods.routing import best_routes
+from rrlib.station.models.routing import routing_by_numbers, routing_model
 from tests.station.random_cases import feasible_case, is_allowed, least_cost
 
 
@@ -15,10 +16,14 @@ def test_the_model_equals_brute_force(seed):
     case = feasible_case(seed, trains=4, routes=3, period=period, spread=900)
     least, costs = least_cost(case, [0.0], objective), PairCosts.build(case, objective)
 
-    owner = np.repeat(np.arange(4), 3)
-    report = solve(routing_model(owner, costs.usable, costs.option_costs(case.start)), gap=0.0)
+    report = solve(routing_model(case, objective), gap=0.0)
     assert report.status == "optimal"
     assert report.objective == pytest.approx(2 * least, rel=1e-5, abs=1e-5)
+
+    numbered = routing_by_numbers(
+        np.repeat(range(4), 3), costs.usable, costs.option_costs(case.start)
+    )
+    assert solve(numbered, gap=0.0).objective == pytest.approx(report.objective, abs=1e-5)
 
     plan = case.with_plan(case.start, best_routes(costs, case.start, case.route).route)
     assert is_allowed(plan, case)

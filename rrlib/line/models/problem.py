@@ -1,0 +1,122 @@
+"""Högdahl's two models on a case: what they are built from, their builders, and their reader."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from rrlib.arrays import Floats
+from rrlib.customising import require_solution
+from rrlib.line.case import LineCase
+from rrlib.line.feasibility import check
+from rrlib.line.models.empirical_prediction import Dependency, EmpiricalPrediction
+from rrlib.line.models.events import Events, Limits
+from rrlib.line.models.precedences import Precedences
+from rrlib.line.models.propagated_prediction import (
+    PropagatedPrediction,
+    Recovery,
+    WatchedPrediction,
+)
+from rrlib.line.models.timetabling import Timetabling, shift_of, whole_seconds
+from rrlib.line.simulation.tradeoff import Days, Tradeoff
+
+DEFAULT_SHIFT = 300.0
+"""D, the furthest that model 2 moves an event unless told otherwise."""
+
+
+def fixed_order_model(
+    case: LineCase,
+    dependency: Dependency | None = None,
+    *,
+    days: Days | None = None,
+    tradeoff: Tradeoff | None = None,
+    limits: Limits | None = None,
+) -> pyo.ConcreteModel:
+    """Model 1's LP, unsolved. Its delays come from `days`, by default 200 simulated ones."""
+    problem = Problem(case, days or Days(case), tradeoff or Tradeoff(), limits or Limits())
+    return problem.with_fixed_order(problem.empirical_prediction(dependency or Dependency())).model
+
+
+def free_order_model(
+    case: LineCase,
+    recovery: Recovery | None = None,
+    *,
+    days: Days | None = None,
+    tradeoff: Tradeoff | None = None,
+    limits: Limits | None = None,
+) -> pyo.ConcreteModel:
+    """Model 2's MILP on the whole case at once, unsolved."""
+    problem = Problem(case, days or Days(case), tradeoff or Tradeoff(), limits or Limits())
+    return problem.with_free_order(problem.propagated_prediction(recovery or Recovery())).model
+
+
+def case_of(model: Any) -> LineCase:
+    """The timetable in a solved model, moved by whole seconds and passed by the check."""
+    require_solution(model)
+    retimed = model.events.retimed(whole_seconds(shift_of(model)))
+    return require_feasible(retimed, f"the timetable in the {model.name} model")
+
+
+def require_feasible(case: LineCase, what: str) -> LineCase:
+    """Return the case, or raise a RunError that starts with `what` and names the conflicts."""
+    check(case).require(f"{what} has conflicts")
+    return case
+
+
+@dataclass(frozen=True)
+class Problem:
+    """What both models share: the simulated `days`, the objective and the limits.
+
+    Limits count from `original`, which matters when a retimed case is retimed again.
+    """
+
+    original: LineCase
+    days: Days
+    tradeoff: Tradeoff = field(default_factory=Tradeoff)
+    limits: Limits = field(default_factory=Limits)
+
+    def __post_init__(self) -> None:
+        require_feasible(self.original, "the timetable to retime")
+
+    def empirical_prediction(
+        self, dependency: Dependency, case: LineCase | None = None, levels: int | None = None
+    ) -> EmpiricalPrediction:
+        """Model 1, from a simulation of `case`, or of the original."""
+        case = case or self.original
+        weights, lateness = self.tradeoff.weights(case), self.days.lateness(case)
+        return EmpiricalPrediction(Events(case), weights, lateness, dependency, levels)
+
+    def propagated_prediction(self, recovery: Recovery) -> PropagatedPrediction:
+        """Model 2, from a simulation of the original."""
+        events = Events(self.original, optional_stops=True)
+        weights, mean_delays = self.tradeoff.weights(self.original), self.days.mean_delays(events)
+        return PropagatedPrediction(events, weights, mean_delays, recovery)
+
+    def with_fixed_order(self, prediction: EmpiricalPrediction) -> Timetabling:
+        events = prediction.events
+        bounds = self.limits.bounds(events, fixed_start=True, original=self.original)
+        rules = Precedences(events, np.zeros(len(events)), *bounds, free_order=False)
+        model = Timetabling(rules, self.tradeoff, self.travel_allowance(events), "fixed-order")
+        model.trade_off(prediction)
+        return model
+
+    def with_free_order(self, prediction: PropagatedPrediction) -> Timetabling:
+        events, still = prediction.events, np.zeros(len(prediction.events))
+        rules = Precedences(events, still, *self.free_bounds(events), free_order=True)
+        model = Timetabling(rules, self.tradeoff, self.travel_allowance(events), "free-order")
+        model.trade_off(WatchedPrediction(prediction, still, np.ones(len(events), dtype=bool)))
+        return model
+
+    def free_bounds(self, events: Events) -> tuple[Floats, Floats]:
+        """The least and greatest shift of each event in model 2."""
+        reach = DEFAULT_SHIFT if self.limits.max_shift is None else self.limits.max_shift
+        return replace(self.limits, max_shift=reach).bounds(events, fixed_start=False)
+
+    def travel_allowance(self, events: Events) -> float | None:
+        """The most that F may grow, less what rounding to whole seconds could add."""
+        if self.limits.extra_travel is None:
+            return None
+        most = (1 + self.limits.extra_travel) * self.tradeoff.travel_time(self.original)
+        rounding = self.tradeoff.weights(self.original).sum()
+        return float(max(most - self.tradeoff.travel_time(events.case) - rounding, 0.0))

@@ -1,0 +1,104 @@
+"""The slides' method: retiming by the MILP alternates with reflowing until neither gains."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from rrlib.arrays import Ints
+from rrlib.budget import Budget
+from rrlib.customising import distance_from, solve_at, solve_from, solve_nearest
+from rrlib.outcomes import Customise
+from rrlib.periodic.costs.objective import Objective
+from rrlib.periodic.costs.reflowing import Flows
+from rrlib.periodic.models.formulation import Formulation
+from rrlib.periodic.models.retiming import build_model, seconds_to_build, times_of
+from rrlib.progress import progress
+from rrlib.solver import SolveReport, solve
+
+
+@dataclass(frozen=True, eq=False)
+class Round:
+    """One solve. Its report is about the linearised objective, for that round's flows."""
+
+    report: SolveReport
+    value: float  # the exact objective of its timetable after reflowing; NaN without one
+
+
+def solve_retiming(
+    objective: Objective,
+    flows: Flows,
+    start: Ints,
+    formulation: Formulation,
+    solver: str = "highs",
+    customise: Customise | None = None,
+    **limits: Any,
+) -> tuple[Any, SolveReport]:
+    """One model, solved from `start`, or from the nearest timetable that `customise` permits."""
+    if not customise:
+        model = build_model(objective, flows, start, formulation)
+        return model, solve(model, solver, warm_start=True, **limits)
+
+    def changed(times: Ints) -> tuple[Any, list[tuple[Any, float]]]:
+        # A change can tell identical trains apart, and one hour from another turned round.
+        plain = replace(formulation, fixed_order=False)
+        model = build_model(objective, flows, times, plain, pinned=False)
+        plan = [(time, time.value) for time in model.t.values()]
+        customise(model)
+        return model, plan
+
+    model, plan = changed(start)
+    if not solve_at(model, plan, solver).found:
+        solve_nearest(model, distance_from(model, plan), solver, **limits)
+        model, plan = changed(times_of(model, objective.case.period))
+    return model, solve_from(model, plan, solver, **limits)
+
+
+def retime(
+    objective: Objective,
+    start: Ints,
+    formulation: Formulation,
+    budget: Budget | None = None,
+    *,
+    nodes: int | None = None,
+    rounds: int = 5,
+    solver: str = "highs",
+    customise: Customise | None = None,
+) -> tuple[Ints, list[Round]]:
+    """Alternate reflowing and the MILP from a feasible start, while the exact objective falls.
+
+    With `customise`, the first round's timetable replaces the start even if it is worse.
+    """
+    times, flows = start, objective.model.reflow(start)
+    value, history = np.inf if customise else objective.value(times, flows), []
+    overhead = seconds_to_build(objective, formulation)
+    for number in progress(range(rounds), "Solving", unit=" rounds"):
+        seconds = budget.seconds_left() if budget else None
+        if seconds is not None:
+            seconds = (seconds - overhead) * (0.7 if number < rounds - 1 else 1.0)
+        model, report = solve_retiming(
+            objective, flows, times, formulation, solver, customise, seconds=seconds, nodes=nodes
+        )
+        found = times_of(model, objective.case.period) if report.found else times
+        new_flows = objective.model.reflow(found)
+        history.append(Round(report, objective.value(found, new_flows) if report.found else np.nan))
+        if not history[-1].value < value * (1 - 1e-9):
+            break
+        settled = np.allclose(new_flows.on_activity, flows.on_activity)
+        times, flows, value = found, new_flows, history[-1].value
+        left = budget.seconds_left() if budget else None
+        if settled or (left is not None and left < 2 * overhead):
+            break
+    return times, history
+
+
+def find_feasible(
+    objective: Objective, seconds: float | None, solver: str = "highs"
+) -> tuple[Ints | None, SolveReport]:
+    """Any timetable that keeps every limit, or the solver's word on why it has none."""
+    case = objective.case
+    nobody = Flows(np.zeros(len(case.activities)), np.zeros(len(case.events)))
+    model = build_model(objective, nobody, case.times, Formulation(cycles=True))
+    model.passenger_time.set_value(0)
+    report = solve(model, solver, seconds=seconds)
+    return (times_of(model, case.period) if report.found else None), report

@@ -1,0 +1,68 @@
+"""Solving the exact model and the min-max model."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from rrlib.budget import Budget
+from rrlib.customising import solve_from
+from rrlib.outcomes import Customise
+from rrlib.solver import BRANCH_AT_ONCE, SolveReport, solve
+from rrlib.station.costs.pairs import PAPER_STEP, PairCosts, Plan
+from rrlib.station.models.exact import exact_model_of, min_max_model_of
+from rrlib.station.models.plans import present_plan, routes_of, starts_of
+
+
+@dataclass(frozen=True)
+class Solved:
+    """The best plan, or None if the solver found none, and how the solve ended."""
+
+    best: Plan | None
+    report: SolveReport
+
+
+def solve_exactly(
+    costs: PairCosts,
+    *,
+    step: float = PAPER_STEP,
+    solver: str = "highs",
+    budget: Budget | None = None,
+    customise: Customise | None = None,
+    begin: Plan | None = None,
+) -> Solved:
+    """Minimise the total cost over all routes and starts. An iteration is a node of the solver.
+
+    The solver starts from `begin`, a plan on the grid, or else from the case's own.
+    """
+    model = exact_model_of(costs, step, begin)
+    return _solve(model, costs.on_grid(step), solver, budget, customise, BRANCH_AT_ONCE)
+
+
+def minimise_worst_cost(
+    costs: PairCosts,
+    *,
+    step: float = PAPER_STEP,
+    solver: str = "highs",
+    budget: Budget | None = None,
+    customise: Customise | None = None,
+) -> Solved:
+    """Keep the routes, and choose the starts that make the dearest pair as cheap as can be."""
+    return _solve(min_max_model_of(costs, step), costs.on_grid(step), solver, budget, customise, {})
+
+
+def _solve(
+    model: Any,
+    costs: PairCosts,
+    solver: str,
+    budget: Budget | None,
+    customise: Customise | None,
+    options: dict[str, Any],
+) -> Solved:
+    limits: dict[str, Any] = {"gap": 1e-6, "options": options}
+    if budget:
+        limits |= {"seconds": budget.seconds_left(), "nodes": budget.iterations}
+    if customise:
+        customise(model)
+        report = solve_from(model, present_plan(model), solver, **limits)
+    else:
+        report = solve(model, solver, warm_start=True, **limits)
+    return Solved(costs.plan(starts_of(model), routes_of(model)) if report.found else None, report)

@@ -1,0 +1,143 @@
+"""The routing module of Burggraeve et al.
+
+The ILP's bound is weak, so the solver starts from the present routes, dominated routes are dropped,
+and a large case is solved a neighbourhood at a time.
+"""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyomo.environ as pyo
+
+from rrlib.arrays import Flags, Floats, Ints
+from rrlib.budget import Budget
+from rrlib.customising import solve_at, solve_from, solve_nearest
+from rrlib.outcomes import Customise
+from rrlib.solver import SolveReport, solve, tie_breakers
+from rrlib.station.costs.pairs import PairCosts
+from rrlib.station.models.dominance import undominated
+from rrlib.station.models.plans import present_plan, routes_of
+from rrlib.station.models.routing import routing_among, routing_by_numbers, to_same_platforms
+
+NEIGHBOURHOOD = 60
+"""The most routes among which one model chooses, unless a single train has more."""
+
+NODES = 200
+
+_REROUTING = 1e-5  # of a pair's mean cost: too little to count, and enough to settle ties
+
+routing_model = routing_by_numbers  # as `rrlib.station.routing` had it in release 0.1.0
+
+
+class Routing(NamedTuple):
+    route: Ints
+    reports: tuple[SolveReport, ...]  # one for each neighbourhood
+
+
+def best_routes(
+    costs: PairCosts,
+    start: Floats,
+    route: Ints,
+    *,
+    neighbourhood: int = NEIGHBOURHOOD,
+    nodes: int | None = NODES,
+    budget: Budget | None = None,
+    solver: str = "highs",
+    customise: Customise | None = None,
+) -> Routing:
+    """Routes to the same platforms, no worse than the given. Only `budget`'s seconds count.
+
+    Where the model as changed by `customise` forbids the given routes, the fewest trains are
+    rerouted first, to other platforms if need be.
+    """
+    if customise and not permitted(costs, start, route, customise, solver):
+        route = _nearest_permitted(costs, start, route, customise, solver, nodes)
+    case, route = costs.case, route.copy()
+    first = case.first_option[:-1]
+    owner = np.repeat(np.arange(len(first)), np.diff(case.first_option))
+    open_to = to_same_platforms(costs, route)
+    pairs = costs.option_costs(start, open_to)
+    if not customise:  # whose change may rule out the very route that dominates another
+        open_to = undominated(case.first_option, open_to, pairs)
+    open_to[first + route] = True
+    rerouting = _REROUTING * (pairs.cost.mean() if pairs.cost.any() else 1.0)
+    trifles = rerouting * (1 + tie_breakers(len(open_to)))
+
+    reports = []
+    for free in _neighbourhoods(start, np.bincount(owner[open_to]), neighbourhood):
+        seconds = None if budget is None else budget.seconds_left()
+        if seconds == 0:
+            break
+        offered = open_to & free[owner]
+        offered[first + route] = False
+        others = np.flatnonzero(offered).tolist()
+        offered[first + route] = True
+        near = free[owner[pairs.first]] | free[owner[pairs.second]]
+        # Two trains that both keep their routes only add a constant, which a change may read.
+        near |= ~pairs.forbidden & bool(customise)
+        model = routing_among(case.with_plan(start, route), offered, pairs.where(near))
+        x = list(model.x.values())
+        tie_break = pyo.quicksum(trifles[option] * x[option] for option in others)
+        limits: dict[str, Any] = {
+            "seconds": seconds,
+            "nodes": nodes,
+            "gap": 0.0,
+            "tie_break": tie_break,
+        }
+        if customise:
+            customise(model)
+            report = solve_from(model, present_plan(model), solver, required=False, **limits)
+        else:
+            report = solve(model, solver, warm_start=True, **limits)
+        reports.append(report)
+        if report.found:
+            found = routes_of(model)
+            is_better = costs.delta(start, route, start, found) < 0
+            if customise or is_better or not costs.allowed(start, route):
+                route = found
+    return Routing(route, tuple(reports))
+
+
+def permitted(
+    costs: PairCosts, start: Floats, route: Ints, customise: Customise, solver: str
+) -> bool:
+    """Whether the changed routing model allows these routes. Conflicts are not its concern."""
+    taken = np.zeros(len(costs.usable), dtype=bool)
+    taken[costs.case.first_option[:-1] + route] = True
+    pairs = costs.option_costs(start, taken)
+    model = routing_among(costs.case.with_plan(start, route), taken, pairs.where(~pairs.forbidden))
+    customise(model)
+    return solve_at(model, present_plan(model), solver).found
+
+
+def _nearest_permitted(
+    costs: PairCosts,
+    start: Floats,
+    route: Ints,
+    customise: Customise,
+    solver: str,
+    nodes: int | None,
+) -> Ints:
+    case = costs.case.with_plan(start, route)
+    model = routing_among(case, costs.usable, costs.option_costs(start))
+    customise(model)
+    change = np.where(to_same_platforms(costs, route), 1.0, len(route) + 1.0)
+    change += tie_breakers(len(change)) / len(route)
+    change[case.first_option[:-1] + route] = 0
+    distance = pyo.quicksum(c * x for c, x in zip(change.tolist(), model.x.values(), strict=True))
+    solve_nearest(model, distance, solver, nodes=nodes, gap=0.0)
+    return routes_of(model)
+
+
+def _neighbourhoods(start: Floats, choices: Ints, size: int) -> Iterator[Flags]:
+    """The trains that have a choice, in groups that follow each other in time."""
+    free = np.zeros(len(start), dtype=bool)
+    for train in np.argsort(start, kind="stable"):
+        if choices[train] > 1:
+            if free.any() and choices[free].sum() + choices[train] > size:
+                yield free
+                free = np.zeros(len(start), dtype=bool)
+            free[train] = True
+    if free.any():
+        yield free

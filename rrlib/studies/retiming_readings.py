@@ -1,0 +1,99 @@
+"""Is a surprise in Högdahl's method the model's, or that of our reading? One change at a time."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rrlib.budget import Budget
+from rrlib.line.methods.calibration import iterate
+from rrlib.line.methods.retiming import Retimer
+from rrlib.line.models.empirical_prediction import Dependency, add_printed_branch
+from rrlib.line.models.propagated_prediction import Recovery
+from rrlib.line.simulation.tradeoff import Days
+from rrlib.outcomes import Customise
+from rrlib.progress import progress
+from rrlib.studies.retiming_effects import by_train, changes, frame, pattern_changes
+
+SETTLED = 10.0
+"""The loop has settled when no event moves by more seconds than this."""
+
+OUR_LP, AS_PRINTED = "branch on the initial times (our LP)", "branch as printed (a MILP)"
+
+
+def loop_by_reading(retimer: Retimer, dependency: Dependency, rounds: int) -> pd.DataFrame:
+    """The loop's last round on the same days, under each reading of Eq. (3.5) and without it."""
+    readings = {
+        OUR_LP: (retimer, dependency),
+        AS_PRINTED: (_also(retimer, add_printed_branch), dependency),
+        "no dependency (β = 0)": (retimer, replace(dependency, beta=0.0)),
+    }
+    rows = {}
+    for name, (own, parameters) in readings.items():
+        trials = iterate(own, parameters, Budget(iterations=rounds))
+        cases = [retimer.original, retimer.original, *(trial.retiming.case for trial in trials)]
+        older, old, new = (case.rows.arrival for case in cases[-3:])
+        rows[name] = {
+            "largest move (s)": abs(new - old).max(),
+            "trains that move": len(np.unique(cases[0].rows.train[abs(new - old) > SETTLED])),
+            "from two rounds before (s)": abs(new - older).max() if (new != old).any() else 0.0,
+        }
+    return frame(rows, "reading")
+
+
+def prediction_by_setting(
+    retimer: Retimer, fresh: Days, settings: Sequence[Recovery]
+) -> pd.DataFrame:
+    """Model 2's mean delay on its own timetable, for values that the thesis sets but omits."""
+    rows = {}
+    for recovery in progress(settings, "Settings"):
+        result = retimer.free_order(recovery)
+        predicted, simulated = by_train(result, fresh, retimer.tradeoff)[
+            ["predicted", "simulated"]
+        ].mean()
+        changed = changes(result.case, retimer.original, fresh, retimer.tradeoff)
+        rows[f"β = {recovery.beta:g}, spare = {recovery.spare:g}"] = {
+            "travel time (%)": changed["travel time (%)"],
+            "predicted (s)": predicted,
+            "simulated (s)": simulated,
+        }
+    return frame(rows, "setting")
+
+
+def order_by_reach(
+    retimer: Retimer, fresh: Days, recovery: Recovery, reaches: Sequence[float], nodes: int
+) -> pd.DataFrame:
+    """Model 2 with the order of trains free and with it held, as D grows."""
+    rows = {}
+    for reach in progress(sorted(reaches), "Reaches"):
+        free = replace(retimer, limits=replace(retimer.limits, max_shift=reach))
+        # Small windows, in which the solver finds a new order within its nodes.
+        reordered, held = (
+            own.free_order(recovery, window=4, nodes=nodes)
+            for own in (free, _also(free, lambda model: model.x.fix(1)))
+        )
+        pairs = {
+            "free, against the original": (reordered.case, retimer.original),
+            "held, against the original": (held.case, retimer.original),
+            "free, against held": (reordered.case, held.case),
+        }
+        rows[reach] = {
+            "pairs reordered": pattern_changes(reordered.case, retimer.original)["pairs reordered"],
+            **{
+                f"{name} (%)": changes(*pair, fresh, retimer.tradeoff)["socio-economic cost (%)"]
+                for name, pair in pairs.items()
+            },
+            "largest gap (%)": 100 * reordered.gap,
+        }
+    return frame(rows, "D (s)")
+
+
+def _also(retimer: Retimer, change: Customise) -> Retimer:
+    def both(model: Any) -> None:
+        change(model)
+        if retimer.customise:
+            retimer.customise(model)
+
+    return replace(retimer, customise=both)

@@ -1,0 +1,89 @@
+"""What release 0.1.0's notebooks and docs use still works. Never edit the stored list.
+
+In its signatures, `*name` is an argument by keyword only, and `name=` has a default.
+"""
+
+import importlib
+import inspect
+import json
+import pickle
+import subprocess
+import sys
+from functools import reduce
+from pathlib import Path
+
+import pytest
+
+import rrlib
+from rrlib.batch.catalogue import find_notebooks
+from rrlib.cli import main
+from rrlib.moves import MOVES
+
+RELEASED = json.loads((Path(__file__).parent / "stored" / "release-0.1.0.json").read_text())
+
+
+def calls_that_break(function, released):
+    signature = inspect.signature(function)
+    own = ["self"] * ("self" in signature.parameters)
+    words = released.split()
+    required = [word.lstrip("*") for word in words if not word.endswith("=")]
+    in_order = [word.rstrip("=") for word in words if not word.startswith("*")]
+    for names in (required, [word.strip("*=") for word in words]):
+        try:
+            signature.bind(**dict.fromkeys([*own, *names]))
+        except TypeError as error:
+            yield str(error)
+    now = [n for n, p in signature.parameters.items() if p.kind == p.POSITIONAL_OR_KEYWORD]
+    if now[len(own) :][: len(in_order)] != in_order:
+        yield f"the order is {now}"
+
+
+def test_names_and_their_arguments():
+    broken = {}
+    for place, arguments in RELEASED["names"].items():
+        module, name = place.split(":")
+        found = reduce(getattr, name.split("."), importlib.import_module(module))
+        if arguments is not None and (faults := list(calls_that_break(found, arguments))):
+            broken[place] = faults
+    assert len(RELEASED["names"]) > 300 and broken == {}
+
+
+@pytest.mark.parametrize("released", ["a c=", "a b= *d=", "b a", "b="])
+def test_a_changed_signature_is_noticed(released):
+    assert list(calls_that_break(lambda a, b=1, *, c=2: None, released))
+
+
+@pytest.mark.parametrize("words", RELEASED["flags"])
+def test_flags(capsys, words):
+    with pytest.raises(SystemExit):
+        main([*words.split(), "--help"])
+    offered = capsys.readouterr().out.replace(",", " ").split()
+    assert set(RELEASED["flags"][words].split()) <= set(offered)
+
+
+def test_notebook_parameters():
+    present = {notebook.name: notebook.defaults.keys() for notebook in find_notebooks()}
+    for name, parameters in RELEASED["parameters"].items():
+        assert set(parameters.split()) <= present[name]
+
+
+def test_an_old_path_is_the_new_module_and_has_no_file():
+    for module in RELEASED["modules"]:
+        importlib.import_module(module)
+    for old, new in MOVES.items():
+        assert not Path(rrlib.__file__).parent.joinpath(old.replace(".", "/") + ".py").exists()
+        if not new.startswith(f"{old}."):
+            assert sys.modules[f"rrlib.{old}"] is sys.modules[f"rrlib.{new}"]
+    assert pickle.loads(b"crrlib.line.retiming\nRetimer\n.") is rrlib.line.Retimer
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "from rrlib.line import analytical, retiming; analytical.measures, retiming.Retimer",
+        "import rrlib.station.pairs; rrlib.station.pairs.PairCosts",
+        "from rrlib.station.costs import *; cost, BUFFER_CORNERS",
+    ],
+)
+def test_every_form_of_import_in_a_new_process(line):
+    subprocess.run([sys.executable, "-c", line], check=True)
