@@ -36,4 +36,5 @@ dependencies:
   - tqdm>=4.70
   - pip
   - pip:
+      - gtfs-guru>=1.0
       - -e .

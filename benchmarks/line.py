@@ -20,7 +20,8 @@ from benchmarks.harness import ROOT, Row, command, measure, public_data, skipped
 from rrlib.formats.cases.folders import read_case
 from rrlib.line.case import DISPATCHING, LineCase
 from rrlib.line.simulation.arrays import plan_of
-from rrlib.line.simulation.monte_carlo import planned_order, simulate
+from rrlib.line.simulation.dispatching import planned_order
+from rrlib.line.simulation.monte_carlo import simulate
 from rrlib.line.simulation.sampling import delay_batches
 from rrlib.stats import Estimate
 
@@ -45,6 +46,28 @@ def run() -> Iterator[Row]:
         )
         yield from _commands(folder)
         yield from beside_peer(read_case(folder), Path(scratch, "graph.npz"))
+        yield from _larger_feeds(data / "gtfs", Path(scratch))
+
+
+def _larger_feeds(feeds: Path, scratch: Path) -> Iterator[Row]:
+    ends = ("--from", "Pl. Catalunya", "--to", "Sant Cugat", "--out", scratch / "fgc")
+    seconds = command(
+        "import", "gtfs", feeds / "fgc-2022.zip", "--date", "2022-02-08", *ends
+    ).seconds
+    yield Row("Importing FGC's 953 trains", f"{seconds:.1f} s", "within 10 s", seconds <= 10)
+    ends = ("--from", "30th Street Station", "--to", "Lansdale", "--out", scratch / "septa")
+    command("import", "gtfs", feeds / "septa-2018.zip", "--date", "2018-09-11", *ends)
+    command("simulate", scratch / "septa", "--runs", 1)  # Compiles.
+    for rule in DISPATCHING:
+        seconds = command(
+            "simulate", scratch / "septa", "--runs", RUNS, "--dispatching", rule
+        ).seconds
+        yield Row(
+            f"SEPTA's 619 trains with their links: {RUNS} days under `{rule}`, start-up included",
+            f"{seconds:.1f} s",
+            "within 20 s",
+            seconds <= 20,
+        )
 
 
 def _commands(folder: Path) -> Iterator[Row]:

@@ -3,7 +3,7 @@
 import difflib
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 
 def locate(
@@ -47,6 +47,11 @@ class InputWarning(UserWarning):
 def warn(problem: InputError) -> None:
     """Report a problem with the input, with its place, and carry on."""
     warnings.warn(str(problem), InputWarning, stacklevel=2)
+
+
+def some(names: Sequence[str], most: int = 5) -> list[str]:
+    """The first names of a long list, and how many follow."""
+    return [*names[:most], f"and {len(names) - most} more"] if len(names) > most else list(names)
 
 
 def unknown(what: str, name: str, known: Iterable[str]) -> str:

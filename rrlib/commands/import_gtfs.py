@@ -5,6 +5,7 @@ import argparse
 from rrlib.errors import InputError
 from rrlib.formats.cases.folders import check_destination, write_case
 from rrlib.formats.gtfs.importing import import_gtfs
+from rrlib.formats.gtfs.overview import describe_feed
 from rrlib.line.completion.public_timetable import Assumptions
 from rrlib.outcomes import Summary
 
@@ -14,16 +15,22 @@ _ASSUMED = {
     "supplement": ("X", "share by which usual running times exceed the minimum"),
     "min_dwell": ("S", "shortest stop, where the feed gives a dwell"),
     "stop_loss": ("S", "seconds that braking and restarting cost"),
+    "turnaround": ("S", "seconds that a vehicle needs to turn"),
+    "transfer": ("S", "seconds that a change takes, where the feed gives none"),
+    "max_wait": ("S", "seconds that a timed transfer is held"),
 }
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("feed", metavar="FEED", help="a GTFS folder or zip file")
-    add("--date", required=True, metavar="D", help="the service day, as YYYY-MM-DD")
-    add("--from", required=True, dest="origin", metavar="STATION", help="a name or an id")
-    add("--to", required=True, dest="destination", metavar="STATION", help="a name or an id")
-    add("--out", required=True, metavar="CASE", help="folder for the line case")
+    add("feed", metavar="FEED", help="a GTFS folder or zip file; given alone, it is described")
+    add("--date", metavar="D", help="the service day, as YYYY-MM-DD; default: the busiest")
+    add("--from", dest="origin", metavar="STATION", help="a name or an id")
+    add("--to", dest="destination", metavar="STATION", help="a name or an id")
+    add("--out", metavar="CASE", help="folder for the line case")
+    add(
+        "--skip-bad-trips", action="store_true", help="leave out and list trips that cannot be true"
+    )
     add(
         "--via", action="append", default=[], metavar="STATION", help="to choose a line; repeatable"
     )
@@ -37,6 +44,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         flag, text = f"--{name.replace('_', '-')}", f"{purpose}; default: {default:g}"
         group.add_argument(flag, type=float, default=default, metavar=metavar, help=text)
     group.add_argument(
+        "--single-track",
+        action="append",
+        default=[],
+        nargs=2,
+        metavar=("FROM", "TO"),
+        help="both directions share one track between these stations; repeatable",
+    )
+    group.add_argument(
         "--tracks",
         action="append",
         default=[],
@@ -46,13 +61,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> Summary:
-    if not all(text.strip() for text in (args.date, args.origin, args.destination)):
+    if any(
+        text is not None and not text.strip() for text in (args.date, args.origin, args.destination)
+    ):
         raise InputError("--date, --from and --to cannot be empty")
+    if not (args.origin or args.destination):
+        overview = describe_feed(args.feed, args.date, args.route, args.route_type)
+        if args.out:
+            command = overview.to_dict()["command"]
+            raise InputError(f"to write a case, give --from and --to, as in: {command}")
+        return overview
+    if not args.out:
+        raise InputError("give --out, the folder for the line case")
     tracks = dict(map(_tracks, args.tracks))
     assumptions = Assumptions(
         **{name: getattr(args, name) for name in _ASSUMED},
         tracks=tracks.pop("", Assumptions.tracks),
         station_tracks=tracks,
+        single_track=[(one, other) for one, other in args.single_track],
     )
     check_destination(args.out, args.feed)
     imported = import_gtfs(
@@ -64,6 +90,7 @@ def run(args: argparse.Namespace) -> Summary:
         routes=args.route,
         route_types=args.route_type,
         assumptions=assumptions,
+        skip_bad_trips=args.skip_bad_trips,
     )
     write_case(imported.case, args.out, overwrite=True)
     return imported

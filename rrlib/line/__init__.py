@@ -21,6 +21,7 @@ if TYPE_CHECKING:
         uniformly as uniformly,
     )
     from rrlib.line.improvement import improve as improve
+    from rrlib.line.links import Link as Link
     from rrlib.line.methods import analytical as analytical
     from rrlib.line.methods.calibration import calibrate as calibrate, iterate as iterate
     from rrlib.line.methods.retiming import Retimer as Retimer

@@ -1,7 +1,7 @@
 """A railway line: timing points along a corridor, and the trains that run through them.
 
 Times are seconds after midnight and may pass 24:00. Direction +1 follows the list of stations
-and -1 runs against it. Each direction has its own tracks, so the two never meet.
+and -1 runs against it. Each direction has its own tracks, except where the line is single track.
 
 A *lane* is one running track of one section in one direction. Trains share a lane unless their
 calls name different tracks. `rrlib.line.feasibility` states the rules that hold on lanes and at
@@ -13,6 +13,7 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
 from typing import Any, ClassVar
 
@@ -23,6 +24,7 @@ from rrlib.arrays import Flags, Floats, Ints
 from rrlib.clock import TOLERANCE, format_time
 from rrlib.errors import InputError, unknown
 from rrlib.line.delay_rules import DelayRule
+from rrlib.line.links import Link
 from rrlib.outcomes import Summary
 
 DISPATCHING = ("fixed", "fcfs", "priority")
@@ -41,6 +43,9 @@ class Station:
     track, for each direction. A track is free `clearance` seconds after its train has left.
     `headway` holds at both ends of the section that trains enter on leaving here. The two `_back`
     values, where given, replace these for direction -1. `extra` holds further columns, as text.
+
+    With `single_track`, both directions share the section from here to the next station of the
+    list. Between two such sections they share the `tracks` too, so that a crossing needs two.
     """
 
     name: str
@@ -51,6 +56,7 @@ class Station:
     tracks_back: int | None = None
     headway_back: float | None = None
     extra: Mapping[str, str] = field(default_factory=dict)
+    single_track: bool = False
 
     def __post_init__(self) -> None:
         if not math.isfinite(self.km):
@@ -93,7 +99,8 @@ class Train:
 
     A dispatcher prefers the higher `priority`; `weight` is what a second of this train counts in
     objectives. A wait where it has no commercial stop lengthens its next run by `stop_loss`
-    seconds of braking and restarting, or by the wait itself if that is shorter.
+    seconds of braking and restarting, or by the wait itself if that is shorter. Retiming does
+    not move a `locked` train.
     """
 
     name: str
@@ -104,6 +111,7 @@ class Train:
     freight: bool = False
     stop_loss: float = 0.0
     extra: Mapping[str, str] = field(default_factory=dict)
+    locked: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "calls", tuple(self.calls))
@@ -151,6 +159,12 @@ class Rows:
     clearance: Floats
     stop_loss: Floats
     """The train's stop loss where it has no commercial stop, else 0."""
+    single: Flags
+    """Whether the run to the next row is on single track."""
+    shared: Flags
+    """Whether both directions share the station's tracks."""
+    berth: Ints
+    """Rows with the same number draw on the same `tracks`. It is -1 at a train's ends."""
 
     def __post_init__(self) -> None:
         for array in vars(self).values():
@@ -164,6 +178,12 @@ class Rows:
         order = np.lexsort((np.roll(self.arrival, -1), self.departure, self.lane))
         order = order[self.lane[order] >= 0]
         return np.split(order, np.flatnonzero(np.diff(self.lane[order])) + 1)
+
+    def berth_orders(self) -> list[Ints]:
+        """For each set of station tracks, the rows that hold one, in the order of arrival."""
+        order = np.lexsort((np.roll(self.departure, 1), self.arrival, self.berth))
+        order = order[self.berth[order] >= 0]
+        return np.split(order, np.flatnonzero(np.diff(self.berth[order])) + 1) if len(order) else []
 
 
 @dataclass(frozen=True, repr=False)
@@ -184,9 +204,10 @@ class LineCase(Summary):
     name: str = ""
     notes: tuple[str, ...] = ()
     source: Mapping[str, Any] = field(default_factory=dict)
+    links: tuple[Link, ...] = ()
 
     def __post_init__(self) -> None:
-        for part in ("stations", "trains", "delays", "notes"):
+        for part in ("stations", "trains", "delays", "notes", "links"):
             object.__setattr__(self, part, tuple(getattr(self, part)))
         if len(self.stations) < 2 or not self.trains:
             raise InputError("a line needs at least two stations and one train")
@@ -200,6 +221,14 @@ class LineCase(Summary):
             raise InputError(unknown("dispatching rule", self.dispatching, DISPATCHING))
         for train in self.trains:
             self._check_path(train)
+        for station, shared in zip(self.stations, self.shared_stations, strict=True):
+            if shared and station.tracks_for(-1) != station.tracks:
+                raise InputError(
+                    f"'{station.name}' lies on single track, where `tracks` counts for both "
+                    "directions together; leave its tracks_back blank"
+                )
+        if self.links:
+            self._check_links()
 
     def _check_path(self, train: Train) -> None:
         places = [self.station_index(call.station) for call in train.calls]
@@ -207,6 +236,74 @@ class LineCase(Summary):
             raise InputError(
                 f"train '{train.name}' must run in one direction, with a time at every station"
             )
+        for call, ends in zip(train.calls, pairwise(places), strict=False):
+            if call.track and self.stations[min(ends)].single_track:
+                raise InputError(
+                    f"train '{train.name}' takes track '{call.track}' from '{call.station}', "
+                    "where the line is single track"
+                )
+
+    def rows_of(self, link: Link) -> tuple[int, int]:
+        """The rows of a link's arrival and departure, with -1 for a train outside the case."""
+        source = self.row(link.from_train, link.from_station) if link.from_train else -1
+        target = self.row(link.to_train, link.to_station) if link.to_train else -1
+        if link.same_vehicle and target >= 0 and not self.rows.first[target]:
+            raise InputError(
+                f"train '{link.to_train}' does not start at '{link.to_station}'; for a portion "
+                "that joins it on the way, use a connection with a long max_wait"
+            )
+        if link.same_vehicle and source >= 0 and self.rows.first[source]:
+            raise InputError(f"train '{link.from_train}' only starts at '{link.from_station}'")
+        return source, target
+
+    def _check_links(self) -> None:
+        between = Counter(link.ends for link in self.links if link.time is None)
+        for (feeder, station, train, _), count in between.items():
+            if count > 1:
+                raise InputError(f"'{feeder}' at '{station}' is linked to '{train}' {count} times")
+        vehicles: TopologicalSorter[str] = TopologicalSorter()
+        for link, ends in zip(self.links, self.link_rows, strict=True):
+            if link.same_vehicle and min(ends) >= 0:
+                vehicles.add(link.to_train, link.from_train)
+        try:
+            vehicles.prepare()
+        except CycleError as error:
+            circle = " to ".join(error.args[1])
+            raise InputError(f"the links pass a vehicle round in a circle: {circle}") from None
+
+    @cached_property
+    def link_rows(self) -> tuple[tuple[int, int], ...]:
+        return tuple(map(self.rows_of, self.links))
+
+    def link_slacks(self) -> Floats:
+        """The seconds that each link has to spare; negative where it is broken."""
+        rows, slacks = self.rows, []
+        for link, (source, target) in zip(self.links, self.link_rows, strict=True):
+            arrives = rows.arrival[source] if source >= 0 else link.time
+            leaves = rows.departure[target] if target >= 0 else link.time
+            slacks.append((leaves or 0.0) - (arrives or 0.0) - link.min_time)
+        return np.array(slacks, dtype=float)
+
+    @property
+    def single_sections(self) -> Flags:
+        return np.array([station.single_track for station in self.stations[:-1]], dtype=bool)
+
+    @property
+    def shared_stations(self) -> Flags:
+        """Those with single track on both sides."""
+        single = np.pad(self.single_sections, 1)
+        return single[:-1] & single[1:]
+
+    @property
+    def station_counts(self) -> dict[str, int]:
+        """A loop that an import assumed between two stations is counted apart from them."""
+        loops = sum(bool(station.extra.get("assumed_loop")) for station in self.stations)
+        return {"stations": len(self.stations) - loops} | ({"loops": loops} if loops else {})
+
+    @property
+    def tied(self) -> bool:
+        """Whether a train can be held up by one that it does not follow."""
+        return bool(self.links) or bool(self.single_sections.any())
 
     @cached_property
     def _places(self) -> dict[str, int]:
@@ -217,21 +314,23 @@ class LineCase(Summary):
             raise InputError(unknown("station", name, self._places))
         return self._places[name]
 
+    @cached_property
+    def _trains(self) -> dict[str, int]:
+        return {train.name: index for index, train in enumerate(self.trains)}
+
     def train_index(self, name: str) -> int:
-        names = [train.name for train in self.trains]
-        if name not in names:
-            raise InputError(unknown("train", name, names))
-        return names.index(name)
+        if name not in self._trains:
+            raise InputError(unknown("train", name, self._trains))
+        return self._trains[name]
 
     def row(self, train: str, station: str) -> int:
         """Where a train's call at a station stands in `rows`."""
-        rows = self.rows
-        found = (rows.train == self.train_index(train)) & (
-            rows.station == self.station_index(station)
-        )
-        if not found.any():
+        rows, index = self.rows, self.train_index(train)
+        first, following = rows.start[index : index + 2]
+        row = first + (self.station_index(station) - rows.station[first]) * rows.direction[first]
+        if not first <= row < following:
             raise InputError(f"train '{train}' does not run through '{station}'")
-        return int(found.argmax())
+        return int(row)
 
     @cached_property
     def calls(self) -> tuple[Call, ...]:
@@ -255,6 +354,9 @@ class LineCase(Summary):
         lane = np.full(len(calls), -1)
         lane[~last] = np.unique((key + track)[~last], return_inverse=True)[1]
         stop_loss = np.array([each.stop_loss for each in self.trains], dtype=float)[train]
+        shared = self.shared_stations[station]
+        clearance = np.array([place.clearance for place, _ in places], dtype=float)
+        berth = np.where(shared, lane.max() + 1 + station, np.roll(lane, 1))
         return Rows(
             start=start,
             train=train,
@@ -270,8 +372,12 @@ class LineCase(Summary):
             lane=lane,
             headway=np.where(last, 0.0, [place.headway_for(way) for place, way in places]),
             tracks=np.array([place.tracks_for(way) for place, way in places], dtype=np.int64),
-            clearance=np.array([place.clearance for place, _ in places], dtype=float),
+            # Otherwise two trains could cross on one track, in no time.
+            clearance=np.maximum(clearance, shared),
             stop_loss=np.where(first | last | stop, 0.0, stop_loss),
+            single=~last & np.append(self.single_sections, False)[station - (direction < 0)],
+            shared=shared,
+            berth=np.where(first | last, -1, berth),
         )
 
     def retimed(self, arrival: ArrayLike, departure: ArrayLike) -> "LineCase":
@@ -301,14 +407,19 @@ class LineCase(Summary):
 
     def to_dict(self) -> dict[str, Any]:
         rows = self.rows
+        ties = {
+            "single_track_sections": int(self.single_sections.sum()),
+            "links": dict(Counter(link.kind for link in self.links)),
+        }
         return {
             "kind": self.kind,
             "name": self.name or None,
-            "stations": len(self.stations),
+            **self.station_counts,
             "length_km": float(abs(self.stations[-1].km - self.stations[0].km)),
             "trains": len(self.trains),
             "types": dict(Counter(train.type for train in self.trains)),
             "first_departure": format_time(rows.departure[rows.first].min()),
             "last_arrival": format_time(rows.arrival[rows.last].max()),
+            **(ties if self.tied else {}),
             "notes": list(self.notes),
         }

@@ -1,4 +1,4 @@
-"""The check of a line's timetable. These five rules are all that it must obey.
+"""The check of a line's timetable. These seven rules are all that it must obey.
 
 1. Running: the next arrival is at least `min_run` after a departure. After a wait w where the
    train has no commercial stop, add min(w, `stop_loss`).
@@ -9,26 +9,33 @@
 5. Tracks: a train holds a station track from its arrival until `clearance` after its departure.
    On arriving, even to pass, it must find fewer than `tracks` of the trains before it on its lane
    still there. A track freed at that very moment is free. So one track forbids overtaking.
-   A train's first and last call hold no track.
+   A train's first and last call hold no track. Between two single-track sections the trains of
+   both directions count, and the clearance is at least 1 s.
+6. Single track: a train enters a stretch no sooner than its station's `clearance` after the last
+   opposing train has left it. A stretch reaches to the next place where trains can cross.
+7. Links: the departure is at least `min_time` after the arrival.
 """
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from rrlib.arrays import Ints
+from rrlib.arrays import Floats, Ints
 from rrlib.clock import TOLERANCE, format_time
 from rrlib.line.case import LineCase
+from rrlib.line.single_track import meets, passages
 from rrlib.outcomes import Check
 
 
 def check(case: LineCase) -> Check:
-    """Name every breach of the five rules."""
+    """Name every breach of the seven rules."""
     conflicts = list(_too_quick(case))
     for lane in case.rows.lane_orders():
         conflicts += _too_close(case, lane)
-        conflicts += _overfull(case, lane + 1)
-    return Check(case.kind, len(case.trains), tuple(conflicts), {"stations": len(case.stations)})
+    for berth in case.rows.berth_orders():
+        conflicts += _overfull(case, berth)
+    conflicts += [*_head_on(case), *_broken_links(case)]
+    return Check(case.kind, len(case.trains), tuple(conflicts), case.station_counts)
 
 
 def _train(case: LineCase, row: int) -> str:
@@ -83,9 +90,8 @@ def _too_close(case: LineCase, lane: Ints) -> Iterator[str]:
 
 def _overfull(case: LineCase, arriving: Ints) -> Iterator[str]:
     rows = case.rows
-    through = arriving[~rows.last[arriving]]
     present: list[int] = []
-    for row in through[np.argsort(rows.arrival[through], kind="stable")].tolist():
+    for row in arriving.tolist():
         left_by = rows.arrival[row] - rows.clearance[row] + TOLERANCE
         present = [other for other in present if rows.departure[other] > left_by]
         if len(present) >= rows.tracks[row]:
@@ -95,3 +101,33 @@ def _overfull(case: LineCase, arriving: Ints) -> Iterator[str]:
                 f"behind {', '.join(_train(case, other) for other in present)}"
             )
         present.append(row)
+
+
+def _head_on(case: LineCase) -> Iterator[str]:
+    rows, found = case.rows, passages(case)
+    for first, second in meets(case, found):
+        enters, left = found.enters[second], found.leaves[first]
+        margin = f", and {found.margin[second]:g} s must pass" if found.margin[second] else ""
+        yield (
+            f"head-on meet: {_train(case, enters)} enters single track at "
+            f"{case.calls[enters].station} at {format_time(rows.departure[enters])}, but "
+            f"{_train(case, left)} from {case.calls[found.enters[first]].station} reaches "
+            f"{case.calls[left].station} only at {format_time(rows.arrival[left])}{margin}"
+        )
+
+
+def _broken_links(case: LineCase) -> Iterator[str]:
+    def event(row: int, time: float | None, verb: str, times: Floats) -> str:
+        if row < 0:
+            return f"a train outside the case {verb} at {format_time(time or 0)}"
+        return (
+            f"{_train(case, row)} {verb} at {format_time(times[row])} ({case.calls[row].station})"
+        )
+
+    for index in np.flatnonzero(case.link_slacks() < -TOLERANCE).tolist():
+        link, (source, target) = case.links[index], case.link_rows[index]
+        yield (
+            f"broken link: {event(source, link.time, 'arrives', case.rows.arrival)} and "
+            f"{event(target, link.time, 'leaves', case.rows.departure)}; the "
+            f"{link.kind.replace('through', 'through run')} needs {link.min_time:g} s"
+        )

@@ -14,6 +14,7 @@ from rrlib.line.models.empirical_prediction import Dependency
 from rrlib.line.models.events import Limits
 from rrlib.line.models.propagated_prediction import Recovery
 from rrlib.line.simulation.tradeoff import Days, Score, Tradeoff
+from rrlib.line.single_track import new_meets
 from rrlib.outcomes import Customise, Improvement
 from rrlib.solver import require_solver
 from rrlib.stats import paired
@@ -97,6 +98,17 @@ def improve(
         notes += (
             f"Travel time is near its limit, {100 * extra_travel:g}% above the original; "
             "a larger extra_travel may give a better objective.",
+        )
+    if case.tied:
+        notes += (
+            "Links and crossings are kept, and the simulation counts the delay that they pass on. "
+            "The models' prediction does not, so they add no time for it.",
+        )
+    if meeting := new_meets(case, result):
+        notes += (
+            f"Opposing trains now meet on sections where none did: {'; '.join(meeting)}. If that "
+            "is single track, the plan cannot run: declare it, with --single-track on import or "
+            "single_track in stations.csv.",
         )
     if not case.delays:
         notes += ("The case states no delays, so the default ones are assumed.",)

@@ -3,9 +3,11 @@
 from collections.abc import Collection
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
 from rrlib.line.case import LineCase
 from rrlib.plots.style import COLOURS, GREY, axes, clock_ticks, literal
@@ -28,12 +30,13 @@ def time_distance(
 
     `window` is the span of time in seconds, and `direction` 1 or -1 leaves out the other. Trains
     in `highlight` are bold, and `names` labels every train. Draw a simulated run with
-    `case.retimed(arrivals[run], departures[run])`. Dotted lines are signals and halts.
+    `case.retimed(arrivals[run], departures[run])`. Dotted lines are signals and halts. Single
+    track is shaded, and a bracket joins the two trains of a vehicle.
     """
     ax = axes(ax, (9.0, 4.5))
     rows = case.rows
     start, end = window or (rows.departure.min() - 60, rows.arrival.max() + 60)
-    legend = []
+    legend: list[Artist] = []
     if before is not None:
         paths = list(_paths(before, direction).values())
         ax.add_collection(LineCollection(paths, colors=GREY, linewidths=0.8, linestyles="--"))
@@ -53,6 +56,7 @@ def time_distance(
             place = tuple(path[0])
             ax.annotate(literal(name), place, (4, 2), textcoords="offset points", fontsize=8)
 
+    legend += _mark_ties(ax, case, drawn)
     _mark_stations(ax, case)
     ax.set_xlim(start, end)
     clock_ticks(ax.xaxis)
@@ -70,6 +74,27 @@ def _paths(case: LineCase, direction: int) -> dict[str, np.ndarray]:
         for train, first, following in zip(case.trains, rows.start, rows.start[1:], strict=False)
         if direction in (0, rows.direction[first])
     }
+
+
+def _mark_ties(ax: Axes, case: LineCase, drawn: Collection[str]) -> list[Artist]:
+    """Draw single track and the vehicles' links, and return their entries in the legend."""
+    rows, km = case.rows, np.array([station.km for station in case.stations])
+    legend: list[Artist] = []
+    for section in np.flatnonzero(case.single_sections):
+        ax.axhspan(km[section], km[section + 1], color="0.93", linewidth=0, zorder=-1)
+        legend = [Patch(color="0.93", label="single track")]
+    brackets = []
+    for link, (source, target) in zip(case.links, case.link_rows, strict=True):
+        if link.same_vehicle and link.from_train in drawn and link.to_train in drawn:
+            here, there = km[rows.station[[source, target]]]
+            turns = rows.direction[source] != rows.direction[target]
+            beyond = 0.015 * (km[-1] - km[0]) * rows.direction[source] * turns
+            times = np.repeat([rows.arrival[source], rows.departure[target]], 2)
+            brackets.append(np.column_stack([times, [here, here + beyond, there + beyond, there]]))
+    if brackets:
+        ax.add_collection(LineCollection(brackets, colors="black", linewidths=0.9))
+        legend.append(Line2D([], [], color="black", linewidth=0.9, label="same vehicle"))
+    return legend
 
 
 def _mark_stations(ax: Axes, case: LineCase) -> None:

@@ -244,3 +244,49 @@ def by_dispatching(case: LineCase, runs: int, seed: int) -> pd.DataFrame:
         for rule, result in results.items()
     }
     return pd.DataFrame(lines).T.rename_axis("dispatching")
+
+
+def untied(case: LineCase) -> dict[str, LineCase]:
+    """The case, and the same timetable without each kind of tie that it has."""
+    double = tuple(replace(station, single_track=False) for station in case.stations)
+    variants = {"as it is": case}
+    if case.links:
+        variants["without links"] = replace(case, links=())
+    if case.single_sections.any():
+        variants["on double track"] = replace(case, stations=double)
+    return variants
+
+
+def by_tie(case: LineCase, runs: int, seed: int) -> pd.DataFrame:
+    """Whole days of the same delays on each of `untied`, with the knock-on delay by cause."""
+    results = {
+        name: simulate(each, runs=runs, seed=seed, keep_runs=True)
+        for name, each in untied(case).items()
+    }
+    delays = {name: r.totals.mean_delay for name, r in results.items() if r.totals is not None}
+    lines = {
+        name: {
+            "mean delay": result.estimates["mean_delay"],
+            "change": paired(delays[name], delays["as it is"]),
+            **{cause: part.scaled(1 / len(case.trains)) for cause, part in result.causes.items()},
+        }
+        for name, result in results.items()
+    }
+    return pd.DataFrame(lines).T.rename_axis("s a train")
+
+
+def by_crossing_rule(case: LineCase, sizes: Sequence[float]) -> pd.DataFrame:
+    """The mean overall delay after an incident of each size, over every departure of the day."""
+    double = untied(case)["on double track"]
+    ways = {
+        "crossings stay": (case, Rescheduling(False, recovery=True, shorten_waits=True)),
+        "crossings may move": (case, Rescheduling(recovery=True, shorten_waits=True)),
+        "double track": (double, Rescheduling(recovery=True, shorten_waits=True)),
+    }
+    columns = {
+        name: [
+            assess(line, every_departure(line, size), how).overall_delay.mean() for size in sizes
+        ]
+        for name, (line, how) in ways.items()
+    }
+    return pd.DataFrame(columns, pd.Index(sizes, name="incident (s)"))

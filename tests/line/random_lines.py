@@ -1,8 +1,11 @@
 """Small line cases for tests: typed by hand, or random."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from rrlib.line.case import Call, LineCase, Station, Train
+from rrlib.line.links import Link
 from rrlib.line.simulation.monte_carlo import replay
 
 
@@ -58,3 +61,36 @@ def feasible_line(seed):
     case = any_line(seed)
     arrivals, departures = replay(case, 0.0)
     return case.retimed(arrivals[0], departures[0])
+
+
+def tied_line(seed):
+    """Single track with loops and halts, vehicles and connections, as it runs with no delay."""
+    rng = np.random.default_rng([seed, 1])
+    case = any_line(seed)
+    line = [replace(s, single_track=rng.random() < 0.8, tracks_back=None) for s in case.stations]
+    trains = []
+    for each in case.trains:
+        calls = [replace(c, track="", min_run=max(c.min_run, 10)) for c in each.calls]
+        turned = [replace(c, station=o.station) for c, o in zip(calls, calls[::-1], strict=True)]
+        trains.append(replace(each, calls=turned if rng.random() < 0.25 else calls))
+    links = {}
+    for _ in range(rng.integers(0, 8)):
+        one, other = (trains[index] for index in sorted(rng.choice(len(trains), 2, replace=False)))
+        gap = float(rng.choice([0, 60, 200]))
+        if rng.random() < 0.5:
+            ends = one.name, one.calls[-1].station, other.name, other.calls[0].station
+            links[ends] = Link("turnaround", *ends, gap)
+        else:
+            one, other = (one, other) if rng.random() < 0.5 else (other, one)
+            ends = (
+                one.name,
+                rng.choice(one.calls).station,
+                other.name,
+                rng.choice(other.calls).station,
+            )
+            links[ends] = Link("connection", *ends, gap, float(rng.choice([0, 120, 3600])))
+    case = LineCase(line, trains, links=tuple(links.values()))
+    arrivals, departures = replay(case, 0.0)
+    case = case.retimed(arrivals[0], departures[0])
+    kept = zip(case.links, case.link_slacks(), strict=True)
+    return replace(case, links=[link for link, slack in kept if link.same_vehicle or slack >= 0])

@@ -19,7 +19,9 @@ from rrlib.station.case import StationCase
 
 Case = StationCase | LineCase | PeriodicCase
 
-FORMAT = 1
+FORMAT = 2
+"""The newest that is read. A case is written in the oldest format that holds all its rules."""
+
 KINDS = ("station", "line", "periodic")
 
 # The table by which a folder without case.toml is known.
@@ -35,7 +37,8 @@ def read_case(folder: PathLike) -> Case:
     file = _settings_file(path)
     settings = read_settings(file) if file else {}
     if file:
-        _check_format(settings.pop("format", None), file)
+        _check_format(settings.get("format"), file)
+    version = settings.pop("format", FORMAT)
     kind = settings.pop("kind", None) or _kind_of_tables(path)
     if kind is None:
         tables = ", ".join(f"{name}.csv" for name in _TELLING_TABLES.values())
@@ -43,7 +46,7 @@ def read_case(folder: PathLike) -> Case:
     kind = str(kind).strip().casefold()
     if kind not in KINDS:
         raise InputError(unknown("kind", kind, KINDS), file)
-    return _format_module(kind).read(path, settings)
+    return _format_module(kind).read(path, settings, *([version] if kind == "line" else []))
 
 
 def write_case(case: Case, folder: PathLike, *, overwrite: bool = False) -> None:
@@ -55,7 +58,7 @@ def write_case(case: Case, folder: PathLike, *, overwrite: bool = False) -> None
     check_destination(path, overwrite=overwrite)
     with atomic_folder(path) as draft:
         module = _format_module(case.kind)
-        settings = {"format": FORMAT, "kind": case.kind, **module.write(case, draft)}
+        settings = {"format": 1, "kind": case.kind, **module.write(case, draft)}
         write_text(draft / "case.toml", tomli_w.dumps(settings))
         if path.exists():
             _keep_other_files(path, draft, case.kind)

@@ -2,21 +2,24 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from rrlib.errors import InputError, unknown
+from rrlib.errors import InputError, unknown, warn
 from rrlib.formats.cases.line_delays import read_delays, write_delays
+from rrlib.formats.cases.line_links import with_links, write_links
 from rrlib.formats.cases.line_timetable import extras, read_calls
+from rrlib.formats.tables.archives import Source
 from rrlib.formats.tables.columns import Table
 from rrlib.formats.tables.documents import known_settings
-from rrlib.formats.tables.reader import find_table, read_table, require_table
+from rrlib.formats.tables.reader import find_table, read_headings, read_table, require_table
 from rrlib.formats.tables.writing import time_cells, write_csv
 from rrlib.line.case import DISPATCHING, Call, LineCase, Station, Train
 
-TABLES = ("stations", "timetable", "trains", "types", "delays")
+TABLES = ("stations", "timetable", "trains", "types", "delays", "links")
 
 _TYPE_COLUMNS = ("priority", "weight", "freight", "stop_loss")
 _STATION_COLUMNS = ("tracks", "headway", "clearance", "tracks_back", "headway_back")
@@ -30,11 +33,12 @@ _NUMBERS = {
     "min_dwell": (math.inf, 0),
 }
 _OTHERS = {"name": str, "dispatching": str, "notes": list, "source": dict}
+_NEEDS_FORMAT_2 = "is not applied; for that, write format = 2 in case.toml"
 
 
-def read(folder: Path, settings: Mapping[str, Any]) -> LineCase:
+def read(folder: Path, settings: Mapping[str, Any], version: int = 2) -> LineCase:
     numbers = _check_settings(settings, folder / "case.toml")
-    stations = _read_stations(folder, int(numbers["tracks"]), numbers["headway"])
+    stations = _read_stations(folder, int(numbers["tracks"]), numbers["headway"], version)
     timetable = read_table(
         require_table(folder, "timetable"),
         ("train", "station", "arrival", "departure"),
@@ -42,8 +46,9 @@ def read(folder: Path, settings: Mapping[str, Any]) -> LineCase:
         keep_extra=True,
     )
     calls = read_calls(timetable, stations, numbers["supplement"], numbers["min_dwell"])
-    trains = _read_trains(folder, calls)
-    return LineCase(
+    _check_tracks(timetable, stations, calls)
+    trains = _read_trains(folder, calls, version)
+    case = LineCase(
         stations,
         trains,
         read_delays(folder, stations, trains),
@@ -52,6 +57,10 @@ def read(folder: Path, settings: Mapping[str, Any]) -> LineCase:
         tuple(map(str, settings.get("notes", ()))),
         settings.get("source", {}),
     )
+    links = find_table(folder, "links")
+    if links and version < 2:
+        warn(InputError(_NEEDS_FORMAT_2, str(links)))
+    return with_links(case, links) if links and version >= 2 else case
 
 
 def write(case: LineCase, folder: Path) -> dict[str, Any]:
@@ -60,6 +69,7 @@ def write(case: LineCase, folder: Path) -> dict[str, Any]:
     given = [
         name for name in _STATION_COLUMNS if any(getattr(s, name) is not None for s in stations)
     ]
+    given += ["single_track"] * any(station.single_track for station in stations)
     _write(
         folder / "stations.csv",
         {"station": [s.name for s in stations], **_columns(stations, ("km", *given))},
@@ -86,9 +96,13 @@ def write(case: LineCase, folder: Path) -> dict[str, Any]:
         pairs = [(getattr(train, name), getattr(models[train.type], name)) for train in trains]
         if any(own != usual for own, usual in pairs):
             columns[name] = [None if own == usual else own for own, usual in pairs]
+    if locked := any(train.locked for train in trains):
+        columns |= _columns(trains, ["locked"])
     _write(folder / "trains.csv", columns, trains)
     write_delays(case.delays, folder)
+    write_links(case.links, folder)
     entries = {
+        "format": 2 if case.links or locked or "single_track" in given else 1,
         "name": case.name,
         "dispatching": case.dispatching,
         "notes": list(case.notes),
@@ -127,9 +141,35 @@ def _check_settings(settings: Mapping[str, Any], file: Path) -> dict[str, float]
     return {key: float(settings.get(key, default)) for key, (default, _) in _NUMBERS.items()}
 
 
-def _read_stations(folder: Path, tracks: int, headway: float) -> tuple[Station, ...]:
-    source = require_table(folder, "stations")
-    table = read_table(source, ("station", "km"), _STATION_COLUMNS, keep_extra=True)
+def _read_with_flag(
+    source: Source, required: Sequence[str], optional: Sequence[str], flag: str, version: int
+) -> tuple[Table, list[bool]]:
+    """A table and its column of format 2. In format 1 that is a further column like any other."""
+    table = read_table(source, required, [*optional, *[flag] * (version >= 2)], keep_extra=True)
+    if version >= 2:
+        return table, table.flags(flag, False).tolist()
+    if flag in read_headings(source, [*required, flag]):
+        warn(InputError(_NEEDS_FORMAT_2, table.file, column=flag))
+    return table, [False] * len(table)
+
+
+def _check_tracks(
+    timetable: Table, stations: Sequence[Station], calls: Mapping[str, tuple[Call, ...]]
+) -> None:
+    single = {frozenset((a.name, b.name)) for a, b in pairwise(stations) if a.single_track}
+    for train, path in calls.items():
+        for call, following in pairwise(path):
+            if call.track and {call.station, following.station} in single:
+                cells = list(zip(timetable.text("train"), timetable.text("track", ""), strict=True))
+                cause = (
+                    f"names a running track, but {call.station} to {following.station} is single"
+                )
+                raise timetable.error(cells.index((train, call.track)), "track", cause)
+
+
+def _read_stations(folder: Path, tracks: int, headway: float, version: int) -> tuple[Station, ...]:
+    source, required = require_table(folder, "stations"), ("station", "km")
+    table, single = _read_with_flag(source, required, _STATION_COLUMNS, "single_track", version)
     if len(table) < 2:
         raise InputError("a line needs at least two stations", table.file)
     km = table.numbers("km")
@@ -142,6 +182,7 @@ def _read_stations(folder: Path, tracks: int, headway: float) -> tuple[Station, 
         [count or None for count in table.integers("tracks_back", 0, minimum=1).tolist()],
         [gap or None for gap in table.numbers("headway_back", 0.0, minimum=1).tolist()],
         extras(table),
+        single,
         strict=True,
     )
     stations = [Station(*values) for values in columns]
@@ -149,17 +190,26 @@ def _read_stations(folder: Path, tracks: int, headway: float) -> tuple[Station, 
     for position in np.flatnonzero(np.diff(km[order]) == 0):
         other = stations[order[position]].name
         raise table.error(order[position + 1], "km", f"is the same as that of '{other}'")
+    for before, position in pairwise(order[:-1]):
+        station = stations[position]
+        if single[before] and single[position] and station.tracks_for(-1) != station.tracks:
+            cause = "must be blank on single track, where tracks counts for both directions"
+            raise table.error(position, "tracks_back", cause)
     return tuple(stations[position] for position in order)
 
 
-def _read_trains(folder: Path, calls: Mapping[str, tuple[Call, ...]]) -> tuple[Train, ...]:
+def _read_trains(
+    folder: Path, calls: Mapping[str, tuple[Call, ...]], version: int
+) -> tuple[Train, ...]:
     types: dict[str, dict[str, Any]] = {}
     if source := find_table(folder, "types"):
         table = read_table(source, ("type",), _TYPE_COLUMNS)
         types = dict(zip(table.distinct("type"), _type_values(table), strict=True))
     trains = {name: Train(name, path, **types.get(Train.type, {})) for name, path in calls.items()}
     if source := find_table(folder, "trains"):
-        table = read_table(source, ("train",), ("type", *_TYPE_COLUMNS), keep_extra=True)
+        table, locked = _read_with_flag(
+            source, ("train",), ("type", *_TYPE_COLUMNS), "locked", version
+        )
         kinds = table.text("type", Train.type)
         listed = zip(
             table.distinct("train"), kinds, _type_values(table), extras(table), strict=True
@@ -170,7 +220,9 @@ def _read_trains(folder: Path, calls: Mapping[str, tuple[Call, ...]]) -> tuple[T
             if types and kind not in types and kind != Train.type:
                 raise table.error(position, "type", unknown("type", kind, types))
             values = {"freight": kind.casefold() == "freight", **types.get(kind, {}), **own}
-            trains[name] = Train(name, calls[name], kind, **values, extra=extra)
+            trains[name] = Train(
+                name, calls[name], kind, **values, extra=extra, locked=locked[position]
+            )
     return tuple(trains.values())
 
 

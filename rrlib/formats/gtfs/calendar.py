@@ -66,11 +66,13 @@ class Calendar:
 
     def busiest(self, trips: Counter[str]) -> dt.date:
         """The first day with the most trips, which are counted by service."""
+        return max(self.days(trips), key=lambda day: sum(trips[s] for s in self.services(day)))
+
+    def days(self, trips: Counter[str]) -> list[dt.date]:
+        """The days that are searched: the first of the services' range, and all exceptions."""
         first, last = self.span(trips)
-        days = (
-            first + dt.timedelta(n) for n in range(min((last - first).days + 1, _DAYS_SEARCHED))
-        )
-        return max(days, key=lambda day: sum(trips[name] for name in self.services(day)))
+        count = min((last - first).days + 1, _DAYS_SEARCHED)
+        return sorted({first + dt.timedelta(n) for n in range(count)}.union(self._exceptions))
 
     def require_service(self, date: dt.date, trips: Counter[str]) -> None:
         if not self.services(date) & trips.keys():

@@ -9,6 +9,7 @@ they are a long way round in both distance and time.
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import groupby, pairwise
 
 import networkx as nx
@@ -16,8 +17,8 @@ import numpy as np
 
 from rrlib.arrays import Floats
 from rrlib.errors import InputError
+from rrlib.formats.gtfs.stop_times import Trip
 from rrlib.formats.gtfs.stops import Place
-from rrlib.formats.gtfs.trips import Trip
 
 Way = tuple[int, ...]
 
@@ -26,13 +27,15 @@ _LONG_WAY_ROUND = 2.0
 _SLACK_KM = 0.5
 _SHORTEST_SECTION_KM = 0.01
 _KM_A_SECOND = 1 / 60  # for a feed without distances
+_ASTRAY_KM, _ASTRAY_KM_A_SECOND = 50.0, 600 / 3600
+_WALK_KM = 1.0
 _KM_IN_UNIT = np.array([1.0, 0.001, 1.609344, 0.0003048])  # km, m, miles, feet
 
 
 class Network:
     """The stopping patterns of a day. Stations are indices into `places`."""
 
-    def __init__(self, places: Sequence[Place], trips: Sequence[Trip]) -> None:
+    def __init__(self, places: list[Place], trips: Sequence[Trip]) -> None:
         self._places, self._trips = places, trips
         self._patterns: Counter[Way] = Counter()
         # The quickest run between successive calls, in either direction.
@@ -45,6 +48,29 @@ class Network:
                 if run > 0:
                     self._seconds[ends] = min(run, self._seconds.get(ends, math.inf))
         self.served = {station for pattern in self._patterns for station in pattern}
+        self._graph: nx.Graph = nx.Graph()
+        for pattern in self._patterns:
+            nx.add_path(self._graph, pattern)
+        self._forget_wrong_coordinates()
+
+    def _forget_wrong_coordinates(self) -> None:
+        """Of the stations, such as one at 0,0, that no train could reach from a neighbour."""
+
+        def too_far(ends: tuple[int, int]) -> bool:
+            seconds = self._seconds.get(frozenset(ends), 3600) + 60
+            return self._length(ends) > max(_ASTRAY_KM, _ASTRAY_KM_A_SECOND * seconds)
+
+        def is_origin(station: int) -> bool:
+            return self._places[station].lat == self._places[station].lon == 0
+
+        far = [ends for ends in self._graph.edges if too_far(ends)]
+        astray = {station for ends in far for station in ends if is_origin(station)}
+        others = Counter(station for ends in far if astray.isdisjoint(ends) for station in ends)
+        cut_off = {station for station, n in others.items() if n == self._graph.degree[station]}
+        # An end station is cut off by its neighbour's error too.
+        astray |= {s for s in cut_off if all(others[s] >= others[n] for n in self._graph[s])}
+        for station in astray:
+            self._places[station] = replace(self._places[station], lat=math.nan, lon=math.nan)
 
     def busiest_ends(self) -> tuple[int, int]:
         """The ends of the pattern with the most calls a day; for a loop, its farthest point."""
@@ -76,10 +102,21 @@ class Network:
         origin = "straight lines between the stations' coordinates"
         along_shapes = self._shape_lengths(line)
         known = along_shapes > 0
-        if not lengths.sum() > 0:
-            seconds = [self._seconds.get(frozenset(ends), 180) for ends in pairwise(line)]
-            lengths = np.array(seconds) * _KM_A_SECOND
+        seconds = np.array([self._seconds.get(frozenset(ends), 180.0) for ends in pairwise(line)])
+        located = [index for index, at in enumerate(line) if self._length((at, at)) == 0]
+        for begin, end in pairwise(located):
+            if end - begin > 1:
+                shares = seconds[begin:end] / seconds[begin:end].sum()
+                lengths[begin:end] = shares * self._length((line[begin], line[end]))
+        if not np.nansum(lengths) > 0:
+            lengths = seconds * _KM_A_SECOND
             origin = "running times at 60 km/h, as the feed lacks coordinates"
+        elif len(located) < len(line):
+            missing = np.isnan(lengths)
+            lengths[missing] = seconds[missing] * np.nansum(lengths) / seconds[~missing].sum()
+            names = (self._places[at].name for i, at in enumerate(line) if i not in located)
+            origin += f", and running times at {', '.join(names)}, "
+            origin += "whose coordinates are missing or cannot be true"
         if known.any():
             # GTFS leaves the unit open, so take the one that fits the other estimate best.
             fitting = max(lengths[known].sum(), _SHORTEST_SECTION_KM) / along_shapes[known].sum()
@@ -96,20 +133,34 @@ class Network:
     def _first_way(self, origin: int, destination: int) -> Way:
         if ways := list(self._through_ways(origin, destination)):
             return min(ways, key=lambda way: (np.nan_to_num(self._length(way)), len(way)))
-        graph: nx.Graph = nx.Graph()
-        for pattern in self._patterns:
-            nx.add_path(graph, pattern)
         try:
             found = nx.shortest_path(
-                graph,
+                self._graph,
                 origin,
                 destination,
                 lambda a, b, _: np.nan_to_num(self._length((a, b)), nan=1),
             )
         except nx.NetworkXNoPath:
             names = f"'{self._places[origin].name}' and '{self._places[destination].name}'"
-            raise InputError(f"no train, nor any chain of trains, runs between {names}") from None
+            offers = "".join(self._instead(origin, destination))
+            raise InputError(
+                f"no train, nor any chain of trains, runs between {names}{offers}"
+            ) from None
         return tuple(found)
+
+    def _instead(self, origin: int, destination: int) -> Iterator[str]:
+        """For each end, the nearest station that has trains to the other, if it is a walk away."""
+        for end, other in ((origin, destination), (destination, origin)):
+            linked = nx.node_connected_component(self._graph, other)
+            km, nearest = min(
+                (np.nan_to_num(self._length((end, at)), nan=math.inf), at) for at in linked
+            )
+            if km <= _WALK_KM:
+                place = self._places[nearest]
+                yield (
+                    f"; try '{place.name}' (id {place.id}), "
+                    f"{1000 * km:.0f} m from '{self._places[end].name}'"
+                )
 
     def _through_ways(self, origin: int, destination: int) -> Iterator[Way]:
         for pattern in self._patterns:

@@ -13,16 +13,27 @@ from rrlib.errors import InputError, unknown
 from rrlib.files import PathLike, refuse_overwriting
 from rrlib.formats.cases.folders import Case
 from rrlib.formats.gtfs.calendar import as_date
-from rrlib.formats.gtfs.feed import AGENCY_COLUMNS, EXPORT_VERSION, feed_root, is_export
+from rrlib.formats.gtfs.feed import AGENCY_COLUMNS, EXPORT_VERSION, is_export, opened
 from rrlib.formats.gtfs.merging import merge_into
 from rrlib.formats.gtfs.stops import EARTH_RADIUS_KM
+from rrlib.formats.gtfs.trains import portions
+from rrlib.formats.gtfs.trips import TRIP_FIELDS
 from rrlib.formats.gtfs.writing import Row, clock, new_feed, write_tables
 from rrlib.formats.tables.archives import list_files
-from rrlib.line.case import LineCase
+from rrlib.line.case import Call, LineCase, Train
 from rrlib.line.feasibility import check
 from rrlib.outcomes import Facts
 
-_TABLES = ("agency", "stops", "routes", "trips", "stop_times", "calendar_dates", "feed_info")
+_TABLES = (
+    "agency",
+    "stops",
+    "routes",
+    "trips",
+    "stop_times",
+    "calendar_dates",
+    "feed_info",
+    "transfers",
+)
 _NO_AGENCY = dict(
     zip(AGENCY_COLUMNS, ("1", "Railway", "https://example.com", "Etc/UTC"), strict=True)
 )
@@ -56,10 +67,11 @@ def export_gtfs(
         notes.append(f"The timetable has {len(conflicts)} conflicts; `rrlib check` names them.")
     with new_feed(target) as folder:
         if feed:
-            notes += merge_into(feed_root(feed), case, folder)
+            with opened(feed) as root:
+                notes += merge_into(root, case, folder)
         else:
             write_tables(folder, _tables(case, date, timezone, notes))
-    return Facts({"trains": len(case.trains), "stations": len(case.stations), "notes": notes})
+    return Facts({"trains": len(case.trains), **case.station_counts, "notes": notes})
 
 
 def _check_destination(out: Path, *inputs: PathLike) -> None:
@@ -83,30 +95,13 @@ def _tables(
     day = f"{as_date(date):%Y%m%d}"
     agencies = _agencies(case, timezone, notes)
     stop_ids = _ids(case.stations, "stop_id")
-    trip_ids = _ids(case.trains, "trip_id")
-    routes, route_ids = _routes(case, [agency["agency_id"] for agency in agencies])
-    stops = [
-        {
-            "stop_id": id,
-            "stop_name": station.name,
-            "stop_lat": f"{lat:.6f}",
-            "stop_lon": f"{lon:.6f}",
-        }
-        for id, station, (lat, lon) in zip(
-            stop_ids, case.stations, _located(case, notes), strict=True
-        )
-    ]
+    trains = [part for train in case.trains for part in portions(train)]
+    trip_ids = _trip_ids(trains)
+    routes, route_ids = _routes(trains, [agency["agency_id"] for agency in agencies])
+    stops, platforms = _stops(case, stop_ids, notes)
     trips = [
-        {
-            "route_id": route,
-            "service_id": day,
-            "trip_id": trip,
-            "trip_short_name": train.name,
-            "direction_id": int(direction < 0),
-        }
-        for train, trip, route, direction in zip(
-            case.trains, trip_ids, route_ids, case.rows.direction[case.rows.first], strict=True
-        )
+        {"route_id": route, "service_id": day, "trip_id": trip, **_trip_fields(case, train)}
+        for train, trip, route in zip(trains, trip_ids, route_ids, strict=True)
     ]
     info = {
         "feed_publisher_name": "rrlib",
@@ -117,9 +112,66 @@ def _tables(
         "feed_version": EXPORT_VERSION,
     }
     service = {"service_id": day, "date": day, "exception_type": 1}
-    stop_times = list(_stop_times(case, trip_ids, stop_ids))
-    tables = (agencies, stops, routes, trips, stop_times, [service], [info])
+    stop_times = list(_stop_times(trains, trip_ids, platforms))
+    transfers = list(_transfers(case, trains, trip_ids, platforms))
+    tables = (agencies, stops, routes, trips, stop_times, [service], [info], transfers)
     return dict(zip(_TABLES, tables, strict=True))
+
+
+def _trip_ids(trains: Sequence[Train]) -> list[str]:
+    """A coupled portion has its train's name, so it may need its own id after that."""
+    ids = _ids(trains, "trip_id")
+    seen: set[str] = set()
+    for index, train in enumerate(trains):
+        if ids[index] in seen:
+            ids[index] += f"+{train.extra['trip_id']}"
+        seen.add(ids[index])
+    return ids
+
+
+def _trip_fields(case: LineCase, train: Train) -> Row:
+    first, second = (case.station_index(call.station) for call in train.calls[:2])
+    kept = {name: train.extra[name] for name in TRIP_FIELDS if train.extra.get(name)}
+    # The same block would put all repeats, or two days' trips, on one vehicle.
+    if train.extra.get("trip_start") or train.extra.get("day"):
+        kept.pop("block_id", None)
+    return {"trip_short_name": train.name, "direction_id": int(second < first), **kept}
+
+
+def _stops(
+    case: LineCase, ids: Sequence[str], notes: list[str]
+) -> tuple[list[Row], dict[str, list[str]]]:
+    """The rows of stops.txt, and for each station its stops, the usual one first."""
+    given = case.source.get("platforms", [])
+    if not isinstance(given, list) or not all(
+        isinstance(e, Mapping) and "stop_id" in e for e in given
+    ):
+        raise InputError("source.platforms in case.toml must be a list of tables with a stop_id")
+    rows: list[Row] = []
+    platforms = {}
+    for id, station, (lat, lon) in zip(ids, case.stations, _located(case, notes), strict=True):
+        own = {"stop_name": station.name, "stop_lat": f"{lat:.6f}", "stop_lon": f"{lon:.6f}"}
+        others = [each for each in given if each.get("station") == id != each["stop_id"]]
+        is_parent = any(each.get("parent_station") == id for each in others)
+        itself: Row = next((each for each in given if each["stop_id"] == id), {})
+        rows.append(
+            {"stop_id": id, **own, **_codes(itself), **({"location_type": 1} if is_parent else {})}
+        )
+        for each in others:
+            place = {name: each[name] for name in own if name in each}
+            parent = {"parent_station": id} if is_parent else {"stop_name": station.name}
+            rows.append({"stop_id": each["stop_id"], **own, **place, **_codes(each), **parent})
+        platforms[station.name] = [id] * (not is_parent) + [each["stop_id"] for each in others]
+    return rows, platforms
+
+
+def _codes(stop: Row) -> Row:
+    return {name: stop[name] for name in ("stop_code", "platform_code") if name in stop}
+
+
+def _stop_of(call: Call, platforms: Mapping[str, list[str]]) -> str:
+    stops = platforms[call.station]
+    return call.extra["stop_id"] if call.extra.get("stop_id") in stops else stops[0]
 
 
 def _ids(items: Sequence[Any], column: str) -> list[str]:
@@ -144,11 +196,11 @@ def _agencies(case: LineCase, timezone: str | None, notes: list[str]) -> list[di
     ]
 
 
-def _routes(case: LineCase, agencies: Sequence[str]) -> tuple[list[Row], list[str]]:
+def _routes(trains: Sequence[Train], agencies: Sequence[str]) -> tuple[list[Row], list[str]]:
     """A route for each imported route or train type, and each train's route id."""
     routes: dict[tuple[str, str], Row] = {}
     of_train = []
-    for train in case.trains:
+    for train in trains:
         id = train.extra.get("route_id") or train.type
         key, kind = (id, train.type), train.extra.get("route_type") or "2"
         if not kind.isdecimal():
@@ -201,16 +253,51 @@ def _degrees(text: str, limit: int, station: str) -> float:
     return value
 
 
-def _stop_times(case: LineCase, trip_ids: Sequence[str], stop_ids: Sequence[str]) -> Iterator[Row]:
-    for train, trip in zip(case.trains, trip_ids, strict=True):
+def _stop_times(
+    trains: Sequence[Train], trip_ids: Sequence[str], platforms: Mapping[str, list[str]]
+) -> Iterator[Row]:
+    for train, trip in zip(trains, trip_ids, strict=True):
         for sequence, call in enumerate(train.calls, 1):
+            rules = {name: call.extra.get(name) or "0" for name in ("pickup_type", "drop_off_type")}
+            if call.stop == (set(rules.values()) == {"1"}):
+                rules = dict.fromkeys(rules, str(int(not call.stop)))
+            passes = train.extra.get("trip_id") and not call.extra.get("stop_sequence")
+            headsign = call.extra.get("stop_headsign")
             yield {
                 "trip_id": trip,
                 "arrival_time": clock(call.arrival),
                 "departure_time": clock(call.departure),
-                "stop_id": stop_ids[case.station_index(call.station)],
+                "stop_id": _stop_of(call, platforms),
                 "stop_sequence": sequence,
-                "pickup_type": int(not call.stop),
-                "drop_off_type": int(not call.stop),
-                "timepoint": 1,
+                **rules,
+                "timepoint": int(not passes and call.extra.get("timepoint") != "0"),
+                **({"stop_headsign": headsign} if headsign else {}),
             }
+
+
+def _transfers(
+    case: LineCase,
+    trains: Sequence[Train],
+    trip_ids: Sequence[str],
+    platforms: Mapping[str, list[str]],
+) -> Iterator[Row]:
+    """The links between two trains at one station, unless their block says the same."""
+    ids = {train.name: id for train, id in zip(trains[::-1], trip_ids[::-1], strict=True)}
+    for link, rows in zip(case.links, case.link_rows, strict=True):
+        if min(rows) < 0 or link.from_station != link.to_station:
+            continue
+        blocks = {case.trains[case.rows.train[row]].extra.get("block_id", "") for row in rows}
+        if link.same_vehicle and (
+            not case.rows.last[rows[0]] or (len(blocks) == 1 and all(blocks))
+        ):
+            continue
+        yield {
+            "from_stop_id": _stop_of(case.calls[rows[0]], platforms),
+            "to_stop_id": _stop_of(case.calls[rows[1]], platforms),
+            "from_trip_id": ids[link.from_train],
+            "to_trip_id": ids[link.to_train],
+            "transfer_type": {"through": 4, "turnaround": 5}.get(
+                link.kind, 1 if link.max_wait else 2
+            ),
+            "min_transfer_time": "" if link.same_vehicle else round(link.min_time),
+        }

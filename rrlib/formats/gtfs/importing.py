@@ -2,26 +2,26 @@
 
 import datetime as dt
 import math
-from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import groupby, pairwise
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from rrlib.clock import format_time
-from rrlib.errors import InputError
+from rrlib.errors import InputError, some, warn
 from rrlib.files import PathLike
 from rrlib.formats.gtfs.calendar import as_date
 from rrlib.formats.gtfs.corridor import Network
-from rrlib.formats.gtfs.feed import AGENCY_COLUMNS, feed_root, is_export, optional_table
+from rrlib.formats.gtfs.feed import AGENCY_COLUMNS, is_export, opened, optional_table
+from rrlib.formats.gtfs.links import Linker
+from rrlib.formats.gtfs.stop_times import DAY, Trip
 from rrlib.formats.gtfs.stops import Place, Stops
-from rrlib.formats.gtfs.trips import ServiceDay, Trip, read_day
+from rrlib.formats.gtfs.trains import after_midnight, coupled, named, trains_of, with_estimates
+from rrlib.formats.gtfs.trips import MODES, ServiceDay
 from rrlib.line.case import LineCase, Station
-from rrlib.line.completion.public_timetable import Assumptions, PublicCall, PublicTrain, complete
+from rrlib.line.completion.public_timetable import Assumptions, PublicTrain, complete
 from rrlib.outcomes import Imported
+
+_CAN_MEET = 3600  # seconds between a train of the day before and the day's first
 
 
 def import_gtfs(
@@ -34,59 +34,202 @@ def import_gtfs(
     routes: Sequence[str] = (),
     route_types: Collection[int] = (),
     assumptions: Assumptions | None = None,
+    skip_bad_trips: bool = False,
 ) -> Imported[LineCase]:
     """The trains, in both directions, with two or more calls between two stations of a feed.
 
     Stations are names or ids; `via` chooses among several lines. Without a date the busiest day
     is taken, and without stations the busiest line. `routes` (names or ids) and `route_types`
-    narrow the trips, which are otherwise all those on rails.
+    narrow the trips, which are otherwise all those on rails. `skip_bad_trips` leaves out those that
+    cannot be read or cannot be true.
     """
     if bool(origin) != bool(destination):
         raise InputError("give both ends of the corridor, or neither")
-    assumed, root = assumptions or Assumptions(), feed_root(feed)
-    stops = Stops(root)
-    day = read_day(root, stops, as_date(date) if date else None, route_types, routes)
+    with opened(feed) as root:
+        stops = Stops(root)
+        day = ServiceDay(root, stops, as_date(date) if date else None, route_types, routes)
+        ends = (origin, *via, destination) if origin and destination else None
+        line, notes = _corridor(stops, day, ends, via, skip_bad_trips)
+        imported = _import(root, stops, day, line, assumptions or Assumptions(), notes)
+    source = {"format": "gtfs", "feed": Path(feed).resolve().name, **imported.case.source}
+    return replace(imported, case=replace(imported.case, source=source))
+
+
+def _corridor(
+    stops: Stops, day: ServiceDay, ends: Sequence[str] | None, via: Sequence[str], skip: bool
+) -> tuple[dict[int, float], list[str]]:
+    """Each station of the line with its km, and notes. Bad trips are taken out of `day`."""
     network = Network(stops.places, day.trips)
 
     def find(name: str) -> int:
         return stops.find(name, network.served, f"on {day.date}")
 
-    ends = (find(origin), find(destination)) if origin and destination else network.busiest_ends()
-    line = network.corridor([ends[0], *map(find, via), ends[1]])
+    try:
+        first, last = (find(ends[0]), find(ends[-1])) if ends else network.busiest_ends()
+        line = network.corridor([first, *map(find, via), last])
+    except InputError as error:
+        # A row that could not be read may be the real cause.
+        faults = [each for id, each in stops.faults.items() if stops.place_of[id] in network.served]
+        for fault in [*faults, *(trip.bad_row for trip in day.trips if trip.bad_row)][:1]:
+            raise InputError(f"{error}. Note also {fault}") from None
+        raise
     km, distance_note = network.kilometres(line)
+    notes = [distance_note, *_screen(stops, day, set(line), skip)]
+    if not network.runs_through(first, last):
+        notes.append("No train calls at both ends; the corridor is the shortest chain of trains.")
+    return dict(zip(line, km, strict=True)), notes
+
+
+def _screen(stops: Stops, day: ServiceDay, line: set[int], skip: bool) -> Iterator[str]:
+    """Refuse or leave out what is wrong on the corridor, and warn of what is wrong elsewhere."""
+    elsewhere, doubts, skipped = [], [], {}
+    for id, fault in stops.faults.items():
+        if stops.place_of[id] in line:
+            raise fault
+        elsewhere.append(fault)
+    for trip in day.trips:
+        # A row that was not read may have been a call on the corridor.
+        if len(line.intersection(trip.stations)) + bool(trip.bad_row) < 2:
+            elsewhere += [trip.bad_row] if trip.bad_row else []
+        elif trip.fault and not skip:
+            cause = f"{trip.fault.cause}; --skip-bad-trips leaves such trips out"
+            raise InputError(cause, trip.fault.file, trip.fault.row, trip.fault.column)
+        elif problem := trip.fault or next(trip.doubts(stops, line), None):
+            if skip and (trip.fault or problem.column != "stop_id"):
+                skipped[trip] = (
+                    f"Trip '{trip.id}' is left out: {problem.cause} (row {problem.row})."
+                )
+            else:
+                doubts.append(problem)
+    day.trips = [trip for trip in day.trips if trip not in skipped]
+    for fault in elsewhere[:1]:
+        cause = f"{fault.cause}; the corridor does not use it (such faults: {len(set(elsewhere))})"
+        warn(InputError(cause, fault.file, fault.row, fault.column))
+    for doubt in doubts[:5]:
+        warn(doubt)
+    if doubts:
+        yield f"Kept, though it cannot be true: {'; '.join(some([each.cause for each in doubts]))}."
+    yield from skipped.values()
+
+
+def _import(
+    root: Path,
+    stops: Stops,
+    day: ServiceDay,
+    line: Mapping[int, float],
+    assumed: Assumptions,
+    notes: list[str],
+) -> Imported[LineCase]:
     names = dict(zip(line, stops.unique_names(line), strict=True))
     stations = [
-        Station(names[index], at, extra=_station_extra(stops.places[index]))
-        for index, at in zip(line, km, strict=True)
+        Station(names[index], km, extra=_station_extra(stops.places[index]))
+        for index, km in line.items()
     ]
-    tracks = {names.get(find(name), name): n for name, n in assumed.station_tracks.items()}
-    position = {station: index for index, station in enumerate(line)}
-    by_trip = {trip: list(_trains(trip, day, position, stops.places)) for trip in day.trips}
-    used = [trip for trip, trains in by_trip.items() if trains]
-    trains = _named([train for trains in by_trip.values() for train in trains])
-    case = complete(stations, trains, replace(assumed, station_tracks=tracks), is_export(root))
+    served = {station for trip in day.trips for station in trip.stations}.union(line)
 
-    notes = [*case.notes, distance_note, *_trip_notes(by_trip, position)]
-    if not network.runs_through(*ends):
-        notes.append("No train calls at both ends; the corridor is the shortest chain of trains.")
-    source = {
-        "format": "gtfs",
-        "feed": Path(feed).resolve().name,
-        "date": day.date.isoformat(),
-        "agencies": _agencies(root, {day.routes[trip.id].agency for trip in used}),
-    }
+    def known_as(name: str) -> str:
+        return names.get(stops.find(name, served, f"on {day.date}"), name)
+
+    assumed = replace(
+        assumed,
+        station_tracks={known_as(name): n for name, n in assumed.station_tracks.items()},
+        single_track=[(known_as(one), known_as(other)) for one, other in assumed.single_track],
+    )
+    position = {station: index for index, station in enumerate(line)}
+    by_trip = {t: list(trains_of(t, day.listed[t.id], position, stops.places)) for t in day.trips}
+    used = [trip for trip, trains in by_trip.items() if trains]
+    if not used:
+        raise InputError(f"no trip is left on the corridor. {' '.join(notes[1:])}")
+    today = [train for trains in by_trip.values() for train in trains]
+    trips = {trip.id: trip for trip in (*day.day_before(), *day.trips)}
+    overnight = _overnight(day, stops, position, min(t.calls[0].departure for t in today), notes)
+    trains, pairs, separate = coupled([*today, *overnight], trips)
+    trains, exact = named(trains), is_export(root)
+    if exact:
+        trains = [
+            replace(t, calls=tuple(replace(c, approximate=False) for c in t.calls)) for t in trains
+        ]
+    case = complete(stations, trains, assumed, exact)
+    case = replace(case, trains=tuple(map(with_estimates, case.trains, trains)))
+    links, link_notes = Linker(case, day, stops, assumed).read(root)
+
+    if pairs:
+        notes.append(
+            "Coupled portions run as one train where they share stops and times: "
+            f"{', '.join(some(pairs))}."
+        )
+    if separate:
+        notes.append(
+            f"Trains that share a leg's times with another, but are taken as separate: {separate}."
+        )
+    routes = [day.listed[trip.id].route for trip in used]
+    notes = [
+        *case.notes,
+        *link_notes,
+        *notes,
+        *_mode_notes([r.type for r in routes]),
+        *_trip_notes(by_trip, position),
+    ]
+    source = {"date": day.date.isoformat(), "agencies": _agencies(root, {r.agency for r in routes})}
+    if platforms := _platforms(case, stops):
+        source["platforms"] = platforms
     name = f"{stations[0].name} to {stations[-1].name}, {day.date}"
-    case = replace(case, name=name, notes=tuple(notes), source=source)
+    case = replace(case, name=name, notes=tuple(notes), source=source, links=links)
+    described = case.to_dict()
     facts = {
-        "kind": case.kind,
-        "name": name,
-        "stations": len(stations),
-        "trains": len(trains),
-        "length_km": km[-1],
-        "types": dict(Counter(train.type for train in trains)),
-        "trips_left_out": {"other_routes": day.other_trips, "elsewhere": len(by_trip) - len(used)},
+        key: described[key]
+        for key in described
+        if key not in ("first_departure", "last_arrival", "notes")
+    }
+    facts["trips_left_out"] = {
+        "other_routes": day.other_trips,
+        "elsewhere": len(by_trip) - len(used),
     }
     return Imported(case, facts, case.notes)
+
+
+def _overnight(
+    day: ServiceDay, stops: Stops, position: Mapping[int, int], first: float, notes: list[str]
+) -> list[PublicTrain]:
+    """The trains of the day before that run on into the service which starts at `first`."""
+    late = [
+        night
+        for trip in day.day_before()
+        if len(position.keys() & trip.stations) > 1 and not trip.fault
+        if trip.times[-1, 0] + max(trip.starts, default=0) > DAY
+        for train in trains_of(trip, day.listed[trip.id], position, stops.places)
+        if (night := after_midnight(train))
+    ]
+    kept = [train for train in late if first - _CAN_MEET < train.calls[-1].arrival < DAY]
+    if kept:
+        notes.append(
+            f"Trains of the day before, from 0:00 on, which retiming leaves alone: {len(kept)}."
+        )
+    if len(late) > len(kept):
+        notes.append(
+            "Trains of the day before that run past 24:00, left out for ending over an hour "
+            f"before the first of this day: {len(late) - len(kept)}."
+        )
+    return kept
+
+
+def _mode_notes(types: Sequence[int]) -> Iterator[str]:
+    modes = {mode: sorted(set(types).intersection(kinds)) for mode, kinds in MODES.items()}
+    found = [
+        f"{mode} (type {', '.join(map(str, kinds))})" for mode, kinds in modes.items() if kinds
+    ]
+    if len(found) > 1:
+        yield (
+            f"The corridor puts {' and '.join(found)} on the same tracks. "
+            "If they have their own, choose one with --route-type."
+        )
+
+
+def _platforms(case: LineCase, stops: Stops) -> list[dict[str, str]]:
+    """The stops of the stations at which calls name a platform, for an export."""
+    ids = {id for call in case.calls for key, id in call.extra.items() if key.startswith("stop_id")}
+    ids |= {stops.places[stops.place_of[id]].id for id in ids}
+    return [stops.row(id) | {"station": stops.places[stops.place_of[id]].id} for id in sorted(ids)]
 
 
 def _station_extra(place: Place) -> dict[str, str]:
@@ -94,78 +237,6 @@ def _station_extra(place: Place) -> dict[str, str]:
     return {"stop_id": place.id} | (
         {"lat": f"{place.lat}", "lon": f"{place.lon}"} if located else {}
     )
-
-
-def _trains(
-    trip: Trip, day: ServiceDay, position: Mapping[int, int], places: Sequence[Place]
-) -> Iterator[PublicTrain]:
-    """A train for each repeat of the trip, and for each time that it runs along the corridor."""
-    if len(position.keys() & trip.stations) < 2:
-        return
-    route = day.routes[trip.id]
-    # Some feeds have one row for the arrival at a station and another for the departure.
-    visits = [
-        list(rows) for _, rows in groupby(range(len(trip.stations)), trip.stations.__getitem__)
-    ]
-    at = [position.get(trip.stations[rows[0]]) for rows in visits]
-    steps = [0 if a is None or b is None else np.sign(b - a) for a, b in pairwise(at)]
-    for way, group in groupby(range(len(steps)), steps.__getitem__):
-        if not way:
-            continue
-        legs = list(group)
-        run = visits[legs[0] : legs[-1] + 2]
-        times = trip.times.copy()
-        for end in (run[0], run[-1]):
-            if np.isnan(times[end]).all():
-                times[end] = _interpolated(trip, places)[end, None]
-        extra = {"trip_id": trip.id, "route_id": route.id, "route_type": str(route.type)}
-        extra |= {"agency_id": route.agency} if route.agency else {}
-        for start in trip.starts or (None,):
-            shift = 0 if start is None else start - times[0, 1]
-            calls = tuple(
-                PublicCall(
-                    position[trip.stations[rows[0]]],
-                    np.fmin.reduce(times[rows, 0]) + shift,
-                    np.fmax.reduce(times[rows, 1]) + shift,
-                    bool(trip.stop[rows].any()),
-                    {"stop_sequence": str(trip.sequence[rows[0]])},
-                )
-                for rows in run
-            )
-            repeat = {} if start is None else {"trip_start": format_time(start)}
-            yield PublicTrain(day.numbers[trip.id], route.name, calls, extra | repeat)
-
-
-def _interpolated(trip: Trip, places: Sequence[Place]) -> np.ndarray:
-    """A time for every call, by distance, for a blank where a train enters or leaves."""
-    steps = np.diff(trip.distance)
-    if not (steps > 0).all():
-        steps = np.array([places[a].km_to(places[b]) for a, b in pairwise(trip.stations)])
-    along = np.cumsum([0, *np.nan_to_num(steps) + 1e-6])
-    times = np.zeros(len(along))
-    for begin, end in pairwise(np.flatnonzero(~np.isnan(trip.times[:, 0]))):
-        span = trip.times[begin, 1], trip.times[end, 0]
-        times[begin:end] = np.interp(along[begin:end], along[[begin, end]], span)
-    return times.round()
-
-
-def _named(trains: list[PublicTrain]) -> list[PublicTrain]:
-    """In the order of the day, each under its public number if that is its own, else its id."""
-    trains = sorted(trains, key=lambda train: (train.calls[0].departure, train.extra["trip_id"]))
-    trips_called = Counter(name for name, _ in {(t.name, t.extra["trip_id"]) for t in trains})
-    named: dict[str, PublicTrain] = {}
-    for train in trains:
-        base = (
-            train.name if train.name and trips_called[train.name] == 1 else train.extra["trip_id"]
-        )
-        if "trip_start" in train.extra:
-            base += f"@{train.extra['trip_start']}"
-        name, part = base, 1
-        while name in named:
-            part += 1
-            name = f"{base}/{part}"
-        named[name] = replace(train, name=name)
-    return list(named.values())
 
 
 def _trip_notes(

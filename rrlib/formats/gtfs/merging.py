@@ -2,7 +2,8 @@
 
 A call finds its row by the `trip_id` and `stop_sequence` that the import kept. A trip's other
 rows move with the nearest changed row before them, or with the first, so that its running times
-off the corridor stay. A trip that frequencies.txt repeats becomes one trip for each repeat.
+off the corridor stay. A trip that frequencies.txt repeats becomes one trip for each repeat, if
+one of them has changed. A trip whose times are as they were imported is not touched.
 """
 
 import math
@@ -17,16 +18,15 @@ import numpy as np
 from rrlib.arrays import Floats
 from rrlib.errors import InputError
 from rrlib.formats.gtfs.feed import required_table
+from rrlib.formats.gtfs.stop_times import TIMES, StopTimes, Trip
 from rrlib.formats.gtfs.stops import Stops
-from rrlib.formats.gtfs.trips import Trip, read_calls
+from rrlib.formats.gtfs.trains import ESTIMATES, portions
 from rrlib.formats.gtfs.writing import clock, write_columns
 from rrlib.formats.tables import limits
 from rrlib.formats.tables.archives import list_files, open_bytes
 from rrlib.formats.tables.cells import parse_time
 from rrlib.formats.tables.columns import Table
-from rrlib.line.case import Call, LineCase, Train
-
-_TIMES = ("arrival_time", "departure_time")
+from rrlib.line.case import LineCase, Train
 
 # For each trip, by the start of a repeat (None where it has none): the new times of its rows.
 Changes = dict[Trip, dict[int | None, Floats]]
@@ -38,9 +38,14 @@ def merge_into(feed: Path, case: LineCase, folder: Path) -> list[str]:
     trips = required_table(feed, "trips", ("trip_id",), keep_extra=True)
     ids = _ids_of_repeats(changes, set(trips.text("trip_id")))
     repeated = {trip.id: ids[trip] for trip in changes if trip.starts}
-    rewritten = {"stop_times": _stop_times(feed, changes, ids)}
+    rewritten = {"stop_times": _stop_times(feed, changes, ids)} if changes else {}
     if repeated:
-        rewritten["trips"] = _with_copies(trips, repeated)
+        rewritten["trips"] = copied = _with_copies(trips, repeated)
+        # One vehicle cannot run all the repeats.
+        repeats = {id for each in repeated.values() for id in each[1:]}
+        for row, id in enumerate(copied["trip_id"]):
+            if id in repeats and "block_id" in copied:
+                copied["block_id"][row] = ""
         frequencies = required_table(feed, "frequencies", ("trip_id",), keep_extra=True)
         rewritten["frequencies"] = _with_copies(frequencies, dict.fromkeys(repeated, ()))
     for source in list_files(feed):
@@ -53,49 +58,80 @@ def merge_into(feed: Path, case: LineCase, folder: Path) -> list[str]:
     for name, columns in rewritten.items():
         if columns["trip_id"]:
             write_columns(folder, name, columns)
+    if not changes:
+        return ["The case has the feed's own times, so the copy is unchanged."]
     return [
         f"{len(changes)} trips of the feed have the case's times, on every day that they run.",
-        "Off the corridor they move with their first or last call on it, and are not checked.",
+        "Off the corridor they move with their first or last call on it. There the case's links "
+        "hold, but headways are not checked.",
     ]
 
 
 def _changes(feed: Path, case: LineCase) -> Changes:
     stops = Stops(feed)
-    wanted = {train.extra.get("trip_id", "") for train in case.trains}
-    trips = {trip.id: trip for trip in read_calls(feed, stops, wanted)}
-    calls: dict[Trip, dict[int | None, dict[int, Call]]] = defaultdict(dict)
-    for train in case.trains:
+    trains = [
+        (part, index > 0)
+        for train in case.trains
+        if not train.extra.get("day")
+        for index, part in enumerate(portions(train))
+    ]
+    wanted = {train.extra.get("trip_id", "") for train, _ in trains}
+    trips = {trip.id: trip for trip in StopTimes(feed, stops).trips(wanted)}
+    # For each trip and repeat, by row: the times as imported, and as they are now.
+    calls: dict[Trip, dict[int | None, dict[int, Floats]]] = defaultdict(dict)
+    for train, is_portion in trains:
         trip = trips.get(train.extra.get("trip_id", ""))
-        start = _start(train)
+        start = _time(train, train.extra, "trip_start")
         if trip is None or start not in (trip.starts or (None,)):
             raise _foreign(train, feed)
         rows = {str(sequence): row for row, sequence in enumerate(trip.sequence)}
-        found = calls[trip].setdefault(start, {})
+        found, published = calls[trip].setdefault(start, {}), _published(trip, start)
         for index, call in enumerate(train.calls):
             if not (sequence := call.extra.get("stop_sequence")):
                 continue
             stop_id = case.stations[case.station_index(call.station)].extra.get("stop_id", "")
             if sequence not in rows or trip.stations[rows[sequence]] != stops.place_of.get(stop_id):
                 raise _foreign(train, feed)
-            # Where a trip turns back, one train has the row's arrival and the next its departure.
-            if (other := found.get(rows[sequence])) is not None:
-                arriving, leaving = (other, call) if index == 0 else (call, other)
-                call = Call(call.station, arriving.arrival, leaving.departure)
-            found[rows[sequence]] = call
+            row = last = rows[sequence]
+            # A feed may give a call one row for its arrival and another for its departure.
+            while trip.stations[last + 1 : last + 2] == (trip.stations[row],):
+                last += 1
+            given = published[row : last + 1]
+            times = np.array(
+                [
+                    [np.fmin.reduce(given[:, 0]), np.fmax.reduce(given[:, 1])],
+                    [call.arrival, call.departure],
+                ]
+            )
+            dwell = np.nan_to_num(times[0, 1] - times[0, 0])
+            if call.extra.get(ESTIMATES[0]):
+                times[0] = [_time(train, call.extra, name) for name in ESTIMATES]
+            # At a train's ends only one of the two times is this piece's own.
+            if index == 0 and (is_portion or row in found):
+                times[:, 0] = found[row][:, 0] if row in found else times[:, 1] - dwell
+            elif index == len(train.calls) - 1 and (is_portion or row in found):
+                times[:, 1] = found[row][:, 1] if row in found else times[:, 0] + dwell
+            found[row] = times
     return {
-        trip: {
-            start: _retimed(trip, start, repeats.get(start, {})) for start in trip.starts or (None,)
-        }
+        trip: {s: _retimed(trip, s, repeats.get(s, {})) for s in trip.starts or (None,)}
         for trip, repeats in calls.items()
+        if any(_moved(times) for rows in repeats.values() for times in rows.values())
     }
 
 
-def _start(train: Train) -> int | None:
-    text = train.extra.get("trip_start")
+def _moved(times: Floats) -> bool:
+    return bool((abs(times[1] - times[0]) >= 0.5).any())
+
+
+def _published(trip: Trip, start: int | None) -> Floats:
+    return trip.times + (0 if start is None else start - trip.times[0, 1])
+
+
+def _time(train: Train, extra: Mapping[str, str], column: str) -> int | None:
     try:
-        return round(parse_time(text)) if text else None
+        return round(parse_time(extra[column])) if extra.get(column) else None
     except ValueError as error:
-        raise InputError(f"the trip_start of train '{train.name}': {error}") from None
+        raise InputError(f"the {column} of train '{train.name}': {error}") from None
 
 
 def _foreign(train: Train, feed: Path) -> InputError:
@@ -103,18 +139,22 @@ def _foreign(train: Train, feed: Path) -> InputError:
     return InputError(cause, feed)
 
 
-def _retimed(trip: Trip, start: int | None, calls: Mapping[int, Call]) -> Floats:
-    old = trip.times + (0 if start is None else start - trip.times[0, 1])
-    new = old.copy()
-    timed = [row for row in sorted(calls) if not math.isnan(old[row, 0])]
-    shift = calls[timed[0]].arrival - old[timed[0], 0] if timed else 0.0
-    for row in range(len(old)):
+def _retimed(trip: Trip, start: int | None, calls: Mapping[int, Floats]) -> Floats:
+    new = _published(trip, start)
+    if not any(map(_moved, calls.values())):
+        return new
+    shifts = {row: calls[row][1] - calls[row][0] for row in sorted(calls)}
+    shifts = {row: both for row, both in shifts.items() if not np.isnan(both).any()}
+    shift, last = next(iter(shifts.values()))[0], -1
+    for row in range(len(new)):
+        split = trip.stations[row + 1 : row + 2] == (trip.stations[row],)
         if row in calls:
-            new[row] = calls[row].arrival, calls[row].departure
-            shift = new[row, 1] - old[row, 1] if row in timed else shift
-        elif row - 1 in calls and trip.stations[row] == trip.stations[row - 1]:
-            # The departure row of a call that the feed splits in two.
-            new[row], shift = new[row - 1, 1], np.nan_to_num(new[row - 1, 1] - old[row, 1])
+            new[row], last = calls[row][1], row
+            if split:
+                new[row, 1] = new[row, 0]
+            shift = shifts[row][1] if row in shifts else shift
+        elif last >= 0 and len(set(trip.stations[last : row + 1])) == 1:
+            new[row] = calls[last][1, 1]
         else:
             new[row] += shift
     known = new[~np.isnan(new)]
@@ -135,7 +175,7 @@ def _ids_of_repeats(changes: Changes, taken: set[str]) -> dict[Trip, list[str]]:
 def _stop_times(
     feed: Path, changes: Changes, ids: Mapping[Trip, list[str]]
 ) -> dict[str, list[str]]:
-    table = required_table(feed, "stop_times", ("trip_id", *_TIMES), keep_extra=True)
+    table = required_table(feed, "stop_times", ("trip_id", *TIMES), keep_extra=True)
     columns = {name: table.text(name, "") for name in table.columns}
     for trip, repeats in changes.items():
         rows = np.searchsorted(table.rows, trip.table.rows[trip.positions]).tolist()
@@ -146,9 +186,19 @@ def _stop_times(
                         cells.append(cells[row])
                     row = -1
                 columns["trip_id"][row] = id
-                for name, time in zip(_TIMES, pair, strict=True):
-                    columns[name][row] = "" if math.isnan(time) else clock(time)
+                for name, time in zip(TIMES, pair, strict=True):
+                    if not math.isnan(time) and _differs(columns[name][row], time):
+                        if (
+                            not (columns[TIMES[0]][row] or columns[TIMES[1]][row])
+                            and "timepoint" in columns
+                        ):
+                            columns["timepoint"][row] = "0"
+                        columns[name][row] = clock(time)
     return columns
+
+
+def _differs(cell: str, time: float) -> bool:
+    return cell.zfill(8) != clock(time)
 
 
 def _with_copies(table: Table, ids: Mapping[str, list[str] | tuple[()]]) -> dict[str, list[str]]:

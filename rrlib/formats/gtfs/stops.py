@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from rrlib.errors import InputError
-from rrlib.formats.gtfs.feed import positions, required_table
+from rrlib.formats.gtfs.feed import positions, required_table, tolerating
 from rrlib.formats.tables.columns import Table
 
 EARTH_RADIUS_KM = 6371.0088
@@ -44,20 +44,38 @@ class Place:
 
 
 class Stops:
-    """`places` lists the stations, and `place_of` gives each stop id's index among them."""
+    """`places` lists the stations, and `place_of` gives each stop id's index among them.
+
+    `faults` has the error for each stop whose row cannot be trusted.
+    """
 
     def __init__(self, feed: Path) -> None:
-        optional = ("stop_name", "stop_lat", "stop_lon", "stop_code", "parent_station")
+        optional = (
+            "stop_name",
+            "stop_lat",
+            "stop_lon",
+            "stop_code",
+            "parent_station",
+            "platform_code",
+        )
         table = required_table(feed, "stops", ("stop_id",), optional)
-        rows = positions(table, "stop_id")
+        self.faults: dict[str, InputError] = {}
+        rows, bad = positions(table, "stop_id", self.faults), dict[int, InputError]()
         ids, names = table.text("stop_id"), table.text("stop_name", "")
-        lats = table.numbers("stop_lat", math.nan, -90, 90).tolist()
-        lons = table.numbers("stop_lon", math.nan, -180, 180).tolist()
-        roots = _roots(table, rows)
+        lats = tolerating(
+            table, "stop_lat", lambda t, c: t.numbers(c, math.nan, -90, 90), bad
+        ).tolist()
+        lons = tolerating(
+            table, "stop_lon", lambda t, c: t.numbers(c, math.nan, -180, 180), bad
+        ).tolist()
+        roots = [rows[ids[root]] for root in _roots(table, rows, bad)]
+        self.faults |= {ids[row]: error for row, error in bad.items()}
+        self._table, self._rows = table, rows
+        self._root = {id: ids[roots[row]] for id, row in rows.items()}
         self.places: list[Place] = []
         self.place_of: dict[str, int] = {}
         by_name: dict[str, list[int]] = defaultdict(list)
-        parents = {root for row, root in enumerate(roots) if root != row}
+        parents = {root for row, root in enumerate(roots) if ids[root] != ids[row]}
         # A feed that has two parent stations means two stations, whatever their names.
         for row in sorted(set(roots), key=lambda row: (row not in parents, row)):
             name = _PLATFORM.sub("", names[row]) or ids[row]
@@ -69,9 +87,7 @@ class Stops:
             if index == len(self.places):
                 by_name[name].append(index)
                 self.places.append(place)
-        self.place_of.update(
-            {id: self.place_of[ids[root]] for id, root in zip(ids, roots, strict=True)}
-        )
+        self.place_of.update({id: self.place_of[root] for id, root in self._root.items()})
         self._labels = [
             list(zip(labels, ids, strict=True))
             for labels in (
@@ -84,6 +100,18 @@ class Stops:
 
     def name_of(self, stop_id: str) -> str:
         return self.places[self.place_of[stop_id]].name
+
+    def includes(self, station: str, stop: str) -> bool:
+        """Whether a stop is this one, or one of its platforms."""
+        return station in (stop, self._root.get(stop))
+
+    def joined_by_name(self, one: str, other: str) -> bool:
+        return self._root[one] != self._root[other]
+
+    def row(self, stop_id: str) -> dict[str, str]:
+        """What stops.txt says of a stop, without its blanks."""
+        columns, row = self._table.columns.items(), self._rows[stop_id]
+        return {name: cell for name, each in columns if (cell := each.values[each.codes[row]])}
 
     def unique_names(self, indices: Collection[int]) -> list[str]:
         """The stations' names, with the id where two have the same."""
@@ -125,7 +153,7 @@ class Stops:
         return ", ".join(f"'{name}'" for name in sorted(names, key=likeness, reverse=True)[:5])
 
 
-def _roots(table: Table, rows: dict[str, int]) -> list[int]:
+def _roots(table: Table, rows: dict[str, int], bad: dict[int, InputError]) -> list[int]:
     """For each stop, the row of its station. A parent that is not listed is taken for none."""
     parents = [rows.get(parent) for parent in table.text("parent_station", "")]
     roots = []
@@ -133,7 +161,9 @@ def _roots(table: Table, rows: dict[str, int]) -> list[int]:
         chain = [row]
         while (parent := parents[chain[-1]]) is not None and parent != chain[-1]:
             if parent in chain:
-                raise table.error(row, "parent_station", "the parent stations form a circle")
+                bad[row] = table.error(row, "parent_station", "the parent stations form a circle")
+                chain = [row]
+                break
             chain.append(parent)
         roots.append(chain[-1])
     return roots

@@ -21,10 +21,11 @@ def clock(seconds: float) -> str:
 
 
 def write_tables(folder: Path, tables: Mapping[str, Iterable[Row]]) -> None:
-    """Write each table that has rows, with the columns of its first row."""
+    """Write each table that has rows. A row is blank in the columns that only others have."""
     for name, table in tables.items():
         if rows := list(table):
-            write_columns(folder, name, {key: [row[key] for row in rows] for key in rows[0]})
+            keys = dict.fromkeys(key for row in rows for key in row)
+            write_columns(folder, name, {key: [row.get(key, "") for row in rows] for key in keys})
 
 
 def write_columns(folder: Path, name: str, columns: Mapping[str, Sequence[Any]]) -> None:

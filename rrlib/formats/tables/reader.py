@@ -93,7 +93,8 @@ def read_table(
         extra = {h: i for i, h in enumerate(start.headings) if h and i not in places.values()}
         for heading in extra:
             _check_extra(heading, keys, places, warn_misspelt, source, start.row)
-        rows, columns = _read_rows(start, {**places, **(extra if keep_extra else {})}, comment)
+        wanted = sorted((places | (extra if keep_extra else {})).items(), key=lambda item: item[1])
+        rows, columns = _read_rows(start, dict(wanted), comment)
     table = Table(str(source), rows, columns, tuple(extra), start.delimiter)
     for name in (name for name, place in places.items() if place == 0 and len(table)):
         codes, values = table.coded(name)

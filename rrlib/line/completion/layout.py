@@ -16,14 +16,21 @@ class Layout:
     """By section."""
     station_tracks: Ints
     """By station: the most trains from one running track that are there at once."""
+    too_close: list[tuple[int, int, int, float]]
+    """Each train that alone needs a further track: a section, its leader, itself, their gap."""
 
 
 def fit_layout(times: Times, headway: float, shortest_headway: float) -> Layout:
-    """Shorten a section's headway where that is enough, and else add a running track to it."""
+    """Shorten a section's headway where that is enough, and else add a running track to it.
+
+    Where trains pass each other on a section, its further track is taken for real, and serves all.
+    Otherwise it is an exception for the trains that are closer than the shortest headway.
+    """
     sections = times.arrival.shape[1] - 1
     runs = ~np.isnan(times.runs)
     track = np.full(runs.shape, -1)
     headways, station_tracks = np.full(sections, float(headway)), np.ones(sections + 1, np.int64)
+    too_close = []
     for section in range(sections):
         trains = np.flatnonzero(runs[:, section])
         ends = np.column_stack(
@@ -32,7 +39,11 @@ def fit_layout(times: Times, headway: float, shortest_headway: float) -> Layout:
         order = np.lexsort(ends.T[::-1])
         trains, ends = trains[order], ends[order]
         roomy, tight = _share_tracks(ends, headway), _share_tracks(ends, shortest_headway)
-        chosen = roomy if roomy.max(initial=0) <= tight.max(initial=0) else tight
+        gap = np.diff(ends, axis=0).min(axis=1)
+        passed = (gap < 0).any()
+        chosen = roomy if passed and roomy.max() <= tight.max() else tight
+        for second in () if passed else np.flatnonzero(tight).tolist():
+            too_close.append((section, trains[second - 1], trains[second], gap[second - 1]))
         track[trains, section] = chosen
         for lane in np.unique(chosen):
             gaps = np.diff(ends[chosen == lane], axis=0)
@@ -41,7 +52,7 @@ def fit_layout(times: Times, headway: float, shortest_headway: float) -> Layout:
                 through = trains[(chosen == lane) & runs[trains, section + 1]]
                 most = _most_at_once(times, through, section + 1)
                 station_tracks[section + 1] = max(station_tracks[section + 1], most)
-    return Layout(track, headways, station_tracks)
+    return Layout(track, headways, station_tracks, too_close)
 
 
 def _share_tracks(ends: Floats, headway: float) -> Ints:

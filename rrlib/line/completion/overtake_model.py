@@ -19,6 +19,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from rrlib.arrays import Floats
 from rrlib.line.completion.passing_times import Times
 from rrlib.line.completion.placing import Placing, lag, lead
 from rrlib.solver import BRANCH_AT_ONCE, solve, tie_breakers
@@ -37,15 +38,54 @@ _TIE_BREAK = 1e-4
 Meeting = tuple[int, int, int]  # two trains, and a section or station
 
 
-def settle(placing: Placing, free: list[int]) -> list[int]:
+def settle(placing: Placing, free: list[int], solved: dict[bytes, Floats]) -> list[int]:
     """Move the trains in `free`, and note the tracks and headways that their new times need.
 
     Where the model would be large, only the first of them move, and two at least. Returns those.
+    `solved` remembers placings, as a periodic timetable poses the same problem hour after hour.
     """
     early, late = placing.windows(free)
     orders, close = _meetings(placing, free, early, late)
     if len(close) > _MEETINGS_AT_MOST and len(free) > 2:
-        return settle(placing, free[:-1])
+        return settle(placing, free[:-1], solved)
+    times, start = placing.times, np.nanmin(early.departure[free])
+    problem = _fingerprint(placing, free, orders, early, late, start)
+    if problem not in solved:
+        _solve(placing, free, orders, close, early, late)
+        solved[problem] = np.array([times.arrival[free], times.departure[free]]) - start
+    times.arrival[free], times.departure[free] = solved[problem] + start
+    return free
+
+
+def _fingerprint(
+    placing: Placing,
+    free: list[int],
+    orders: dict[Meeting, bool],
+    early: Times,
+    late: Times,
+    start: float,
+) -> bytes:
+    """All that the model is built from, with times counted from `start`."""
+    trains = sorted({*free, *(other for _, other, _ in orders)})
+    ends = (early.arrival, early.departure, late.arrival, late.departure)
+    parts = (
+        np.searchsorted(trains, free),
+        *(times[trains] - start for times in ends),
+        *(runs[free] for runs in (placing.estimate.runs, placing.minimum, placing.quickest)),
+        *(placing.sheet.may_wait[free], placing.passing_track, placing.further_track),
+        placing.shortfall,
+    )
+    return b"".join(part.tobytes() for part in parts)
+
+
+def _solve(
+    placing: Placing,
+    free: list[int],
+    orders: dict[Meeting, bool],
+    close: list[Meeting],
+    early: Times,
+    late: Times,
+) -> None:
     model = pyo.ConcreteModel()
     arrival = _Events(early.arrival, late.arrival, free)
     departure = _Events(early.departure, late.departure, free)
@@ -60,7 +100,7 @@ def settle(placing: Placing, free: list[int]) -> list[int]:
     tie_break = pyo.quicksum(trifle * v for trifle, v in zip(trifles, choices, strict=True))
     # Without a solution the times stay, and the conflict gets a track of its own.
     if not solve(model, gap=0.0, options=BRANCH_AT_ONCE, tie_break=tie_break).found:
-        return free
+        return
     for solved, times in (
         (model.arrival, placing.times.arrival),
         (model.departure, placing.times.departure),
@@ -74,7 +114,6 @@ def settle(placing: Placing, free: list[int]) -> list[int]:
         placing.passing_track[station] |= overtaken.value > 0.5
     for section, more in model.more_shortfall.items():
         placing.shortfall[section] += round(more.value, 2)
-    return free
 
 
 class _Events:
@@ -151,8 +190,10 @@ def _add_headways(
         leader, follower = (one, other) if one_leads else (other, one)
         first, second = (leader, section + step), (follower, section + step)
         relief = wanted - (times.earliest[second] - times.latest[first])
+        if relief <= 0:
+            return pyo.Constraint.Skip
         waived = m.apart[meeting] + (1 - m.ahead[meeting] if one_leads else m.ahead[meeting])
-        return times[second] - times[first] + m.tight[meeting] >= wanted - max(relief, 1) * waived
+        return times[second] - times[first] + m.tight[meeting] >= wanted - relief * waived
 
     @model.Constraint(close)
     def shortest_gap(m: Any, one: int, other: int, section: int) -> Any:
@@ -194,17 +235,20 @@ def _add_overtakes(
         overtaken = model.overtaken[train, other, station]
         overtakers[train, station].append(overtaken)
         model.order_changes.add(overtaken >= before - after - sum(apart))
-        for condition in (before, 1 - after, *(1 - side for side in apart)):
-            model.order_changes.add(overtaken <= condition)
+        # Only a train that may wait has a reason to claim that it is overtaken.
+        if (train, station) in model.arrival and placing.sheet.may_wait[train, station]:
+            for condition in (before, 1 - after, *(1 - side for side in apart)):
+                model.order_changes.add(overtaken <= condition)
 
     model.waits = pyo.ConstraintList()
     for event in model.arrival:
         wait = departure[event] - arrival[event]
-        longest = (departure.latest[event] - arrival.earliest[event]) * placing.sheet.may_wait[
-            event
-        ]
-        model.waits.add(wait >= 0)
-        model.waits.add(wait <= longest * sum(overtakers[event]))
+        if placing.sheet.may_wait[event]:
+            longest = departure.latest[event] - arrival.earliest[event]
+            model.waits.add(wait >= 0)
+            model.waits.add(wait <= longest * sum(overtakers[event]))
+        else:
+            model.waits.add(wait == 0)
 
     price = _OVERTAKE + _NEW_PASSING_TRACK * ~placing.passing_track
     return sum(price[key[2]] * overtaken for key, overtaken in model.overtaken.items())

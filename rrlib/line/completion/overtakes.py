@@ -11,8 +11,7 @@ from itertools import product
 import numpy as np
 
 from rrlib.arrays import Floats
-from rrlib.line.completion.passing_times import Times
-from rrlib.line.completion.placing import Placing, lag, lead
+from rrlib.line.completion.placing import Placing, gaps_to
 from rrlib.progress import progress
 
 _TRAINS_AT_ONCE = 6
@@ -21,25 +20,20 @@ _TRAINS_AT_ONCE = 6
 def place_overtakes(placing: Placing) -> None:
     """Settle the conflicts in `placing.times`, in the order of the day, as far as they can be."""
     tried: set[tuple[int, int]] = set()
+    solved: dict[bytes, Floats] = {}
     order = np.argsort(np.nanmin(placing.times.departure, axis=1), kind="stable")
     for train in progress(order.tolist(), "Placing overtakes", unit=" trains"):
         while rivals := [r for r in _rivals(placing, train) if (train, r) not in tried]:
             from rrlib.line.completion.overtake_model import settle  # most metros never need Pyomo
 
-            free = settle(placing, _with_neighbours(placing, [train, *rivals][:_TRAINS_AT_ONCE]))
+            near = _with_neighbours(placing, [train, *rivals][:_TRAINS_AT_ONCE])
+            free = settle(placing, near, solved)
             tried.update(product(free, free))
-
-
-def _gaps(times: Times, train: int) -> Floats:
-    """Negative where two trains cross, and infinite where they do not share a section."""
-    gaps = np.maximum(lead(times, train, times), lag(times, train, times))
-    gaps[train] = np.inf
-    return np.where(np.isnan(gaps), np.inf, gaps)
 
 
 def _rivals(placing: Placing, train: int) -> list[int]:
     """The trains in conflict with this one where placing could help."""
-    gaps, timed = _gaps(placing.times, train), placing.sheet.timed
+    gaps, timed = gaps_to(placing.times, train), placing.sheet.timed
     published = timed[:, :-1] & timed[:, 1:]
     movable = ~(published & published[train])
     waits = placing.sheet.may_wait[:, 1:]
@@ -48,7 +42,7 @@ def _rivals(placing: Placing, train: int) -> list[int]:
 
 
 def _with_neighbours(placing: Placing, core: list[int]) -> list[int]:
-    closest = np.min([_gaps(placing.times, t).min(axis=1) for t in core], 0)
+    closest = np.min([gaps_to(placing.times, t).min(axis=1) for t in core], 0)
     near = np.argsort(closest, kind="stable")[: 2 * _TRAINS_AT_ONCE].tolist()
     others = [t for t in near if t not in core and closest[t] < 2 * placing.headway]
     return [*core, *others][:_TRAINS_AT_ONCE]

@@ -54,3 +54,10 @@ def lag(second: Times, train: int, others: Times) -> Floats:
         second.departure[train, :-1] - others.departure[:, :-1],
         second.arrival[train, 1:] - others.arrival[:, 1:],
     )
+
+
+def gaps_to(times: Times, train: int) -> Floats:
+    """Negative where two trains change order, and infinite where they do not share a section."""
+    gaps = np.maximum(lead(times, train, times), lag(times, train, times))
+    gaps[train] = np.inf
+    return np.where(np.isnan(gaps), np.inf, gaps)

@@ -2,7 +2,7 @@
 
 A public timetable has stops but no passing times, minimum times, headways or tracks. For each
 direction, `passing_times` estimates the times, `overtakes` moves them to fit, and `layout` finds
-the tracks and headways that they then need.
+the tracks and headways that they then need. On single track, `crossings` first moves them again.
 """
 
 import math
@@ -12,9 +12,10 @@ from itertools import groupby
 
 import numpy as np
 
-from rrlib.arrays import Floats
-from rrlib.errors import InputError, RunError, unknown
+from rrlib.arrays import Flags, Floats
+from rrlib.errors import InputError, RunError, some, unknown
 from rrlib.line.case import Call, LineCase, Station, Train
+from rrlib.line.completion.crossings import Crossings
 from rrlib.line.completion.layout import Layout, fit_layout
 from rrlib.line.completion.overtakes import place_overtakes
 from rrlib.line.completion.passing_times import (
@@ -36,7 +37,9 @@ class Assumptions:
     before a further running track is assumed. `supplement` is the share by which a usual running
     time exceeds the minimum, `min_dwell` the shortest stop where a dwell is published, and
     `stop_loss` the time that braking and restarting cost. Every station has at least `tracks`
-    tracks a direction, or its own number in `station_tracks`.
+    tracks a direction, or its own number in `station_tracks`; on single track that number
+    is for both directions. `single_track` has the two end stations of each such stretch. A vehicle
+    turns in `turnaround`, a change of trains takes `transfer`, and one is held for `max_wait`.
     """
 
     headway: float = 120.0
@@ -46,6 +49,10 @@ class Assumptions:
     stop_loss: float = 60.0
     tracks: int = 1
     station_tracks: Mapping[str, int] = field(default_factory=dict)
+    single_track: Sequence[tuple[str, str]] = ()
+    turnaround: float = 300.0
+    transfer: float = 120.0
+    max_wait: float = 180.0
 
     def __post_init__(self) -> None:
         ranges = {
@@ -54,6 +61,9 @@ class Assumptions:
             "the supplement, a share such as 0.07,": (self.supplement, 0, 1),
             "the minimum dwell": (self.min_dwell, 0, 3600),
             "the stop loss": (self.stop_loss, 0, 3600),
+            "the turnaround": (self.turnaround, 0, 86400),
+            "the transfer time": (self.transfer, 0, 86400),
+            "the longest wait": (self.max_wait, 0, 86400),
             "the number of tracks": (self.tracks, 1, 100),
             **{f"the tracks at '{s}'": (n, 1, 100) for s, n in self.station_tracks.items()},
         }
@@ -64,13 +74,17 @@ class Assumptions:
 
 @dataclass(frozen=True)
 class PublicCall:
-    """A train at the station with this index. Both times are NaN where none is published."""
+    """A train at the station with this index. Both times are NaN where none is published.
+
+    An `approximate` time is kept unless the placing of other trains needs it moved.
+    """
 
     station: int
     arrival: float
     departure: float
     stop: bool = True
     extra: Mapping[str, str] = field(default_factory=dict)
+    approximate: bool = False
 
 
 @dataclass(frozen=True)
@@ -81,6 +95,7 @@ class PublicTrain:
     type: str
     calls: tuple[PublicCall, ...]
     extra: Mapping[str, str] = field(default_factory=dict)
+    locked: bool = False
 
     @property
     def direction(self) -> int:
@@ -98,38 +113,54 @@ def complete(
     With `exact_arrivals`, a stop without a dwell has none, even for an overtaken train.
     """
     names = [station.name for station in stations]
-    for name in assumed.station_tracks:
+    for name in (*assumed.station_tracks, *(end for ends in assumed.single_track for end in ends)):
         if name not in names:
             raise InputError(unknown("station on the corridor", name, names))
-    given = np.array([assumed.station_tracks.get(name, assumed.tracks) for name in names])
+    stations = _declared(stations, assumed)
     km = np.array([station.km for station in stations], dtype=float)
+    passing_track = np.array([station.tracks > 1 for station in stations])
+    running = {way: [train for train in trains if train.direction == way] for way in (1, -1)}
+    placings = {
+        way: _place(km, running[way], way, assumed, passing_track[::way].copy(), exact_arrivals)
+        for way in (1, -1)
+    }
+    line = Crossings(list(stations), placings)
+    line.place()
+    equipped, notes = line.stations, list(_general_notes(assumed))
     built: dict[str, Train] = {}
-    tracks, headways, notes = {}, {}, list(_general_notes(assumed))
-    for way in (1, -1):
-        running = [train for train in trains if train.direction == way]
-        sheet = _sheet(km, running, way, exact_arrivals)
-        times = _place(sheet, assumed, given[::way] > 1)
-        layout = fit_layout(times, assumed.headway, _shortest_headway(assumed))
+    layouts = {}
+    for way, placing in line.placings.items():
+        sheet, times = placing.sheet, placing.times
+        layouts[way] = layout = fit_layout(times, assumed.headway, _shortest_headway(assumed))
         minimum = minimum_runs(sheet, times, assumed.supplement)
-        for index, train in enumerate(running):
-            built[train.name] = _train(train, index, names, sheet, times, minimum, layout, assumed)
-        tracks[way] = np.maximum(given, layout.station_tracks[::way]).tolist()
-        headways[way] = [*layout.headway.tolist(), float(assumed.headway)][::way]
-        notes += _direction_notes(names[::way], sheet, times, layout, given[::way], assumed.headway)
-    equipped = (
-        replace(
-            station,
-            tracks=tracks[1][i],
-            tracks_back=tracks[-1][i],
-            headway=headways[1][i],
-            headway_back=headways[-1][i],
-        )
-        for i, station in enumerate(stations)
-    )
-    case = LineCase(tuple(equipped), tuple(built[t.name] for t in trains), notes=tuple(notes))
+        in_order = [station.name for station in equipped][::way]
+        for index, train in enumerate(running[way]):
+            extras = {names[call.station]: call.extra for call in train.calls}
+            built[train.name] = _train(
+                train, index, in_order, extras, sheet, times, minimum, layout, assumed
+            )
+        notes += _direction_notes(equipped[::way], running[way], sheet, times, layout, assumed)
+    case = line.equip(layouts, assumed.headway, tuple(built[train.name] for train in trains))
     if conflicts := check(case).conflicts:
         raise RunError(f"the placing of passing times left a conflict: {conflicts[0]}")
-    return case
+    return replace(case, notes=(*notes, *line.notes(case)))
+
+
+def _declared(stations: Sequence[Station], assumed: Assumptions) -> list[Station]:
+    names = [station.name for station in stations]
+    single = set()
+    for ends in assumed.single_track:
+        if ends[0] == ends[1]:
+            raise InputError(f"single track needs two different stations, not '{ends[0]}' twice")
+        single |= set(range(*sorted(map(names.index, ends))))
+    return [
+        replace(
+            station,
+            tracks=assumed.station_tracks.get(station.name, assumed.tracks),
+            single_track=index in single,
+        )
+        for index, station in enumerate(stations)
+    ]
 
 
 def _shortest_headway(assumed: Assumptions) -> float:
@@ -149,39 +180,52 @@ def _sheet(km: Floats, trains: Sequence[PublicTrain], way: int, exact_arrivals: 
     return Sheet(km[::way], [train.type for train in trains], *columns)
 
 
-def _place(sheet: Sheet, assumed: Assumptions, passing_track: np.ndarray) -> Times:
+def _place(
+    km: Floats,
+    trains: Sequence[PublicTrain],
+    way: int,
+    assumed: Assumptions,
+    passing_track: Flags,
+    exact_arrivals: bool,
+) -> Placing:
+    sheet = _sheet(km, trains, way, exact_arrivals)
     estimate = estimate_times(sheet, assumed.stop_loss)
-    if len(sheet.types) < 2:
-        return estimate
+    minimum = minimum_runs(sheet, estimate, assumed.supplement)
+    quickest = quickest_runs(sheet, estimate, assumed.stop_loss) if trains else minimum
+    for index, train in enumerate(trains):
+        for call in train.calls[1:-1]:
+            if call.approximate and call.arrival == call.departure:
+                column = call.station if way > 0 else len(km) - 1 - call.station
+                sheet.arrival[index, column] = sheet.departure[index, column] = np.nan
     placing = Placing(
         sheet,
         estimate,
-        minimum=minimum_runs(sheet, estimate, assumed.supplement),
-        quickest=quickest_runs(sheet, estimate, assumed.stop_loss),
+        minimum,
+        quickest,
         # Whole seconds, as the times are.
         headway=math.ceil(assumed.headway),
         shortest_headway=math.ceil(_shortest_headway(assumed)),
         times=estimate.copy(),
         passing_track=passing_track,
-        further_track=np.zeros(len(sheet.km) - 1, dtype=bool),
-        shortfall=np.zeros(len(sheet.km) - 1),
+        further_track=np.zeros(len(km) - 1, dtype=bool),
+        shortfall=np.zeros(len(km) - 1),
     )
-    place_overtakes(placing)
-    return placing.times
+    if len(trains) > 1:
+        place_overtakes(placing)
+    return placing
 
 
 def _train(
     train: PublicTrain,
     index: int,
     names: Sequence[str],
+    extras: Mapping[str, Mapping[str, str]],
     sheet: Sheet,
     times: Times,
     minimum: Floats,
     layout: Layout,
     assumed: Assumptions,
 ) -> Train:
-    extras = {call.station: call.extra for call in train.calls}
-    stations = range(len(names))[:: train.direction]
     published_dwell = np.nan_to_num(sheet.departure[index] - sheet.arrival[index])
     columns = np.flatnonzero(~np.isnan(times.arrival[index])).tolist()
     calls = []
@@ -189,20 +233,27 @@ def _train(
         goes_on, stop = column < columns[-1], bool(sheet.stop[index, column])
         lane = int(layout.track[index, column]) if goes_on else 0
         call = Call(
-            names[stations[column]],
+            names[column],
             float(times.arrival[index, column]),
             float(times.departure[index, column]),
             min_run=float(minimum[index, column]) if goes_on else 0.0,
             min_dwell=float(min(published_dwell[column], assumed.min_dwell)) if stop else 0.0,
             stop=stop,
             track=str(lane + 1) if lane else "",
-            extra=extras.get(stations[column], {}),
+            extra=extras.get(names[column], {}),
         )
         calls.append(call)
     # After a published wait at a passing point, the running time already holds the loss.
     waits = any(call.departure > call.arrival and not call.stop for call in calls[1:-1])
     stop_loss = 0.0 if waits else float(assumed.stop_loss)
-    return Train(train.name, tuple(calls), train.type, stop_loss=stop_loss, extra=train.extra)
+    return Train(
+        train.name,
+        tuple(calls),
+        train.type,
+        stop_loss=stop_loss,
+        extra=train.extra,
+        locked=train.locked,
+    )
 
 
 def _general_notes(assumed: Assumptions) -> Iterator[str]:
@@ -226,25 +277,32 @@ def _general_notes(assumed: Assumptions) -> Iterator[str]:
 
 
 def _direction_notes(
-    names: Sequence[str],
+    stations: Sequence[Station],
+    trains: Sequence[PublicTrain],
     sheet: Sheet,
     times: Times,
     layout: Layout,
-    given: np.ndarray,
-    usual: float,
+    assumed: Assumptions,
 ) -> list[str]:
+    names, given = [s.name for s in stations], np.array([s.tracks for s in stations])
+    pairs = [
+        f"{trains[second].name} ({gap:g} s behind {trains[first].name} from {names[section]})"
+        for section, first, second, gap in layout.too_close
+    ]
+    waiting = "trains that are overtaken or crossed" if assumed.single_track else "overtaken trains"
     waits = ((times.arrival < times.departure) & sheet.may_wait).sum(axis=0)
     running_tracks = layout.track.max(axis=0, initial=0) + 1
     findings = {
-        "overtaken trains arrive earlier and wait at": [
+        f"{waiting} arrive earlier and wait at": [
             f"{names[s]} ({waits[s]})" for s in np.flatnonzero(waits).tolist()
         ],
         "assumed more station tracks at": [
             f"{names[s]} ({layout.station_tracks[s]} in all)"
             for s in np.flatnonzero(layout.station_tracks > given).tolist()
         ],
-        "assumed a shorter headway from": _stretches(names, layout.headway, usual, "s"),
+        "assumed a shorter headway from": _stretches(names, layout.headway, assumed.headway, "s"),
         "assumed a further running track from": _stretches(names, running_tracks, 1, "in all"),
+        "a further track is only the exception for": some(pairs),
     }
     return [
         f"Towards {names[-1]}, {finding} {', '.join(places)}."

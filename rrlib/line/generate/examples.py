@@ -1,10 +1,13 @@
 """The line cases that ship in data/cases."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from itertools import pairwise, product
 
 from rrlib.line.case import Call, LineCase, Station, Train
 from rrlib.line.delay_rules import DelayRule
 from rrlib.line.generate.main_line import main_line
+from rrlib.line.links import Link
 
 
 def small_line() -> LineCase:
@@ -45,4 +48,53 @@ def small_line() -> LineCase:
     return LineCase(stations, trains, delays, name="Small line", notes=notes)
 
 
-EXAMPLES: dict[str, Callable[[], LineCase]] = {"small-line": small_line, "main-line": main_line}
+def branch_line(hours: int = 8) -> LineCase:
+    """An hourly service on 60 km of single track, run by three vehicles.
+
+    Every second place is a loop, and trains cross at every second loop, so that a crossing can
+    move. Runs hold 7% of supplement, and a vehicle has 15 minutes to turn and needs 6.
+    """
+    stations = [
+        Station(
+            name,
+            6.0 * place,
+            tracks=2 if place % 2 or place in (0, 10) else 1,
+            single_track=place < 10,
+        )
+        for place, name in enumerate("ABCDEFGHIJK")
+    ]
+    trains, step = [], 450.0
+    for hour, way in product(range(hours), (1, -1)):
+        calls = []
+        for place in range(11)[::way]:
+            middle = 3600 * (6 + hour + 2 * (way < 0)) + way * step * (place + 1)
+            half_dwell = 0 if place in (0, 10) else 45 if place % 2 else 15
+            calls.append(
+                Call(
+                    stations[place].name,
+                    middle - half_dwell,
+                    middle + half_dwell,
+                    0,
+                    min(2 * half_dwell, 30),
+                )
+            )
+        runs = [round((after.arrival - call.departure) / 1.07) for call, after in pairwise(calls)]
+        calls = [replace(call, min_run=run) for call, run in zip(calls, [*runs, 0], strict=True)]
+        trains.append(Train(f"{'U' if way > 0 else 'D'}{hour + 1}", tuple(calls), "regional"))
+    links = [
+        Link("turnaround", one.name, end.station, other.name, end.station, 360.0)
+        for one, other in product(trains, trains)
+        if (end := one.calls[-1]).station == other.calls[0].station
+        and 0 < other.calls[0].departure - end.arrival < 3600
+    ]
+    notes = ("Made up: single track, with crossings at D and H and spare loops at B, F and J.",)
+    return LineCase(
+        tuple(stations), tuple(trains), name="Branch line", notes=notes, links=tuple(links)
+    )
+
+
+EXAMPLES: dict[str, Callable[[], LineCase]] = {
+    "small-line": small_line,
+    "main-line": main_line,
+    "branch-line": branch_line,
+}

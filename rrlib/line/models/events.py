@@ -108,7 +108,8 @@ class Limits:
     def movable(self, case: LineCase) -> Flags:
         """By train."""
         freight = np.array([train.freight for train in case.trains])
-        return (freight == (self.trains == "freight")) | (self.trains == "all")
+        locked = np.array([train.locked for train in case.trains])
+        return ((freight == (self.trains == "freight")) | (self.trains == "all")) & ~locked
 
     def bounds(
         self, events: Events, *, fixed_start: bool, original: LineCase | None = None
@@ -122,7 +123,13 @@ class Limits:
         reach = math.inf if self.max_shift is None else math.floor(self.max_shift)
         since_midnight = np.floor(np.maximum(events.rows.arrival[events.row], 0))
         held = ~self.movable(events.case)[events.train] | (events.first & fixed_start)
-        return (
-            np.where(held, 0.0, np.maximum(-reach - moved_least, -since_midnight)),
-            np.where(held, 0.0, reach - moved),
-        )
+        lower = np.where(held, 0.0, np.maximum(-reach - moved_least, -since_midnight))
+        upper = np.where(held, 0.0, reach - moved)
+        slacks = np.floor(events.case.link_slacks() + TOLERANCE)
+        for (source, target), slack in zip(events.case.link_rows, slacks, strict=True):
+            # A link to a train outside the case is a bound.
+            if target < 0:
+                upper[events.arrival[source]] = min(upper[events.arrival[source]], slack)
+            elif source < 0:
+                lower[events.departure[target]] = max(lower[events.departure[target]], -slack)
+        return lower, upper

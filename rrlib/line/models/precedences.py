@@ -3,18 +3,21 @@
 This is the feasible set X of Högdahl's Eq. (3.1), with the constraints of his Table 3.1: running
 and dwell times, headways at arrival and departure, and overtaking only where a station has a
 track for it. With a fixed order there are no choices, and X is a polyhedron.
+
+We add the case's links, and its crossings. On single track all trains keep their order.
 """
 
 import heapq
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import groupby, pairwise, product
 
 import numpy as np
 
 from rrlib.arrays import Floats
 from rrlib.clock import TOLERANCE
 from rrlib.line.models.events import Events
+from rrlib.line.single_track import passages
 
 Condition = tuple[tuple[int, bool], ...]
 """Choices and the values that they must all have. The empty condition always holds."""
@@ -24,7 +27,7 @@ Condition = tuple[tuple[int, bool], ...]
 class Precedence:
     """Event `after` is at least `gap` seconds after event `before`, `when` a condition holds.
 
-    In a model it is the constraint `rule`, at the trains and station of `rows`.
+    In a model it is the constraint `rule`, at the trains and station of `rows`, or at `index`.
     """
 
     rule: str
@@ -33,6 +36,7 @@ class Precedence:
     after: int
     gap: float
     when: Condition = ()
+    index: tuple[str, ...] = ()
 
 
 class Precedences:
@@ -64,11 +68,39 @@ class Precedences:
         self._keeps_order = self._choose_orders(lanes) if free_order else {}
         for lane in lanes:
             self._add_headways(lane)
-            through = [row + 1 for row in lane if not rows.last[row + 1]]
+            through = [row + 1 for row in lane if not (rows.last[row + 1] or rows.shared[row + 1])]
             if free_order:
                 self._add_free_tracks(through)
             else:
                 self._add_fixed_tracks(through)
+        for berth in rows.berth_orders():
+            if rows.shared[berth[0]]:
+                self._add_fixed_tracks(sorted(berth, key=lambda r: self._now[events.arrival[r]]))
+        self._add_crossings()
+        self._add_links()
+
+    def _add_crossings(self) -> None:
+        """Each train enters after all of the last group that came the other way."""
+        events, found = self.events, passages(self.events.case)
+        enters, leaves = events.departure[found.enters], events.arrival[found.leaves]
+        direction = events.rows.direction[found.enters]
+        for stretch in found.by_stretch():
+            in_turn = sorted(stretch, key=lambda p: (self._now[enters[p]], self._now[leaves[p]]))
+            groups = [list(group) for _, group in groupby(in_turn, direction.__getitem__)]
+            for earlier, later in pairwise(groups):
+                for a, b in product(earlier, later):
+                    rows = int(found.enters[b]), int(found.leaves[a])
+                    ends = int(leaves[a]), int(enters[b])
+                    self.others.append(Precedence("crossing", rows, *ends, found.margin[b]))
+
+    def _add_links(self) -> None:
+        events, case = self.events, self.events.case
+        for link, rows, slack in zip(case.links, case.link_rows, case.link_slacks(), strict=True):
+            if min(rows) >= 0:
+                before, after = int(events.arrival[rows[0]]), int(events.departure[rows[1]])
+                # Not min_time itself: at a train's ends, one event stands for both times.
+                gap = events.time[after] - events.time[before] - slack
+                self.others.append(Precedence("link", rows, before, after, gap, index=link.ends))
 
     def _choice(self, value: bool, variable: str, *rows: int) -> int:
         self.choice_names.append((variable, rows))
@@ -104,7 +136,7 @@ class Precedences:
         """A choice, true while the order stays, for the (leader, follower) rows that can swap."""
         events, rows = self.events, self.events.rows
         within_reach = set()
-        for lane in map(np.array, lanes):
+        for lane in (np.array(lane) for lane in lanes if not rows.single[lane[0]]):
             reach = np.ones((len(lane), len(lane)), dtype=bool)
             for ends in (events.departure[lane], events.arrival[lane + 1]):
                 reach &= self._latest[ends, None] >= self._earliest[ends] + rows.headway[lane[0]]

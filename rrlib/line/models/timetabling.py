@@ -127,7 +127,8 @@ class Timetabling:
                 apart = self.time[rule.after] - self.time[rule.before]
                 if rule.when:
                     apart += float(shortfall) * self.released(rule)
-                binding[rule.rule][rules.events.label(rule.rows)] = apart >= float(planned + need)
+                index = rule.index or rules.events.label(rule.rows)
+                binding[rule.rule][index] = apart >= float(planned + need)
         for name, rows in binding.items():
             self.model.add_component(name, pyo.Constraint(list(rows), rule=rows))
 

@@ -6,7 +6,8 @@ technical stop at the station before it, and carries that delay on:
     (a) of two trains with the same running time, the later one;
     (b) otherwise the one whose weighted delay against its own plan would be the smaller.
 
-A train that is on the section already, or finds no free station track, is slowed instead. With
+A train that is on the section already, or finds no free station track, is slowed instead. Rule
+(b) also settles which of two opposing trains waits for a single track. With
 weights w, a repair is judged by one of two objectives:
 
     arrivals     sum of w x the delay at each train's last station                 (i)
@@ -14,17 +15,19 @@ weights w, a repair is judged by one of two objectives:
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from rrlib.arrays import Floats
+from rrlib.clock import TOLERANCE
 from rrlib.errors import InputError, unknown
 from rrlib.line.case import LineCase
 from rrlib.line.feasibility import check
 from rrlib.line.simulation import movement
-from rrlib.line.simulation.arrays import Policy, blank_order, given_delays, places_of, plan_of
+from rrlib.line.simulation.arrays import Policy, given_delays, plan_of
+from rrlib.line.simulation.dispatching import Dispatcher
 from rrlib.line.simulation.incidents import Incident
 from rrlib.progress import progress
 
@@ -40,9 +43,10 @@ _AT_ONCE = 40
 class Rescheduling:
     """What a repair may do.
 
-    Without `overtaking`, trains keep their planned order. With `recovery`, a late train runs
-    without its supplements. Unless `weighted`, rule (b) takes all trains as equal. The paper
-    carries a delay through every planned dwell; `shorten_waits` lets these shrink to the minimum.
+    Without `overtaking`, trains keep their planned order, and so their crossings.
+    With `recovery`, a late train runs without its supplements. Unless `weighted`, rule (b) takes
+    all trains as equal. The paper carries a delay through every planned dwell; `shorten_waits`
+    lets these shrink to the minimum.
     """
 
     overtaking: bool = True
@@ -57,9 +61,18 @@ class Rescheduling:
 
 
 def repair(case: LineCase, incident: Incident, how: Rescheduling | None = None) -> LineCase:
-    """The timetable as it runs after the incident. It passes the check."""
+    """The timetable as it runs after the incident. It passes the check.
+
+    It lacks the links that could not be kept: missed connections, and those to outside trains.
+    """
     _, arrivals, departures = next(_repairs(case, [incident], how or Rescheduling()))
     repaired = case.retimed(arrivals[:, 0], departures[:, 0])
+    kept = (
+        link
+        for link, slack in zip(case.links, repaired.link_slacks(), strict=True)
+        if slack >= -TOLERANCE or (link.same_vehicle and link.to_train)
+    )
+    repaired = replace(repaired, links=tuple(kept))
     assert check(repaired).ok, "a repair obeys the same rules as the check"
     return repaired
 
@@ -130,7 +143,7 @@ def _repairs(
     if not how.shorten_waits:
         plan = plan._replace(min_dwell=dwell)
     rule = movement.LEAST_DELAY if how.overtaking else movement.PLANNED_ORDER
-    places, order, cost = places_of(case), blank_order(case), _cost(case, how)
+    dispatcher = Dispatcher(case, Policy(rule, np.empty(0), cost=_cost(case, how)), plan)
     with progress(label="Repairing", total=len(incidents), unit="incident") as bar:
         for first in range(0, len(incidents), _AT_ONCE):
             batch = incidents[first : first + _AT_ONCE]
@@ -144,9 +157,8 @@ def _repairs(
                     # Part of it is the time that a train which should pass loses by stopping.
                     braking = min(plan.stop_loss[row] - loss[row], delay / 2)
                     held[row, number] = delay - braking + dwell[row] - plan.min_dwell[row]
-            policy = Policy(rule, np.array([each.time for each in batch], dtype=float), cost=cost)
-            delays = given_delays(held, slowed)
-            movement.dispatch(plan, places, policy, delays, arrivals, departures, order, 0)
+            began = np.array([each.time for each in batch], dtype=float)
+            dispatcher.move(given_delays(held, slowed), len(batch), arrivals, departures, began)
             bar.update(len(batch))
             yield batch, arrivals, departures
 

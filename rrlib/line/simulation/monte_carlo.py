@@ -1,6 +1,6 @@
 """Monte Carlo simulation of a line under entry, running and dwell delays.
 
-Trains obey the five rules of `rrlib.line.feasibility`. A late train runs and stops in its
+Trains obey the rules of `rrlib.line.feasibility`. A late train runs and stops in its
 minimum times, and no event happens before it is planned. A train that finds no free station
 track waits on the line. Dispatchers choose which train leaves a station next:
 
@@ -9,14 +9,14 @@ track waits on the line. Dispatchers choose which train leaves a station next:
     priority  the same, but a train waits rather than hinder one with precedence that can pass it
               here. Punctual trains precede late ones, and then the higher priority does.
 
+The same rule says which of two opposing trains gets a single track, so the last two move crossings.
+
 A train's *primary* delay is what it would have had alone on the line, meeting the same
 disturbances. The rest of its delay is *knock-on*. The time that a train is *held* at a place is
 what other trains cost it there, before it makes up any of it.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from itertools import pairwise
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -28,24 +28,21 @@ from rrlib.delays import PUNCTUAL_BELOW, check_run_options
 from rrlib.errors import InputError, unknown
 from rrlib.line.case import DISPATCHING, LineCase
 from rrlib.line.simulation import movement
-from rrlib.line.simulation.arrays import (
-    Delays,
-    Order,
-    Policy,
-    blank_order,
-    given_delays,
-    places_of,
-    plan_of,
-)
+from rrlib.line.simulation.arrays import Policy, given_delays, plan_of
+from rrlib.line.simulation.dispatching import Dispatcher
 from rrlib.line.simulation.sampling import BATCH, delay_batches
+from rrlib.line.simulation.tied_movement import CAUSES
 from rrlib.outcomes import Summary
-from rrlib.parallel import cores, in_threads
 from rrlib.progress import progress
 from rrlib.stats import Estimate, from_moments
 
 MEASURES = ("mean_delay", "knock_on", "punctuality")
 
-_CALLS_WORTH_A_THREAD = 50_000
+_RULES = {
+    "fixed": movement.PLANNED_ORDER,
+    "fcfs": movement.FIRST_COME,
+    "priority": movement.PRIORITY,
+}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -68,6 +65,10 @@ class LineSimulation(Summary):
     """With `keep_times`: runs by rows. A first row has its planned departure."""
     departures: Floats | None = None
     """With `keep_times`: runs by rows. A last row has its arrival."""
+    causes: dict[str, Estimate] = field(default_factory=dict)
+    """`knock_on`, split by what held the trains: following, crossing, vehicle and connection."""
+    missed_connections: Estimate | None = None
+    """In a run, where the case has connections."""
 
     @property
     def mean_delay(self) -> float:
@@ -117,12 +118,17 @@ class LineSimulation(Summary):
         return table.reindex([station.name for station in self.case.stations])
 
     def to_dict(self) -> dict[str, Any]:
-        intervals = {name: [each.low, each.high] for name, each in self.estimates.items()}
+        measured = dict(self.estimates)
+        if self.missed_connections is not None:
+            measured["missed_connections"] = self.missed_connections
+        causes = self.causes if self.case.tied else {}
+        intervals = {name: [each.low, each.high] for name, each in (measured | causes).items()}
         return {
             "runs": self.runs,
             "dispatching": self.dispatching,
             "delays": "the case's own" if self.case.delays else "defaults; the case states none",
-            **{name: each.mean for name, each in self.estimates.items()},
+            **{name: each.mean for name, each in measured.items()},
+            "knock_on_by_cause": {name: each.mean for name, each in self.causes.items()},
             "intervals": intervals if self.runs > 1 else None,
         }
 
@@ -146,7 +152,7 @@ def simulate(
     """
     check_run_options(runs, seed, delay_scale)
     dispatching = dispatching or case.dispatching
-    move = _mover(case, dispatching, punctual_below)
+    dispatcher = _dispatcher(case, dispatching, punctual_below)
     plan, last, trains = plan_of(case), case.rows.last, len(case.trains)
     entry = None if entry_delays is None else _given("entry delays", entry_delays, runs, trains)
 
@@ -155,15 +161,18 @@ def simulate(
     moments, punctual_runs = np.zeros((2, len(MEASURES))), np.zeros(trains)
     totals = np.empty((runs, len(MEASURES))) if keep_runs else None
     times = np.empty((2, runs, len(case.rows))) if keep_times else None
-    done = 0
+    done, cause_moments = 0, np.zeros((2, len(CAUSES) + 1))
     with progress(label="Simulating", total=runs, unit="run") as bar:
         for count, delays in delay_batches(case, runs, seed, delay_scale, entry):
-            move(delays, count, arrivals, departures)
+            by_cause = dispatcher.move(delays, count, arrivals, departures)
             movement.tally(plan, delays, count, arrivals, departures, by_row, knock_on)
             final = arrivals[last, :count] - plan.arrival[last, None]
             punctual = final < punctual_below
             measures = np.stack([final.mean(0), knock_on[:, :count].sum(0), punctual.mean(0)])
             moments += measures.sum(1), np.square(measures).sum(1)
+            if not case.tied:
+                by_cause[:, 0] = measures[1]
+            cause_moments += by_cause.sum(0), np.square(by_cause).sum(0)
             punctual_runs += punctual.sum(1)
             if totals is not None:
                 totals[done : done + count] = measures.T
@@ -172,6 +181,7 @@ def simulate(
             done += count
             bar.update(count)
     by_row /= runs
+    *causes, missed = (from_moments(runs, *sums.tolist()) for sums in cause_moments.T)
     return LineSimulation(
         case=case,
         runs=runs,
@@ -188,6 +198,8 @@ def simulate(
         totals=None if totals is None else pd.DataFrame(totals, columns=list(MEASURES)),
         arrivals=None if times is None else times[0],
         departures=None if times is None else times[1],
+        causes=dict(zip(CAUSES, causes, strict=True)),
+        missed_connections=None if all(link.same_vehicle for link in case.links) else missed,
     )
 
 
@@ -222,47 +234,17 @@ def replay(
     hold[:, rows.first] = _given("entry delays", entry, runs, len(case.trains))
     delays = given_delays(hold.T, _given("running delays", run, runs, len(rows)).T)
     arrivals, departures = np.zeros((2, len(rows), runs))
-    _mover(case, dispatching or case.dispatching, punctual_below)(
-        delays, runs, arrivals, departures
-    )
+    dispatcher = _dispatcher(case, dispatching or case.dispatching, punctual_below)
+    dispatcher.move(delays, runs, arrivals, departures)
     return arrivals.T, departures.T
 
 
-def planned_order(case: LineCase) -> Order:
-    """Who follows whom in fixed order. Where the plan has conflicts, the nearest that works."""
-    order, none = blank_order(case), np.zeros((len(case.rows), 1))
-    policy = Policy(movement.PLANNED_ORDER, np.full(1, np.inf))
-    delays = given_delays(none, none)
-    movement.dispatch(plan_of(case), places_of(case), policy, delays, none, none.copy(), order, 0)
-    return order
-
-
-def _mover(
-    case: LineCase, dispatching: str, punctual_below: float
-) -> Callable[[Delays, int, Floats, Floats], None]:
-    """A function that fills in the arrivals and departures of so many runs."""
+def _dispatcher(case: LineCase, dispatching: str, punctual_below: float) -> Dispatcher:
     if dispatching not in DISPATCHING:
         raise InputError(unknown("dispatching rule", dispatching, DISPATCHING))
     if not punctual_below > 0:
         raise InputError(f"the punctuality threshold must be positive, not {punctual_below}")
-    plan = plan_of(case)
-    if dispatching == "fixed":
-        order = planned_order(case)
-        return lambda delays, _, *times: movement.follow(plan, order, delays, *times)
-    places = places_of(case)
-    rule = movement.PRIORITY if dispatching == "priority" else movement.FIRST_COME
-
-    def move(delays: Delays, runs: int, arrivals: Floats, departures: Floats) -> None:
-        def move_part(part: tuple[int, int]) -> None:
-            policy = Policy(rule, np.full(part[1] - part[0], np.inf), float(punctual_below))
-            movement.dispatch(
-                plan, places, policy, delays, arrivals, departures, blank_order(case), part[0]
-            )
-
-        threads = max(min(cores(), runs * len(case.rows) // _CALLS_WORTH_A_THREAD), 1)
-        in_threads(move_part, pairwise(runs * part // threads for part in range(threads + 1)))
-
-    return move
+    return Dispatcher(case, Policy(_RULES[dispatching], np.empty(0), float(punctual_below)))
 
 
 def _given(label: str, delays: ArrayLike, runs: int, width: int) -> Floats:

@@ -1,0 +1,51 @@
+"""Links: a departure that comes at least so long after another train's arrival."""
+
+import math
+from dataclasses import dataclass
+
+from rrlib.errors import InputError, unknown
+
+LINK_KINDS = ("turnaround", "through", "connection")
+
+
+@dataclass(frozen=True)
+class Link:
+    """`to_train` leaves `to_station` at least `min_time` after `from_train` reached `from_station`.
+
+    In a turnaround or a through run they are one vehicle, so delay always passes on. A connection
+    is held until `max_wait` after its planned departure, and is missed after that. For a train
+    outside the case, leave its name and station blank and give the `time` at which it arrives or
+    leaves.
+    """
+
+    kind: str
+    from_train: str = ""
+    from_station: str = ""
+    to_train: str = ""
+    to_station: str = ""
+    min_time: float = 0.0
+    max_wait: float = 0.0
+    time: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.kind not in LINK_KINDS:
+            raise InputError(unknown("kind of link", self.kind, LINK_KINDS))
+        if self.from_train == self.to_train:
+            raise InputError("a link needs two different trains, or a train and a time")
+        if bool(self.from_train and self.to_train) != (self.time is None):
+            raise InputError("a link has a time if one of its trains is blank, and only then")
+        if self.time is not None and not math.isfinite(self.time):
+            raise InputError("the time of a link must be a number")
+        for label, value in (("min_time", self.min_time), ("max_wait", self.max_wait)):
+            if not 0 <= value < math.inf:
+                raise InputError(f"the {label} of a link must be a number from 0, not {value:g}")
+        if self.max_wait and self.same_vehicle:
+            raise InputError("only a connection has a max_wait; a vehicle is always waited for")
+
+    @property
+    def same_vehicle(self) -> bool:
+        return self.kind != "connection"
+
+    @property
+    def ends(self) -> tuple[str, str, str, str]:
+        return self.from_train, self.from_station, self.to_train, self.to_station
