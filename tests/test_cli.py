@@ -84,7 +84,7 @@ def test_a_newer_format_is_refused_by_name(command, case):
     settings = case / "case.toml"
     settings.write_text(settings.read_text().replace("format = 1", "format = 7"))
     code, answer = command("check", case)
-    assert code == 2 and "case.toml: format 7 is newer than format 1" in answer["error"]
+    assert code == 2 and "case.toml: format 7 is newer than format" in answer["error"]
 
 
 def test_writing_over_a_case_is_asked_for_and_keeps_other_files(case):

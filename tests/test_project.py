@@ -81,8 +81,9 @@ def test_conda_and_pip_agree():
     extras = [name for names in project["optional-dependencies"].values() for name in names]
     wanted = [*project["dependencies"], *extras]
     conda = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
-    assert {entry for entry in conda if isinstance(entry, str)} == {
+    assert {*conda[:-1], *conda[-1]["pip"]} == {
         *wanted,
+        "-e .",
         "pip",
         "python" + project["requires-python"],
     }

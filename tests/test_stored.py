@@ -22,6 +22,15 @@ def test_a_stored_case_opens_whole(tmp_path, name):
         assert (tmp_path / name / file.name).read_text() == file.read_text()
 
 
+def test_a_case_of_format_2_opens_whole(tmp_path):
+    stored = STORED.parent / "format-2" / "tied-line"
+    case = rrlib.read_case(stored)
+    assert (len(case.links), case.single_sections.sum(), case.trains[0].locked) == (2, 10, True)
+    rrlib.write_case(case, tmp_path / "again")
+    for file in stored.iterdir():
+        assert (tmp_path / "again" / file.name).read_text() == file.read_text()
+
+
 def test_a_stored_result_goes_into_a_report(tmp_path):
     shutil.copytree(STORED / "results", tmp_path / "results")
     page = write_report(tmp_path / "results", {}).read_text(encoding="utf-8")

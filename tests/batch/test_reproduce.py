@@ -117,7 +117,7 @@ def test_one_failure_does_not_stop_the_rest(project, command):
     assert command("reproduce", "first", "-p", "label", "<i>", "-p", "loud", "false")[0] == 0
     page = (project / "reports/quick/index.html").read_text(encoding="utf-8")
     assert "Failed" not in page and "The second study" in page
-    assert "&lt;i&gt;" in page and "<i>" not in page and "did not hold" in page
+    assert "&lt;i&gt;" in page and "<i>" not in page and "does not hold</td>" in page
 
 
 def test_a_killed_batch_resumes(project, command, wait_for):

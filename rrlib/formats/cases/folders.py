@@ -19,8 +19,9 @@ from rrlib.station.case import StationCase
 
 Case = StationCase | LineCase | PeriodicCase
 
-FORMAT = 2
-"""The newest that is read. A case is written in the oldest format that holds all its rules."""
+FORMAT = 1
+NEWEST = {"line": 2}
+"""Kinds with a later format. A case is written in the oldest that holds all its rules."""
 
 KINDS = ("station", "line", "periodic")
 
@@ -36,10 +37,11 @@ def read_case(folder: PathLike) -> Case:
         raise InputError(what, path)
     file = _settings_file(path)
     settings = read_settings(file) if file else {}
-    if file:
-        _check_format(settings.get("format"), file)
-    version = settings.pop("format", FORMAT)
     kind = settings.pop("kind", None) or _kind_of_tables(path)
+    version = newest = NEWEST.get(str(kind).strip().casefold(), FORMAT)
+    if file:
+        version = settings.pop("format", None)
+        _check_format(version, newest, file)
     if kind is None:
         tables = ", ".join(f"{name}.csv" for name in _TELLING_TABLES.values())
         raise InputError(f"not a case: it has no case.toml with a kind, and none of {tables}", path)
@@ -58,7 +60,7 @@ def write_case(case: Case, folder: PathLike, *, overwrite: bool = False) -> None
     check_destination(path, overwrite=overwrite)
     with atomic_folder(path) as draft:
         module = _format_module(case.kind)
-        settings = {"format": 1, "kind": case.kind, **module.write(case, draft)}
+        settings = {"format": FORMAT, "kind": case.kind, **module.write(case, draft)}
         write_text(draft / "case.toml", tomli_w.dumps(settings))
         if path.exists():
             _keep_other_files(path, draft, case.kind)
@@ -89,14 +91,14 @@ def _settings_file(folder: Path) -> Path | None:
     return next((s.path for s in list_files(folder) if s.name.casefold() == "case.toml"), None)
 
 
-def _check_format(version: Any, file: Path) -> None:
+def _check_format(version: Any, newest: int, file: Path) -> None:
     if version is None:
         raise InputError(f"does not give its format; add the line: format = {FORMAT}", file)
     if type(version) not in (int, float) or version < 1 or version % 1:
         raise InputError(f"format must be a whole number, such as {FORMAT}, not {version!r}", file)
-    if version > FORMAT:
+    if version > newest:
         cause = (
-            f"format {version} is newer than format {FORMAT}, which this rrlib reads; upgrade it"
+            f"format {version} is newer than format {newest}, which this rrlib reads; upgrade it"
         )
         raise InputError(cause, file)
 

@@ -11,7 +11,7 @@ from itertools import product
 import numpy as np
 
 from rrlib.arrays import Floats
-from rrlib.line.completion.placing import Placing, gaps_to
+from rrlib.line.completion.placing import Placing, gaps_to, lead as lead
 from rrlib.progress import progress
 
 _TRAINS_AT_ONCE = 6

@@ -32,6 +32,7 @@ FREQUENCIES = "trip_id,start_time,end_time,headway_secs\n"
         ("A 8:00, B 8:10, C, D 8:40", "A 8:00, B 8:10, C 8:25"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*km in")
 def test_times(tmp_path, written, read):
     case = imported(tmp_path, {"t": written}).case
     assert timetable(case) == {"t": read}
