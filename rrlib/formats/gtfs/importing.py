@@ -88,8 +88,9 @@ def _screen(stops: Stops, day: ServiceDay, line: set[int], skip: bool) -> Iterat
             raise fault
         elsewhere.append(fault)
     for trip in day.trips:
-        # A row that was not read may have been a call on the corridor.
-        if len(line.intersection(trip.stations)) + bool(trip.bad_row) < 2:
+        # An unknown stop may be meant for one on the corridor.
+        unknown_stop = trip.bad_row is not None and trip.bad_row.column == "stop_id"
+        if len(line.intersection(trip.stations)) + unknown_stop < 2:
             elsewhere += [trip.bad_row] if trip.bad_row else []
         elif trip.fault and not skip:
             cause = f"{trip.fault.cause}; --skip-bad-trips leaves such trips out"
@@ -141,7 +142,7 @@ def _import(
     if not used:
         raise InputError(f"no trip is left on the corridor. {' '.join(notes[1:])}")
     today = [train for trains in by_trip.values() for train in trains]
-    trips = {trip.id: trip for trip in (*day.day_before(), *day.trips)}
+    trips = {trip.id: trip for trip in (*day.day_before, *day.trips)}
     overnight = _overnight(day, stops, position, min(t.calls[0].departure for t in today), notes)
     trains, pairs, separate = coupled([*today, *overnight], trips)
     trains, exact = named(trains), is_export(root)
@@ -194,7 +195,7 @@ def _overnight(
     """The trains of the day before that run on into the service which starts at `first`."""
     late = [
         night
-        for trip in day.day_before()
+        for trip in day.day_before
         if len(position.keys() & trip.stations) > 1 and not trip.fault
         if trip.times[-1, 0] + max(trip.starts, default=0) > DAY
         for train in trains_of(trip, day.listed[trip.id], position, stops.places)

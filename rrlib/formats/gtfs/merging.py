@@ -34,8 +34,11 @@ Changes = dict[Trip, dict[int | None, Floats]]
 
 def merge_into(feed: Path, case: LineCase, folder: Path) -> list[str]:
     """Fill `folder`, and say what was done."""
-    changes = _changes(feed, case)
-    trips = required_table(feed, "trips", ("trip_id",), keep_extra=True)
+    stops = Stops(feed)
+    stop_times = StopTimes(feed, stops)
+    changes = _changes(feed, case, stops, stop_times)
+    trips = required_table(feed, "trips", ("trip_id",), ("block_id",), keep_extra=True)
+    _keep_handovers(changes, trips, stop_times)
     ids = _ids_of_repeats(changes, set(trips.text("trip_id")))
     repeated = {trip.id: ids[trip] for trip in changes if trip.starts}
     rewritten = {"stop_times": _stop_times(feed, changes, ids)} if changes else {}
@@ -67,8 +70,7 @@ def merge_into(feed: Path, case: LineCase, folder: Path) -> list[str]:
     ]
 
 
-def _changes(feed: Path, case: LineCase) -> Changes:
-    stops = Stops(feed)
+def _changes(feed: Path, case: LineCase, stops: Stops, stop_times: StopTimes) -> Changes:
     trains = [
         (part, index > 0)
         for train in case.trains
@@ -76,7 +78,7 @@ def _changes(feed: Path, case: LineCase) -> Changes:
         for index, part in enumerate(portions(train))
     ]
     wanted = {train.extra.get("trip_id", "") for train, _ in trains}
-    trips = {trip.id: trip for trip in StopTimes(feed, stops).trips(wanted)}
+    trips = {trip.id: trip for trip in stop_times.trips(wanted)}
     # For each trip and repeat, by row: the times as imported, and as they are now.
     calls: dict[Trip, dict[int | None, dict[int, Floats]]] = defaultdict(dict)
     for train, is_portion in trains:
@@ -117,6 +119,26 @@ def _changes(feed: Path, case: LineCase) -> Changes:
         for trip, repeats in calls.items()
         if any(_moved(times) for rows in repeats.values() for times in rows.values())
     }
+
+
+def _keep_handovers(changes: Changes, trips: Table, stop_times: StopTimes) -> None:
+    """Where two trips of a block give one stop with the same dwell, both rows stay the same."""
+    block = dict(zip(trips.text("trip_id"), trips.text("block_id", ""), strict=True))
+    touched = {block.get(trip.id, "") for trip in changes} - {""}
+    others = {id for id in block if block[id] in touched} - {trip.id for trip in changes}
+    mates = [t for t in (*changes, *stop_times.trips(others)) if not (t.fault or t.starts)]
+    starting = {(block.get(t.id), *t.times[0]): t for t in mates if block.get(t.id)}
+    for trip in mates:
+        following = starting.get((block.get(trip.id), *trip.times[-1]))
+        if (
+            following
+            and trip.times[-1, 0] < trip.times[-1, 1]
+            and {trip, following} & changes.keys()
+        ):
+            ending, beginning = (
+                changes.setdefault(t, {None: t.times.copy()})[None] for t in (trip, following)
+            )
+            ending[-1] = beginning[0] = ending[-1, 0], beginning[0, 1]
 
 
 def _moved(times: Floats) -> bool:

@@ -4,6 +4,7 @@ import datetime as dt
 from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 from rrlib.errors import InputError, unknown, warn
@@ -103,6 +104,7 @@ class ServiceDay:
             for trip in self.stop_times.trips(ids)
         ]
 
+    @cached_property
     def day_before(self) -> list[Trip]:
         running = self._running(self.date - dt.timedelta(1)) & self._on_rails
         return [*(t for t in self.trips if t.id in running), *self.read(running - self.running)]

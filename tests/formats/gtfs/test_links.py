@@ -66,6 +66,17 @@ def test_a_retimed_block_is_valid_on_every_day_that_it_runs(tmp_path):
     assert errors_of(tmp_path / "loose")["block_trips_with_overlapping_stop_times"]
 
 
+def test_a_stop_that_two_trips_of_a_block_share_stays_shared(tmp_path):
+    runs = {"t1": "A 8:00, B 8:10, C 8:20-8:22", "t2": "C 8:20-8:22, D 8:32"}
+    case = imported(tmp_path, runs, trips=in_blocks(t1="b", t2="b")).case
+    sooner = case.retimed(case.rows.arrival - 10 * case.rows.last, case.rows.departure)
+    export_gtfs(sooner, tmp_path / "new", feed=tmp_path / "feed")
+    assert [r["arrival_time"] for r in rows_of(tmp_path / "new", "stop_times")][2:4] == [
+        "08:19:50"
+    ] * 2
+    assert not errors_of(tmp_path / "new") - errors_of(tmp_path / "feed")
+
+
 def test_a_block_that_overlaps_in_the_feed_is_named(tmp_path):
     runs = {"t1": "A 8:00, C 8:20", "t2": "C 8:19, A 8:39"}
     with pytest.warns(InputWarning, match="t1 to t2"):
