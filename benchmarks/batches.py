@@ -38,11 +38,17 @@ def run() -> Iterator[Row]:
 
 
 def _paper_profile() -> Row:
-    what = "`make paper`, by the times in `reports/paper/manifest.json`; notebooks run side by side"
+    what = (
+        "`make paper`, worked out from the times in `reports/paper/manifest.json`: "
+        "a notebook to each of two cores, the longest first"
+    )
     manifest = ROOT / "reports" / "paper" / "manifest.json"
     if not manifest.exists():
         return skipped(what, "run `make paper` first")
     runs = json.loads(manifest.read_text(encoding="utf-8"))["runs"]
     minutes = [each["seconds"] / 60 for each in runs.values()]
-    measured = f"{sum(minutes):.0f} min in sum, and {max(minutes):.0f} min for the longest"
-    return Row(what, measured, "at most 120 min", sum(minutes) <= 120)
+    cores = [0.0, 0.0]
+    for each in sorted(minutes, reverse=True):
+        cores[cores.index(min(cores))] += each
+    measured = f"{max(cores):.0f} min; {sum(minutes):.0f} min in sum"
+    return Row(what, measured, "at most 120 min", max(cores) <= 120)
