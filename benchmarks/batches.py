@@ -40,7 +40,7 @@ def run() -> Iterator[Row]:
 def _paper_profile() -> Row:
     what = (
         "`make paper`, worked out from the times in `reports/paper/manifest.json`: "
-        "a notebook to each of two cores, the longest first"
+        "a notebook to each of two cores, the longest first. Other work may have slowed those runs"
     )
     manifest = ROOT / "reports" / "paper" / "manifest.json"
     if not manifest.exists():

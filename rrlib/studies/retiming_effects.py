@@ -17,7 +17,7 @@ from rrlib.line.search.even_supplements import spread_evenly
 from rrlib.line.simulation.tradeoff import Days, Tradeoff
 from rrlib.stats import all_of, paired, paired_percent
 from rrlib.studies.record import Claim, published
-from rrlib.studies.starts import as_estimate, means as means
+from rrlib.studies.starts import as_estimate, means as plain_numbers
 
 
 def changes(new: LineCase, old: LineCase, fresh: Days, tradeoff: Tradeoff) -> dict[str, Any]:
@@ -179,3 +179,8 @@ def under_misjudged_delays(
             row[f"{name}: cost (%)"] = paired_percent(after.objective, before.objective)
             row[f"{name}: gain kept (%)"] = 100 * gain / expected if expected > 0 else np.nan
     return frame(rows, "true delays")
+
+
+def means(column: pd.Series) -> pd.Series:
+    """The means of a column of estimates."""
+    return plain_numbers(column)
