@@ -47,7 +47,7 @@ def run() -> Iterator[Row]:
 
 def _solve(feed: Path, number: int) -> None:
     ends = "San Francisco Caltrain", "San Jose Diridon Caltrain"
-    case = import_gtfs(feed, "2017-07-25", *ends).case
+    case = import_gtfs(feed, "2017-07-25", *ends, step=0, never_earlier=False).case
     fresh = Days(case, RUNS, fresh=True)
     fresh.times(case)  # Compiles.
     began = time.perf_counter()

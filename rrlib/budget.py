@@ -44,3 +44,9 @@ class Budget:
 
     def spent(self, iterations_done: int = 0) -> bool:
         return self.share_used(iterations_done) >= 1
+
+    def part(self, share: float, iterations_done: int = 0) -> "Budget":
+        """A share of what is left."""
+        seconds, iterations = self.seconds_left(), self.iterations
+        left = None if iterations is None else max(iterations - iterations_done, 0)
+        return Budget(seconds and share * seconds, left and math.ceil(share * left - 1e-9))

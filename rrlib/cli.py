@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from rrlib import __version__
+from rrlib.commands.speech import Spoken, plainly
 from rrlib.errors import InputError, RunError, locate
 from rrlib.outcomes import Summary
 
@@ -26,6 +27,7 @@ COMMANDS = {
     "check": "name the conflicts in a case and give its cost",
     "simulate": "run a case under random delays",
     "improve": "find a more robust plan for a case",
+    "compare": "show what moved between two plans, and how delay changes",
     "validate": "compare a case's simulation with observed days",
     "import sbb": "a station case from an SBB challenge instance",
     "import gtfs": "a line case from a GTFS feed",
@@ -56,7 +58,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return _fail("interrupted", 130, args.json)
     with contextlib.suppress(BrokenPipeError):
-        print(json.dumps(_plain(outcome.to_dict())) if args.json else outcome, flush=True)
+        text = outcome if isinstance(outcome, Spoken) else plainly(outcome, "")
+        print(json.dumps(_plain(outcome.to_dict())) if args.json else text, flush=True)
     return 0 if outcome.ok else 1
 
 

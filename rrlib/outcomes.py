@@ -13,6 +13,18 @@ CaseT = TypeVar("CaseT")
 Customise = Callable[[Any], object]
 """Changes a Pyomo model in place before it is solved. `model.name` says which one it is."""
 
+MEASURES = {
+    "stop_delay": ("mean delay at all stops", "s"),
+    "mean_delay": ("mean delay at the trains' ends", "s"),
+    "knock_on": ("knock-on delay in a run", "s"),
+    "punctuality": ("trains under 6 minutes late", "%"),
+    "planned_travel_time": ("planned time from origin to stop", "s"),
+    "real_travel_time": ("real time from origin to stop", "s"),
+    "planned_passenger_time": ("planned passenger time", "h"),
+    "passenger_time": ("simulated passenger time", "h"),
+}
+"""Each measure's label and unit. A `%` is held as a share."""
+
 _ITEMS_SHOWN = 20
 
 
@@ -38,7 +50,7 @@ class Summary:
         return True
 
     def __str__(self) -> str:
-        rows = list(_rows(self.to_dict()))
+        rows = list(fact_rows(self.to_dict()))
         width = max((len(label) for label, _ in rows), default=0)
         return "\n".join(f"{label:<{width}}  {text}" for label, text in rows)
 
@@ -50,7 +62,7 @@ class Summary:
         cell = '<{0} style="text-align:left">{1}</{0}>'.format
         body = "".join(
             f"<tr>{cell('th', html.escape(label))}{cell('td', html.escape(text))}</tr>"
-            for label, text in _rows(self.to_dict())
+            for label, text in fact_rows(self.to_dict())
         )
         # The classes keep Jupyter from reading a $ in a train's name as maths.
         return (
@@ -59,27 +71,39 @@ class Summary:
         )
 
 
-def _rows(facts: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
-    for key, value in facts.items():
-        label = f"{prefix}{key}".replace("_", " ") if not prefix else f"{prefix}{key}"
+def _four_places(_keys: Sequence[str], value: float) -> str:
+    return f"{value:.4f}".rstrip("0").rstrip(".") if math.isfinite(value) else str(value)
+
+
+def fact_rows(
+    facts: Mapping[str, Any],
+    keys: tuple[str, ...] = (),
+    number: Callable[[Sequence[str], float], str] | None = None,
+) -> Iterator[tuple[str, str]]:
+    """Labels and texts. `number` words a number, given the keys that lead to it."""
+
+    def text(path: tuple[str, ...], value: Any) -> str:
         if isinstance(value, Mapping):
-            yield from _rows(value, f"{label}: ")
+            return ", ".join(f"{key} {text((*path, key), item)}" for key, item in value.items())
+        if number and isinstance(value, bool):
+            return "yes" if value else "no"
+        if isinstance(value, (float, int) if number else float):
+            return (number or _four_places)(path, value)
+        return str(value)
+
+    for key, value in facts.items():
+        path = (*keys, str(key))
+        label = ": ".join([path[0].replace("_", " "), *path[1:]])
+        if isinstance(value, Mapping):
+            yield from fact_rows(value, path, number)
         elif isinstance(value, list | tuple):
-            items = [_text(item) for item in value[:_ITEMS_SHOWN]]
+            items = [text(path, item) for item in value[:_ITEMS_SHOWN]]
             if len(value) > _ITEMS_SHOWN:
                 items.append(f"and {len(value) - _ITEMS_SHOWN} more (--json or to_dict() has all)")
             lines = items if sum(map(len, items)) > 60 else [", ".join(items)]
             yield from ((label if i == 0 else "", line) for i, line in enumerate(lines) if line)
         elif value is not None:
-            yield label, _text(value)
-
-
-def _text(value: Any) -> str:
-    if isinstance(value, Mapping):
-        return ", ".join(f"{key} {_text(item)}" for key, item in value.items())
-    if isinstance(value, float) and math.isfinite(value):
-        return f"{value:.4f}".rstrip("0").rstrip(".")
-    return str(value)
+            yield label, text(path, value)
 
 
 @dataclass(frozen=True, repr=False)

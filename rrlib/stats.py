@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import stdtrit
 
 from rrlib.outcomes import Summary
 
@@ -66,8 +65,28 @@ class Estimate(Summary):
         return format(self)
 
 
+def worded(value: float | Estimate, unit: str = "", signed: bool = False) -> str:
+    """With three figures, or as many as its interval supports. A share is shown as a `%`."""
+    found = value if isinstance(value, Estimate) else Estimate(value, 0.0)
+    found = found.scaled(100) if unit == "%" else found
+    size = 10 * found.half_width if 0 < found.half_width < math.inf else abs(found.mean) / 10
+    places = 0 if size >= 20 else 1 if size >= 1 or unit == "s" else 2
+    if not found.half_width and float(found.mean).is_integer():
+        places = 0
+    mean = round(found.mean, places) + 0.0
+    text = f"{mean:{'+' * bool(signed and mean)},.{places}f}"
+    if found.half_width > 1e-9:
+        # Rounded up, so that an interval never looks like certainty.
+        text += f" ± {max(found.half_width, 10**-places):,.{places}f}".replace("inf", "?")
+    if unit == "%":
+        return f"{text} points" if signed else f"{text}%"
+    return f"{text} {unit}".rstrip()
+
+
 def from_moments(count: int, total: float, total_of_squares: float) -> Estimate:
     """Student's interval from running sums, for runs that are not kept."""
+    from scipy.special import stdtrit  # slow to load, and a check does not need it
+
     mean = total / count
     if count < 2:
         return Estimate(mean, math.inf)

@@ -1,7 +1,10 @@
 """The commands that take a case, on one of each kind."""
 
 import csv
+import re
 import shutil
+import sys
+from dataclasses import replace
 
 import openpyxl
 import pytest
@@ -9,6 +12,8 @@ import pytest
 import rrlib
 from rrlib.cli import COMMANDS, main
 from rrlib.home import data_path
+from rrlib.progress import progress
+from rrlib.stats import Estimate, worded
 
 KEYS = {"small-junction": "cost", "small-line": "stations", "small-network": "travel_time"}
 
@@ -104,3 +109,68 @@ def test_cases_and_results_display_their_text_as_text(case):
     assert "<table" in loaded._repr_html_() and "trains" in repr(loaded)
     page = rrlib.outcomes.Check("line", 2, ("<b>IC</b> is in the way",))._repr_html_()
     assert "&lt;b&gt;IC" in page and "<b>" not in page
+
+
+def test_compare_gives_what_moved_and_the_paired_change(command, case, tmp_path):
+    _, same = command("compare", case, case, "--runs", 20)
+    assert same["moved"]["trains"] == 0 and set(same["mean_delay"]["change"].values()) == {0}
+    new, page = tmp_path / "<new>", tmp_path / "page.html"
+    command("improve", case, "--out", new, "--iterations", 50, "--max-shift", 120)
+    code, found = command("compare", case, new, "--runs", 20, "--html", page)
+    assert code == 0 and found["moved"]["trains"] and found["moved"]["largest_shift"] > 0
+    for when, plan in (("before", case), ("after", new)):
+        alone = command("simulate", plan, "--runs", 20)[1]
+        assert found["mean_delay"][when] == pytest.approx(alone["mean_delay"])
+    text = page.read_text(encoding="utf-8")
+    assert text.count('src="data:image/png') == 3 and "&lt;new&gt;" in text and "<new>" not in text
+    assert "http" not in re.sub('"data:[^"]*', "", text)
+
+
+def test_compare_pairs_trains_by_name_and_refuses_two_kinds(command, tmp_path):
+    line = rrlib.example("small-line")
+    rrlib.write_case(replace(line, trains=line.trains[::-1]), tmp_path / "sorted")
+    _, found = command("compare", data_path("cases/small-line"), tmp_path / "sorted")
+    assert found["knock_on"]["change"]["high"] == 0
+    code, answer = command("compare", tmp_path / "sorted", data_path("cases/small-network"))
+    assert code == 2 and "cannot be compared" in answer["error"]
+
+
+def test_commands_speak_to_a_person(case, tmp_path, capsys):
+    for words in (
+        ["check"],
+        ["simulate"],
+        ["improve", "--out", tmp_path / "new", "--iterations", 5],
+    ):
+        assert main([words[0], str(case), *map(str, words[1:])]) == 0
+        said = capsys.readouterr().out
+        assert said.splitlines()[-1].startswith("Next: rrlib ") and not re.search(r"\.\d{3}", said)
+
+
+def test_simulate_says_when_the_plan_has_conflicts(tmp_path, capsys, command):
+    case = rrlib.example("small-junction")
+    rrlib.write_case(case.with_plan([0, 0, 0], [0, 0, 0]), tmp_path / "c")
+    assert main(["simulate", str(tmp_path / "c")]) == 0
+    assert "The plan has 3 conflicts" in capsys.readouterr().out
+    assert command("simulate", tmp_path / "c")[1]["conflicts"] == 3
+
+
+def test_piped_progress_is_plain_lines(monkeypatch, capsys):
+    monkeypatch.delenv("RRLIB_PROGRESS")
+    monkeypatch.delitem(sys.modules, "ipykernel", raising=False)
+    monkeypatch.setattr("rrlib.progress._LOGGED_EVERY", 0.0)
+    assert list(progress(range(2), "work")) == [0, 1]
+    assert capsys.readouterr().err == "work: 0%\nwork: 50%\nwork: 100%\n"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "text"),
+    [
+        ((Estimate(1626.2312, 31.7), "s"), "1,626 ± 32 s"),
+        ((Estimate(0.9213, 0.004), "%"), "92.1 ± 0.4%"),
+        ((Estimate(-0.072, 0.002), "%", True), "-7.2 ± 0.2 points"),
+        ((Estimate(3.0, float("inf")), "s"), "3.0 ± ? s"),
+        ((300.0, "s"), "300 s"),
+    ],
+)
+def test_numbers_have_the_digits_that_their_interval_supports(arguments, text):
+    assert worded(*arguments) == text

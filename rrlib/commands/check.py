@@ -3,6 +3,7 @@
 import argparse
 
 from rrlib.api import check
+from rrlib.commands import speech
 from rrlib.formats.cases.folders import read_case
 from rrlib.outcomes import Summary
 
@@ -12,4 +13,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> Summary:
-    return check(read_case(args.case))
+    found = check(read_case(args.case))
+    count, trains = len(found.conflicts), speech.counted(found.trains, "train")
+    headline = f"{speech.counted(count, 'conflict')} in this {found.kind} case of {trains}."
+    shown = [*found.conflicts[:20], *[f"and {count - 20} more; --json has all"] * (count > 20)]
+    ending = speech.hint("simulate", args.case)
+    if count:
+        ending = speech.hint("improve", args.case, "--out", "repaired")
+        ending = (
+            "Next: mend these in the tables, and check again." if found.kind == "line" else ending
+        )
+    return speech.Spoken(found, [headline, speech.notes(shown), speech.listed(found.facts), ending])

@@ -2,6 +2,7 @@
 
 import argparse
 
+from rrlib.commands import speech
 from rrlib.files import refuse_overwriting
 from rrlib.formats.cases.folders import read_case
 from rrlib.formats.gtfs.exporting import export_gtfs
@@ -20,4 +21,5 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> Summary:
     case = read_case(args.case)
     refuse_overwriting(args.out, args.case)
-    return export_gtfs(case, args.out, date=args.date, timezone=args.timezone, feed=args.feed)
+    done = export_gtfs(case, args.out, date=args.date, timezone=args.timezone, feed=args.feed)
+    return speech.plainly(done, f"Wrote a GTFS feed to {args.out}.")

@@ -2,6 +2,8 @@
 
 import argparse
 
+from rrlib.commands import speech
+from rrlib.commands.improve import add_public_times
 from rrlib.errors import InputError
 from rrlib.formats.cases.folders import check_destination, write_case
 from rrlib.formats.gtfs.importing import import_gtfs
@@ -38,6 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--route-type", action="append", default=[], type=int, metavar="N", help="default: all rail"
     )
+    add_public_times(parser, "the feed's step, and never earlier")
     group = parser.add_argument_group("assumptions")
     for name, (metavar, purpose) in _ASSUMED.items():
         default = getattr(Assumptions, name)
@@ -91,9 +94,12 @@ def run(args: argparse.Namespace) -> Summary:
         route_types=args.route_type,
         assumptions=assumptions,
         skip_bad_trips=args.skip_bad_trips,
+        step=args.step,
+        never_earlier=args.never_earlier is not False,
+        keep_patterns=bool(args.keep_patterns),
     )
     write_case(imported.case, args.out, overwrite=True)
-    return imported
+    return speech.imported(imported, args.out)
 
 
 def _tracks(text: str) -> tuple[str, int]:

@@ -4,6 +4,7 @@ import argparse
 import csv
 from dataclasses import replace
 
+from rrlib.commands import speech
 from rrlib.errors import InputError
 from rrlib.formats.cases.folders import check_destination, write_case
 from rrlib.formats.tables.cells import clean, parse_number, parse_time
@@ -77,7 +78,7 @@ def run(args: argparse.Namespace) -> Summary:
         args.files, window, args.kind, columns=column_mapping(args), km=km, min_share=args.min_share
     )
     write_case(imported.case, args.out, overwrite=True)
-    return replace(imported, facts={**imported.facts, "out": args.out})
+    return speech.imported(replace(imported, facts={**imported.facts, "out": args.out}), args.out)
 
 
 def _items(text: str) -> list[str]:

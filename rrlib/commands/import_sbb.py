@@ -2,6 +2,7 @@
 
 import argparse
 
+from rrlib.commands import speech
 from rrlib.formats.cases.folders import check_destination, write_case
 from rrlib.formats.sbb.importing import DEFAULT_ROUTES, import_sbb
 from rrlib.outcomes import Summary
@@ -39,4 +40,4 @@ def run(args: argparse.Namespace) -> Summary:
         dwell_delay=args.dwell_delay,
     )
     write_case(imported.case, args.out, overwrite=True)
-    return imported
+    return speech.imported(imported, args.out)

@@ -1,14 +1,22 @@
 """`rrlib improve`."""
 
 import argparse
+from typing import Any
 
 from rrlib.api import improve
+from rrlib.commands import speech
 from rrlib.formats.cases.folders import check_destination, read_case, write_case
-from rrlib.outcomes import Summary
+from rrlib.outcomes import MEASURES, Improvement, Summary
+from rrlib.stats import worded
 
 _OPTIONS = (
     *("method", "objective", "max_shift", "seconds", "iterations", "seed", "solver"),
-    *("alpha", "extra_travel", "trains", "dispatching"),
+    *("alpha", "extra_travel", "trains", "dispatching", "runs"),
+    *("step", "never_earlier", "keep_patterns"),
+)
+_LISTED = (
+    *("trains_moved", "retimed", "rerouted", "largest_shift", "smallest_buffer"),
+    *("model", "scenarios", "status", "gap", "lower_bound"),
 )
 
 
@@ -28,7 +36,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--extra-travel", type=float, metavar="X", help="share by which travel time may grow"
     )
     line.add_argument("--trains", metavar="WHICH", help="to retime: all, passenger or freight")
-    line.add_argument("--dispatching", metavar="RULE", help="who goes first in the simulation")
+    line.add_argument("--dispatching", metavar="RULE", help="fixed, fcfs or priority")
+    line.add_argument(
+        "--runs", type=int, metavar="N", help="simulated days that a model is built on"
+    )
+    add_public_times(parser, "the case's")
+
+
+def add_public_times(parser: argparse.ArgumentParser, default: str) -> None:
+    add = parser.add_argument_group(
+        f"rules for a line's public times; default: {default}"
+    ).add_argument
+    add("--step", type=float, metavar="S", help="they lie on multiples of S seconds; 0 for any")
+    either: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
+    add("--never-earlier", **either, help="no departure is earlier than published")
+    add("--keep-patterns", **either, help="trains with the same stops and times change alike")
 
 
 def run(args: argparse.Namespace) -> Summary:
@@ -37,4 +59,59 @@ def run(args: argparse.Namespace) -> Summary:
     given = {name: getattr(args, name) for name in _OPTIONS if getattr(args, name) is not None}
     result = improve(case, **given)
     write_case(result.case, args.out, overwrite=True)
-    return result
+    return speech.Spoken(
+        result,
+        [
+            _headline(result),
+            _table(result),
+            speech.listed({key: value for key, value in result.facts.items() if key in _LISTED}),
+            speech.notes(result.notes),
+            speech.hint("compare", args.case, args.out, "--html", "compare.html"),
+        ],
+    )
+
+
+def _in_hours(case: Any) -> float:
+    return float(getattr(case, "time_unit", 1.0)) / 3600
+
+
+def _headline(result: Improvement[Any]) -> str:
+    case, scale, unit = result.case, 1.0, "s a train" * (result.case.kind == "line")
+    if result.objective.endswith("-time"):
+        scale, unit = _in_hours(case), "passenger-hours"
+    after = worded(scale * result.after, unit)
+    what, how = f"The objective '{result.objective}'", f"Method: {result.method}."
+    if result.before is None or result.before == result.after:
+        return f"{what} {'is' if result.before is None else 'stays at'} {after}. {how}"
+    share = f" by {worded(abs(result.after / result.before - 1), '%')}," if result.before else ""
+    way = "falls" if result.after < result.before else "rises"
+    return f"{what} {way}{share} from {worded(scale * result.before)} to {after}. {how}"
+
+
+def _table(result: Improvement[Any]) -> str:
+    facts, case, rows = result.facts, result.case, []
+    if "expected_after" in facts:
+        old, new = (
+            facts.get(f"expected_{when}") or facts["expected_after"] for when in ("before", "after")
+        )
+        hours = _in_hours(case)
+        rows = [
+            (name.replace("_", " "), "h", hours * old[name], hours * new[name], 0.0) for name in new
+        ]
+    labels = dict(MEASURES)
+    if case.kind == "line":
+        to = "to each stop" if result.objective == "stops" else "to the destination"
+        labels |= {
+            "mean_delay": ("delay, as the objective counts it", "s"),
+            "planned_travel_time": (f"planned travel time {to}", "s"),
+            "real_travel_time": (f"real travel time {to}", "s"),
+        }
+        facts = {**facts, "planned_travel_time": facts["travel_time"]}
+    widths = facts.get("half_widths", {})
+    for name, (label, unit) in labels.items():
+        if isinstance(pair := facts.get(name), dict):
+            rows.append((label, unit, pair["before"], pair["after"], widths.get(name, 0.0)))
+    if not rows:
+        return ""
+    fresh = f"\nOn {facts['fresh_runs']:,} fresh runs; ± is a 95% interval." if widths else ""
+    return speech.changes(rows) + fresh

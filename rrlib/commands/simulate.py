@@ -1,10 +1,14 @@
 """`rrlib simulate`."""
 
 import argparse
+from collections.abc import Iterator
+from typing import Any
 
-from rrlib.api import simulate
+from rrlib.api import check, simulate
+from rrlib.commands import speech
 from rrlib.formats.cases.folders import read_case
-from rrlib.outcomes import Summary
+from rrlib.outcomes import MEASURES, Summary
+from rrlib.stats import Estimate, worded
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -14,10 +18,54 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--delay-scale", type=float, default=1.0, metavar="X", help="multiplies all primary delays"
     )
-    parser.add_argument("--dispatching", metavar="RULE", help="line cases: who goes first")
+    parser.add_argument("--dispatching", metavar="RULE", help="line cases: fixed, fcfs or priority")
 
 
 def run(args: argparse.Namespace) -> Summary:
     options = {"dispatching": args.dispatching} if args.dispatching else {}
     case = read_case(args.case)
-    return simulate(case, runs=args.runs, seed=args.seed, delay_scale=args.delay_scale, **options)
+    done: Any = simulate(
+        case, runs=args.runs, seed=args.seed, delay_scale=args.delay_scale, **options
+    )
+    conflicts, runs = len(check(case).conflicts), speech.counted(args.runs, "run")
+    rows = [
+        (label, worded(done.estimates[name], unit))
+        for name, (label, unit) in MEASURES.items()
+        if name in done.estimates and unit != "h"
+    ]
+    notes = [f"Means over {runs}; ± is a 95% interval."]
+    ending = speech.hint("improve", args.case, "--out", "improved")
+    if conflicts:
+        have = speech.counted(conflicts, "conflict")
+        notes.insert(0, f"The plan has {have}, so trains may be late even with no disturbance.")
+        ending = speech.hint("check", args.case)
+    if case.kind == "line":
+        assumed = (
+            ""
+            if done.case.delays
+            else " The case states no delays, so the default ones are assumed."
+        )
+        notes.append(f"Dispatching: {done.dispatching}.{assumed}")
+    paragraphs = [speech.columns([*rows, *_details(case, done)]), speech.notes(notes), ending]
+    return speech.Spoken(done, paragraphs, {"conflicts": conflicts})
+
+
+def _details(case: Any, done: Any) -> Iterator[tuple[str, str]]:
+    if case.kind == "line":
+        for cause, seconds in done.causes.items() if case.tied else ():
+            yield f"knock-on delay by cause: {cause}", worded(seconds, "s")
+        if done.missed_connections:
+            yield "missed connections in a run", worded(done.missed_connections)
+    elif case.kind == "station":
+        hours: Estimate = done.estimates["passenger_time"].scaled(1 / 3600)
+        yield "passenger time, with delay weighted", worded(hours, "h")
+        for train, blocker, resource, seconds in done.delayed_by.head(5).itertuples(index=False):
+            yield f"{train} waits for {blocker} at {resource}", worded(seconds, "s")
+    else:
+        for name, (expected, _, simulated) in done.by_component().items():
+            hours = simulated.scaled(case.time_unit / 3600)
+            formula = worded(expected * case.time_unit / 3600, "h")
+            yield (
+                f"passenger time: {name.replace('_', ' ')}",
+                f"{worded(hours, 'h')} (expected: {formula})",
+            )

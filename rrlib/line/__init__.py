@@ -31,8 +31,10 @@ if TYPE_CHECKING:
         case_of as case_of,
         fixed_order_model as fixed_order_model,
         free_order_model as free_order_model,
+        scenario_model as scenario_model,
     )
     from rrlib.line.models.propagated_prediction import Recovery as Recovery
+    from rrlib.line.publishing import with_rules as with_rules
     from rrlib.line.search.even_supplements import spread_evenly as spread_evenly
     from rrlib.line.simulation.disruption import (
         Rescheduling as Rescheduling,

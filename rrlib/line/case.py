@@ -13,7 +13,6 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
 from typing import Any, ClassVar
 
@@ -24,10 +23,11 @@ from rrlib.arrays import Flags, Floats, Ints
 from rrlib.clock import TOLERANCE, format_time
 from rrlib.errors import InputError, unknown
 from rrlib.line.delay_rules import DelayRule
-from rrlib.line.links import Link
+from rrlib.line.links import Link, check_together
 from rrlib.outcomes import Summary
 
 DISPATCHING = ("fixed", "fcfs", "priority")
+OBJECTIVES = ("destination", "stops")
 
 
 def _require(label: str, value: float, least: float = 0.0) -> None:
@@ -81,6 +81,7 @@ class Call:
     or waits for traffic if it departs later than it arrives. `min_run` is the shortest time to
     the next timing point with the train's commercial stops, and `track` names the running track
     that it takes there. A train's first arrival and last departure are kept but bind nothing.
+    The `published` times are those that passengers know; see `rrlib.line.publishing`.
     """
 
     station: str
@@ -91,6 +92,8 @@ class Call:
     stop: bool = True
     track: str = ""
     extra: Mapping[str, str] = field(default_factory=dict)
+    published_arrival: float | None = None
+    published_departure: float | None = None
 
 
 @dataclass(frozen=True)
@@ -100,7 +103,7 @@ class Train:
     A dispatcher prefers the higher `priority`; `weight` is what a second of this train counts in
     objectives. A wait where it has no commercial stop lengthens its next run by `stop_loss`
     seconds of braking and restarting, or by the wait itself if that is shorter. Retiming does
-    not move a `locked` train.
+    not move a `locked` train, and changes all trains of one `pattern` alike.
     """
 
     name: str
@@ -112,6 +115,7 @@ class Train:
     stop_loss: float = 0.0
     extra: Mapping[str, str] = field(default_factory=dict)
     locked: bool = False
+    pattern: str = ""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "calls", tuple(self.calls))
@@ -131,6 +135,26 @@ class Train:
             _require(f"the minimum running time of {place}", call.min_run)
             _require(f"the minimum dwell of {place}", call.min_dwell)
             clock = call.departure
+
+    @property
+    def is_published(self) -> bool:
+        return any((c.published_arrival, c.published_departure) != (None, None) for c in self.calls)
+
+    def as_published(self) -> "Train":
+        """A train without published times takes its planned ones, at its commercial stops."""
+        if self.is_published:
+            return self
+        calls = [
+            replace(
+                call,
+                published_arrival=call.arrival if call.stop and place else None,
+                published_departure=call.departure
+                if call.stop and call is not self.calls[-1]
+                else None,
+            )
+            for place, call in enumerate(self.calls)
+        ]
+        return replace(self, calls=tuple(calls))
 
 
 @dataclass(frozen=True, eq=False)
@@ -173,6 +197,12 @@ class Rows:
     def __len__(self) -> int:
         return len(self.train)
 
+    @property
+    def alights(self) -> Flags:
+        """The arrivals at commercial stops, or at the trains' ends on a line that has none."""
+        stops = self.stop & ~self.first
+        return stops if stops.any() else self.last
+
     def lane_orders(self) -> list[Ints]:
         """For each lane, the rows that leave on it, in the order of their departures."""
         order = np.lexsort((np.roll(self.arrival, -1), self.departure, self.lane))
@@ -193,6 +223,7 @@ class LineCase(Summary):
     With no `delays`, simulation assumes `delay_rules.DEFAULT_DELAYS`. `dispatching` is the rule
     that it uses unless told otherwise. `notes` (what was assumed) and `source` (anything that
     TOML can hold) are for importers, and stay with the case when it is stored or retimed.
+    `step` and `never_earlier` bind the published times, and `objective` is `improve`'s default.
     """
 
     kind: ClassVar[str] = "line"
@@ -205,6 +236,9 @@ class LineCase(Summary):
     notes: tuple[str, ...] = ()
     source: Mapping[str, Any] = field(default_factory=dict)
     links: tuple[Link, ...] = ()
+    step: float = 0
+    never_earlier: bool = False
+    objective: str = "destination"
 
     def __post_init__(self) -> None:
         for part in ("stations", "trains", "delays", "notes", "links"):
@@ -219,6 +253,12 @@ class LineCase(Summary):
             raise InputError("the km must rise, or fall, from each station to the next")
         if self.dispatching not in DISPATCHING:
             raise InputError(unknown("dispatching rule", self.dispatching, DISPATCHING))
+        if self.objective not in OBJECTIVES:
+            raise InputError(unknown("objective", self.objective, OBJECTIVES))
+        if not 0 <= self.step <= 3600 or self.step % 1:
+            raise InputError(f"the step must be whole seconds from 0 to 3600, not {self.step:g}")
+        if self.publishes:
+            object.__setattr__(self, "trains", tuple(t.as_published() for t in self.trains))
         for train in self.trains:
             self._check_path(train)
         for station, shared in zip(self.stations, self.shared_stations, strict=True):
@@ -227,8 +267,7 @@ class LineCase(Summary):
                     f"'{station.name}' lies on single track, where `tracks` counts for both "
                     "directions together; leave its tracks_back blank"
                 )
-        if self.links:
-            self._check_links()
+        check_together(self.links, self.link_rows)
 
     def _check_path(self, train: Train) -> None:
         places = [self.station_index(call.station) for call in train.calls]
@@ -256,21 +295,6 @@ class LineCase(Summary):
             raise InputError(f"train '{link.from_train}' only starts at '{link.from_station}'")
         return source, target
 
-    def _check_links(self) -> None:
-        between = Counter(link.ends for link in self.links if link.time is None)
-        for (feeder, station, train, _), count in between.items():
-            if count > 1:
-                raise InputError(f"'{feeder}' at '{station}' is linked to '{train}' {count} times")
-        vehicles: TopologicalSorter[str] = TopologicalSorter()
-        for link, ends in zip(self.links, self.link_rows, strict=True):
-            if link.same_vehicle and min(ends) >= 0:
-                vehicles.add(link.to_train, link.from_train)
-        try:
-            vehicles.prepare()
-        except CycleError as error:
-            circle = " to ".join(error.args[1])
-            raise InputError(f"the links pass a vehicle round in a circle: {circle}") from None
-
     @cached_property
     def link_rows(self) -> tuple[tuple[int, int], ...]:
         return tuple(map(self.rows_of, self.links))
@@ -293,6 +317,16 @@ class LineCase(Summary):
         """Those with single track on both sides."""
         single = np.pad(self.single_sections, 1)
         return single[:-1] & single[1:]
+
+    @property
+    def halts(self) -> Flags:
+        """Stations on single track where trains cannot cross."""
+        return self.shared_stations & (np.array([each.tracks for each in self.stations]) == 1)
+
+    @property
+    def publishes(self) -> bool:
+        """Whether any rule binds the published times."""
+        return bool(self.step or self.never_earlier or any(t.pattern for t in self.trains))
 
     @property
     def station_counts(self) -> dict[str, int]:

@@ -1,4 +1,4 @@
-"""The check of a line's timetable. These seven rules are all that it must obey.
+"""The check of a line's timetable. Trains can run it if it obeys these seven rules.
 
 1. Running: the next arrival is at least `min_run` after a departure. After a wait w where the
    train has no commercial stop, add min(w, `stop_loss`).
@@ -14,6 +14,8 @@
 6. Single track: a train enters a stretch no sooner than its station's `clearance` after the last
    opposing train has left it. A stretch reaches to the next place where trains can cross.
 7. Links: the departure is at least `min_time` after the arrival.
+
+A case may also bind its public times, by the rules of `rrlib.line.publishing`.
 """
 
 from collections.abc import Iterator
@@ -23,19 +25,25 @@ import numpy as np
 from rrlib.arrays import Floats, Ints
 from rrlib.clock import TOLERANCE, format_time
 from rrlib.line.case import LineCase
+from rrlib.line.publishing import breaches
 from rrlib.line.single_track import meets, passages
 from rrlib.outcomes import Check
 
 
 def check(case: LineCase) -> Check:
-    """Name every breach of the seven rules."""
+    """Name every breach of the seven rules, and of the case's rules for public times."""
+    conflicts = (*running_conflicts(case), *breaches(case))
+    return Check(case.kind, len(case.trains), conflicts, case.station_counts)
+
+
+def running_conflicts(case: LineCase) -> list[str]:
+    """The breaches of the seven rules alone."""
     conflicts = list(_too_quick(case))
     for lane in case.rows.lane_orders():
         conflicts += _too_close(case, lane)
     for berth in case.rows.berth_orders():
         conflicts += _overfull(case, berth)
-    conflicts += [*_head_on(case), *_broken_links(case)]
-    return Check(case.kind, len(case.trains), tuple(conflicts), case.station_counts)
+    return [*conflicts, *_head_on(case), *_broken_links(case)]
 
 
 def _train(case: LineCase, row: int) -> str:

@@ -1,7 +1,10 @@
 """Links: a departure that comes at least so long after another train's arrival."""
 
 import math
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
+from graphlib import CycleError, TopologicalSorter
 
 from rrlib.errors import InputError, unknown
 
@@ -49,3 +52,20 @@ class Link:
     @property
     def ends(self) -> tuple[str, str, str, str]:
         return self.from_train, self.from_station, self.to_train, self.to_station
+
+
+def check_together(links: Sequence[Link], rows: Sequence[tuple[int, int]]) -> None:
+    """Refuse a repeated link, or a circle of vehicles. `rows` are those of each link's ends."""
+    between = Counter(link.ends for link in links if link.time is None)
+    for (feeder, station, train, _), count in between.items():
+        if count > 1:
+            raise InputError(f"'{feeder}' at '{station}' is linked to '{train}' {count} times")
+    vehicles: TopologicalSorter[str] = TopologicalSorter()
+    for link, ends in zip(links, rows, strict=True):
+        if link.same_vehicle and min(ends) >= 0:
+            vehicles.add(link.to_train, link.from_train)
+    try:
+        vehicles.prepare()
+    except CycleError as error:
+        circle = " to ".join(error.args[1])
+        raise InputError(f"the links pass a vehicle round in a circle: {circle}") from None

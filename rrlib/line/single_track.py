@@ -30,12 +30,8 @@ class Passages:
 
 def passages(case: LineCase, sections: Flags | None = None) -> Passages:
     """Over the case's stretches, or over the given `sections`, each as a stretch of its own."""
-    rows = case.rows
-    halts = case.shared_stations & (np.array([each.tracks for each in case.stations]) == 1)
-    if sections is None:
-        sections = case.single_sections
-    else:
-        halts[:] = False
+    rows, halts = case.rows, case.halts & (sections is None)
+    sections = case.single_sections if sections is None else sections
     of_section = np.where(sections, np.cumsum(~halts[:-1]) - 1, -1)
     section = np.minimum(rows.station - (rows.direction < 0), len(sections) - 1)
     stretch = np.where(rows.last, -1, of_section[section])

@@ -217,10 +217,14 @@ class PeriodicCase(Summary):
         """Event times that keep rising along each train instead of wrapping at the period."""
         return self.along_runs(self.times, self.activities.lower + self.slack())
 
+    def train_name(self, event: int) -> str:
+        events = self.events
+        return f"{events.line[event]}{events.direction[event]}{events.repetition[event]}"
+
     def describe_event(self, event: int) -> str:
         events = self.events
         verb = "leaving" if events.is_departure[event] else "reaching"
-        train = f"{events.line[event]}{events.direction[event]}{events.repetition[event]}"
+        train = self.train_name(event)
         return f"event {events.id[event]} (train {train} {verb} stop {events.stop[event]})"
 
     def to_dict(self) -> dict[str, Any]:

@@ -1,17 +1,19 @@
-"""One picture of what changed between two plans of a case, of any kind."""
+"""Pictures of what changed between two plans of a case, of any kind."""
 
 from typing import Any
 
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from rrlib.plots import periodic
-from rrlib.plots.station import buffer_distribution
-from rrlib.plots.style import panels
+from rrlib.plots.station import blocking_stairs, buffer_distribution
+from rrlib.plots.style import AFTER, BEFORE, axes, literal, panels
 from rrlib.plots.time_distance import time_distance
 
 _WINDOW = 7200.0
 _TRAINS_NAMED = 12
+_RESOURCES_SHOWN = 20
 
 
 def what_changed(old: Any, new: Any) -> tuple[Axes | Figure, str]:
@@ -31,6 +33,55 @@ def what_changed(old: Any, new: Any) -> tuple[Axes | Figure, str]:
         )
         part = "the first two hours of " if end > start + _WINDOW else ""
         return drawing, f"Train paths in {part}the new timetable, over the old."
+    return _networks(old, new)
+
+
+def diagrams(old: Any, new: Any, train: str) -> tuple[Figure, str]:
+    """Both plans side by side, around a train that both have, and a caption."""
+    if old.kind == "periodic":
+        return _networks(old, new)
+    train = (
+        train
+        if all(train in [t.name for t in plan.trains] for plan in (old, new))
+        else next(t.name for t in old.trains if t.name in {each.name for each in new.trains})
+    )
+    around = f"around {train}, whose delay changes most"
+    if old.kind == "line":
+        figure, sides = panels(2, 1, (10.0, 9.0))
+        calls = old.trains[old.train_index(train)].calls
+        window = calls[0].departure - 1200, calls[-1].arrival + 1200
+        for ax, plan, under in zip(sides, (old, new), (None, old), strict=True):
+            time_distance(
+                plan, ax, before=under, before_label="before", window=window, highlight=[train]
+            )
+        caption = f"Train paths {around} (bold)."
+    else:
+        figure, sides = panels(1, 2, (11.0, 6.0), sharey=True)
+        start = old.trains[old.index(train)].start
+        for ax, plan in zip(sides, (old, new), strict=True):
+            blocks = plan.trains[plan.index(train)].chosen.blocks[:_RESOURCES_SHOWN]
+            resources = list(dict.fromkeys(block.resource for block in blocks))
+            between = start - 420, start + max(block.release for block in blocks) + 420
+            blocking_stairs(plan, resources, between, ax)
+        caption = f"Blocking times {around}, on its first resources."
+    for ax, title in zip(sides, ("before", "after"), strict=True):
+        ax.set_title(title, loc="left")
+    return figure, caption
+
+
+def delay_pairs(table: pd.DataFrame, label: str, ax: Axes | None = None) -> Axes:
+    """A line for each row, from its value `before` to that `after`."""
+    ax, rows = axes(ax, (8.0, 1.2 + 0.22 * len(table))), range(len(table))
+    ax.hlines(rows, table["before"], table["after"], color="0.8")
+    for name, colour in (("before", BEFORE), ("after", AFTER)):
+        ax.plot(table[name], rows, "o", color=colour, markersize=5, label=name, clip_on=False)
+    ax.set_yticks(rows, [literal(str(name)[:40]) for name in table.index], fontsize=8)
+    ax.set(xlabel=label, xlim=(0, None), ylim=(max(len(table), 1) - 0.5, -0.5))
+    ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+    return ax
+
+
+def _networks(old: Any, new: Any) -> tuple[Figure, str]:
     longest = max((run.events for run in old.runs), key=len, default=())
     stops = list(dict.fromkeys(str(old.events.stop[event]) for event in longest))
     figure, sides = panels(1, 2, (11.0, 4.0), sharey=True)

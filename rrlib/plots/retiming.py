@@ -24,8 +24,13 @@ def pareto(front: pd.DataFrame, original: Mapping[str, float]) -> Figure:
         ax.plot(*place, "D", color=BEFORE, label="original")
         ax.set(xlabel="Mean scheduled travel time (min)", ylabel=label)
     pair[0].plot(travel, front["predicted delay (s)"], ":", color=AFTER, label="model 1, predicted")
+    labelled, apart = -np.inf, 0.12 * np.ptp(travel)
     for alpha, x, y in zip(front.index, travel, front["even: delay (s)"], strict=True):
-        pair[0].annotate(f"α = {alpha:g}", (x, y), (5, 4), textcoords="offset points", fontsize=8)
+        if x - labelled >= apart:
+            pair[0].annotate(
+                f"α = {alpha:g}", (x, y), (5, 4), textcoords="offset points", fontsize=8
+            )
+            labelled = x
     pair[0].set_ylim(bottom=0)
     pair[0].legend(frameon=False)
     return figure

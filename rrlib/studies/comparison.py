@@ -1,43 +1,274 @@
 """Two plans of one case, of any kind, on the same delays."""
 
-from typing import Any
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from rrlib.arrays import Floats
+from rrlib.errors import InputError, some
+from rrlib.line import feasibility as line_feasibility
+from rrlib.line.case import LineCase
 from rrlib.line.simulation.monte_carlo import simulate as simulate_line
+from rrlib.outcomes import MEASURES, Summary
+from rrlib.periodic import feasibility as periodic_feasibility
+from rrlib.periodic.case import PeriodicCase
 from rrlib.periodic.simulation.monte_carlo import simulate as simulate_periodic
+from rrlib.station import feasibility as station_feasibility
+from rrlib.station.case import StationCase
 from rrlib.station.simulation.monte_carlo import simulate as simulate_station
-from rrlib.stats import estimate, paired
+from rrlib.stats import Estimate, estimate, paired, worded
 
-_MEASURES = {
+_SHORT_LABELS = {
     "mean_delay": ("mean delay (s)", 1),
     "knock_on": ("knock-on (s a run)", 1),
     "punctuality": ("punctual (%)", 100),
 }
 
 
+class Measure(NamedTuple):
+    label: str
+    unit: str
+    before: Estimate
+    after: Estimate
+    change: Estimate
+
+
+class _View(NamedTuple):
+    """What is compared of one plan, whatever its kind."""
+
+    by_run: dict[str, Floats]
+    times: pd.Series
+    """Planned seconds, by train and event."""
+    by_train: pd.Series
+    by_place: pd.Series
+    conflicts: int
+    delays: object
+    """Equal for two plans that meet the same delays."""
+    routes: dict[str, str]
+    period: float | None = None
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Comparison(Summary):
+    """`by_train` and `by_place` have the columns `before` and `after`, in seconds of delay.
+
+    A place is a station, or in a station case a resource, with the time that trains wait for it.
+    `by_train` also has each train's largest `shift`.
+    """
+
+    plans: tuple[Any, Any]
+    runs: int
+    measures: dict[str, Measure]
+    moved: dict[str, Any]
+    conflicts: tuple[int, int]
+    by_train: pd.DataFrame
+    by_place: pd.DataFrame
+    notes: tuple[str, ...]
+
+    @property
+    def headline(self) -> str:
+        moved = self.moved
+        main = self.measures.get("stop_delay", self.measures["mean_delay"])
+        verdict = {True: "falls", False: "rises", None: "shows no clear change"}[
+            main.change.below()
+        ]
+        result = f"{verdict}: {worded(main.change, main.unit, True)}"
+        if main.change == Estimate(0, 0):
+            result = "does not change"
+        what = f"{moved['trains']} of {len(self.by_train)} trains moved"
+        what += f", by at most {worded(moved['largest_shift'], 's')}" * bool(moved["trains"])
+        what += f"; {moved['rerouted']} took another route" if moved.get("rerouted") else ""
+        return f"The {main.label} {result}.\n{what}."
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "kind": self.plans[0].kind,
+            "runs": self.runs,
+            "moved": self.moved,
+            "conflicts": dict(zip(("before", "after"), self.conflicts, strict=True)),
+            **{
+                name: {"before": m.before.mean, "after": m.after.mean, "change": m.change.to_dict()}
+                for name, m in self.measures.items()
+            },
+            "notes": list(self.notes),
+        }
+
+
+def compare(
+    old: Any,
+    new: Any,
+    *,
+    runs: int = 1000,
+    seed: int = 0,
+    delay_scale: float = 1.0,
+    dispatching: str | None = None,
+) -> Comparison:
+    """What moved from one plan to another, and each measure's change in pairs of runs."""
+    if old.kind != new.kind:
+        raise InputError(f"a {old.kind} case cannot be compared with a {new.kind} case")
+    if dispatching and old.kind != "line":
+        raise InputError("only a line case has a rule of dispatching")
+    options = {"runs": runs, "seed": seed, "delay_scale": delay_scale}
+    options |= {"dispatching": dispatching} if dispatching else {}  # type: ignore[dict-item]
+    before, after = (_VIEWS[old.kind](plan, options) for plan in (old, _in_order_of(old, new)))
+    shift = (after.times - before.times).dropna()
+    if shift.empty:
+        raise InputError("the two cases have no train in common")
+    if period := before.period:
+        shift = (shift + period / 2) % period - period / 2
+    shift = shift.round(6)
+    furthest = shift.reindex(shift.abs().groupby(level=0).idxmax()).droplevel(1)
+    by_train, by_place = (
+        pd.concat(pair, axis=1, keys=["before", "after"], sort=False)
+        for pair in ((before.by_train, after.by_train), (before.by_place, after.by_place))
+    )
+    moved = {
+        "trains": int(np.count_nonzero(furthest)),
+        "times": int(np.count_nonzero(shift)),
+        "largest_shift": float(shift.abs().max()),
+        "added": by_train.index[by_train["before"].isna()].tolist(),
+        "removed": by_train.index[by_train["after"].isna()].tolist(),
+    }
+    if before.routes:
+        moved["rerouted"] = sum(
+            after.routes.get(t, route) != route for t, route in before.routes.items()
+        )
+    measures = {}
+    for name, was in before.by_run.items():
+        now = after.by_run[name]
+        measures[name] = Measure(*MEASURES[name], estimate(was), estimate(now), paired(now, was))
+    conflicts = before.conflicts, after.conflicts
+    notes = tuple(_notes(measures, moved, conflicts, before.delays == after.delays, runs))
+    return Comparison(
+        (old, new),
+        runs,
+        measures,
+        moved,
+        conflicts,
+        by_train.assign(shift=furthest),
+        by_place,
+        notes,
+    )
+
+
 def before_and_after(old: Any, new: Any, runs: int, seed: int) -> pd.DataFrame:
     """The three measures that all kinds share, and their change in pairs of runs, as Estimates."""
-    before, after = (_by_run(plan, runs, seed) for plan in (old, new))
+    measures = compare(old, new, runs=runs, seed=seed).measures
     lines = {
-        label: {
-            "before": estimate(before[label]),
-            "after": estimate(after[label]),
-            "change": paired(after[label], before[label]),
-        }
-        for label in before
+        label: {part: getattr(measures[name], part).scaled(scale) for part in Measure._fields[2:]}
+        for name, (label, scale) in _SHORT_LABELS.items()
     }
     return pd.DataFrame(lines).T.rename_axis("measure")
 
 
-def _by_run(case: Any, runs: int, seed: int) -> dict[str, Floats]:
-    totals: Any
-    if case.kind == "line":
-        totals = simulate_line(case, runs=runs, seed=seed, keep_runs=True).totals
-    elif case.kind == "station":
-        totals = simulate_station(case, runs=runs, seed=seed).runs
+def _notes(
+    measures: dict[str, Measure],
+    moved: dict[str, Any],
+    conflicts: tuple[int, int],
+    same_delays: bool,
+    runs: int,
+) -> Iterator[str]:
+    for which, count in zip(("first", "second"), conflicts, strict=True):
+        if count:
+            yield f"The {which} plan has conflicts ({count}); `rrlib check` names them."
+    real = measures.get("real_travel_time")
+    if real and real.change.above() and measures["stop_delay"].change.below():
+        yield "Delay falls only because arrivals are planned later: trains really take longer."
+    for what in ("added", "removed"):
+        if moved[what]:
+            yield f"Trains {what}: {', '.join(some(moved[what]))}."
+    if same_delays:
+        yield f"Both plans met the same delays on {runs:,} runs; ± is a 95% interval."
     else:
-        totals = simulate_periodic(case, runs=runs, seed=seed).trains
-    return {label: scale * np.asarray(totals[name]) for name, (label, scale) in _MEASURES.items()}
+        yield (
+            "The cases differ in their trains, stops, delays or dispatching, so the change is not "
+            f"the plan's alone. Each had {runs:,} runs; ± is a 95% interval."
+        )
+
+
+def _in_order_of(old: Any, new: Any) -> Any:
+    """Delays are drawn train after train, so a table sorted another way would meet others."""
+    if old.kind == "periodic":
+        return new
+    place = {train.name: number for number, train in enumerate(old.trains)}
+    trains = sorted(new.trains, key=lambda train: place.get(train.name, len(place)))
+    return replace(new, trains=tuple(trains))
+
+
+def _line(case: LineCase, options: dict[str, Any]) -> _View:
+    done, rows = simulate_line(case, **options, keep_runs=True), case.rows
+    by_run = {str(name): column.to_numpy() for name, column in pd.DataFrame(done.totals).items()}
+    planned = (rows.arrival - rows.departure[rows.start[rows.train]])[rows.alights].mean()
+    by_run["planned_travel_time"] = np.full(done.runs, planned)
+    by_run["real_travel_time"] = planned + by_run["stop_delay"]
+    calls = done.by_call()
+    times = {
+        (train.name, f"{call.station} {event}"): getattr(call, event)
+        for train in case.trains
+        for call in train.calls
+        for event in ("arrival", "departure")
+    }
+    by_station = calls[rows.alights].groupby("station")["delay"].mean()
+    by_station = by_station.reindex([station.name for station in case.stations]).dropna()
+    delays = list(times), rows.stop.tolist(), case.delays, done.dispatching
+    conflicts = len(line_feasibility.check(case).conflicts)
+    return _View(
+        by_run, pd.Series(times), done.by_train()["delay"], by_station, conflicts, delays, {}
+    )
+
+
+def _station(case: StationCase, options: dict[str, Any]) -> _View:
+    done = simulate_station(case, **options)
+    by_run = {name: done.runs[name].to_numpy() for name in _SHORT_LABELS}
+    by_run["passenger_time"] = done.runs["passenger_time"].to_numpy() / 3600
+    times = {(train.name, "start"): train.start for train in case.trains}
+    for train in case.trains:
+        times[train.name, "end"] = train.start + train.chosen.end
+        for number, stop in enumerate(train.chosen.stops):
+            times[train.name, f"stop {number}"] = train.start + stop.departure
+    waits = done.delayed_by.groupby("resource")["knock_on"].sum()
+    delays = [
+        (t.name, t.entry_delay, t.entry_law, t.run_delay, [s.demand for s in t.chosen.stops])
+        for t in case.trains
+    ]
+    return _View(
+        by_run,
+        pd.Series(times),
+        done.trains.set_index("train")["exit_delay"],
+        waits.reindex(case.resources, fill_value=0.0),
+        len(station_feasibility.check(case).conflicts),
+        (delays, case.dwell_law, case.run_law),
+        {train.name: train.chosen.name for train in case.trains},
+        case.period,
+    )
+
+
+def _periodic(case: PeriodicCase, options: dict[str, Any]) -> _View:
+    done, events, hours = simulate_periodic(case, **options), case.events, case.time_unit / 3600
+    by_run = {**done.trains, "passenger_time": hours * done.propagated["total"]}
+    planned = periodic_feasibility.check(case)
+    by_run["planned_passenger_time"] = np.full(
+        len(by_run["knock_on"]), hours * planned.facts["travel_time"]
+    )
+    names = pd.Series([case.train_name(run.events[0]) for run in case.runs])
+    names += names.groupby(names).cumcount().map(lambda count: f" ({count + 1})" * bool(count))
+    times = pd.Series(case.times * case.time_unit, [names.to_numpy()[case.run_of], events.id])
+    by_train = pd.Series(done.event_delay[[run.events[-1] for run in case.runs]], names)
+    by_stop = (
+        pd.Series(done.event_delay, events.stop)[~events.is_departure]
+        .groupby(level=0, sort=False)
+        .mean()
+    )
+    delays = events.id.tolist(), case.assumptions
+    period = case.period * case.time_unit
+    return _View(by_run, times, by_train, by_stop, len(planned.conflicts), delays, {}, period)
+
+
+_VIEWS: dict[str, Callable[[Any, dict[str, Any]], _View]] = {
+    "line": _line,
+    "station": _station,
+    "periodic": _periodic,
+}

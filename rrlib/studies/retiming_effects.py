@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rrlib.budget import Budget
 from rrlib.clock import TOLERANCE
 from rrlib.delays import DelayLaw
 from rrlib.line.case import LineCase
@@ -14,6 +15,7 @@ from rrlib.line.delay_rules import DEFAULT_DELAYS
 from rrlib.line.methods.retiming import Retimer, Retiming
 from rrlib.line.models.events import Events
 from rrlib.line.search.even_supplements import spread_evenly
+from rrlib.line.search.simulated import search
 from rrlib.line.simulation.tradeoff import Days, Tradeoff
 from rrlib.stats import all_of, paired, paired_percent
 from rrlib.studies.record import Claim, published
@@ -48,6 +50,11 @@ def levels(case: LineCase, fresh: Days, tradeoff: Tradeoff) -> dict[str, float]:
 def even_twin(retimer: Retimer, case: LineCase) -> LineCase:
     """The original with the total travel time of `case`, and its supplement spread evenly."""
     return spread_evenly(retimer, retimer.tradeoff.travel_time(case))
+
+
+def searched(retimer: Retimer, steps: int, seed: int) -> LineCase:
+    """Our own search's timetable, for the retimer's objective and limits."""
+    return search(retimer, Budget(iterations=steps), seed)[0] or retimer.original
 
 
 def in_points(table: pd.DataFrame) -> pd.DataFrame:

@@ -22,7 +22,7 @@ from rrlib.line.search.even_supplements import spread_evenly
 from rrlib.line.simulation.tradeoff import Days
 from rrlib.progress import progress
 from rrlib.stats import Estimate, paired, paired_percent
-from rrlib.studies.retiming_effects import changes, even_twin, frame, levels
+from rrlib.studies.retiming_effects import changes, even_twin, frame, levels, searched
 from rrlib.studies.starts import seeds_of
 
 _DELAY_FIRST = 0.05
@@ -161,11 +161,12 @@ class Scenario:
 
 
 def verdict(
-    retimer: Retimer, fresh: Days, trials: int, extra_travel: float, seed: int
+    retimer: Retimer, fresh: Days, trials: int, extra_travel: float, seed: int, steps: int = 0
 ) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, LineCase]]:
     """Both models, calibrated: against the baselines, then for delay alone, and their timetables.
 
     The second table has the travel time limited to the share `extra_travel` above the original.
+    With `steps`, our own search joins them.
     """
     if trials < 1:
         raise InputError(f"trials must be at least 1, not {trials}")
@@ -176,7 +177,7 @@ def verdict(
         limits=replace(retimer.limits, extra_travel=extra_travel),
     )
     at_stops = replace(tradeoff, at="stops")
-    weighted, for_delay, plans = {}, {}, {}
+    weighted, for_delay, plans, solves = {}, {}, {}, {}
     # Model 2 stops adding supplement once it predicts no delay, so more needs a smaller beta.
     starts: dict[str, tuple[Parameters, Parameters]] = {
         "model 1": (Dependency(), Dependency()),
@@ -184,18 +185,26 @@ def verdict(
     }
     for name, (start, capped_start) in starts.items():
         found = best(calibrate(retimer, start, Budget(iterations=trials), seed)).retiming
-        plans[name], even = found.case, even_twin(retimer, found.case)
-        for_stops = (changes(case, original, fresh, at_stops) for case in (found.case, even))
-        weighted[name] = {
-            "against the original (%)": _cost(found.case, original, fresh, retimer),
-            "against even (%)": _cost(found.case, even, fresh, retimer),
-            "delay at all stops (%)": next(for_stops)["delay (%)"],
-            "the same, even (%)": next(for_stops)["delay (%)"],
-            "status": found.status,
-            "largest gap (%)": 100 * found.gap,
-        }
+        plans[name], solves[name] = (
+            found.case,
+            {"status": found.status, "largest gap (%)": 100 * found.gap},
+        )
         case = best(calibrate(capped, capped_start, Budget(iterations=trials), seed)).retiming.case
         for_delay[name] = changes(case, original, fresh, tradeoff)
+    if steps:
+        plans["our search"] = searched(retimer, steps, seed)
+        solves["our search"] = {"status": "no solver", "largest gap (%)": np.nan}
+        for_delay["our search"] = changes(searched(capped, steps, seed), original, fresh, tradeoff)
+    for name, plan in plans.items():
+        even = even_twin(retimer, plan)
+        for_stops = (changes(case, original, fresh, at_stops) for case in (plan, even))
+        weighted[name] = {
+            "against the original (%)": _cost(plan, original, fresh, retimer),
+            "against even (%)": _cost(plan, even, fresh, retimer),
+            "delay at all stops (%)": next(for_stops)["delay (%)"],
+            "the same, even (%)": next(for_stops)["delay (%)"],
+            **solves[name],
+        }
     most = (1 + extra_travel) * tradeoff.travel_time(original)
     for_delay["even"] = changes(spread_evenly(retimer, most), original, fresh, tradeoff)
     return frame(weighted, "method"), frame(for_delay, "method"), plans

@@ -48,7 +48,7 @@ def read_case(folder: PathLike) -> Case:
     kind = str(kind).strip().casefold()
     if kind not in KINDS:
         raise InputError(unknown("kind", kind, KINDS), file)
-    return _format_module(kind).read(path, settings, *([version] if kind == "line" else []))
+    return _format_module(kind).read(path, settings, *([version] if kind in NEWEST else []))
 
 
 def write_case(case: Case, folder: PathLike, *, overwrite: bool = False) -> None:

@@ -11,13 +11,13 @@ import numpy as np
 from rrlib.errors import InputError, unknown, warn
 from rrlib.formats.cases.line_delays import read_delays, write_delays
 from rrlib.formats.cases.line_links import with_links, write_links
-from rrlib.formats.cases.line_timetable import extras, read_calls
+from rrlib.formats.cases.line_timetable import PUBLISHED, extras, read_calls
 from rrlib.formats.tables.archives import Source
 from rrlib.formats.tables.columns import Table
 from rrlib.formats.tables.documents import known_settings
 from rrlib.formats.tables.reader import find_table, read_headings, read_table, require_table
 from rrlib.formats.tables.writing import time_cells, write_csv
-from rrlib.line.case import DISPATCHING, Call, LineCase, Station, Train
+from rrlib.line.case import DISPATCHING, OBJECTIVES, Call, LineCase, Station, Train
 
 TABLES = ("stations", "timetable", "trains", "types", "delays", "links")
 
@@ -31,23 +31,33 @@ _NUMBERS = {
     "headway": (Station.headway, 1),
     "supplement": (0.0, 0),
     "min_dwell": (math.inf, 0),
+    "step": (0, 0),
 }
-_OTHERS = {"name": str, "dispatching": str, "notes": list, "source": dict}
+_OTHERS = {
+    "name": str,
+    "dispatching": str,
+    "notes": list,
+    "source": dict,
+    "never_earlier": bool,
+    "objective": str,
+}
+_RULES = ("step", "never_earlier", "objective")
 _NEEDS_FORMAT_2 = "is not applied; for that, write format = 2 in case.toml"
 
 
 def read(folder: Path, settings: Mapping[str, Any], version: int = 2) -> LineCase:
     numbers = _check_settings(settings, folder / "case.toml")
     stations = _read_stations(folder, int(numbers["tracks"]), numbers["headway"], version)
-    timetable = read_table(
-        require_table(folder, "timetable"),
-        ("train", "station", "arrival", "departure"),
-        _CALL_COLUMNS,
-        keep_extra=True,
+    required = "train", "station", "arrival", "departure"
+    timetable = _read(
+        require_table(folder, "timetable"), required, _CALL_COLUMNS, PUBLISHED, version
     )
     calls = read_calls(timetable, stations, numbers["supplement"], numbers["min_dwell"])
     _check_tracks(timetable, stations, calls)
     trains = _read_trains(folder, calls, version)
+    rules = {key: settings[key] for key in _RULES if key in settings}
+    for key in rules if version < 2 else ():
+        warn(InputError(f"{key} {_NEEDS_FORMAT_2}", folder / "case.toml"))
     case = LineCase(
         stations,
         trains,
@@ -56,6 +66,7 @@ def read(folder: Path, settings: Mapping[str, Any], version: int = 2) -> LineCas
         settings.get("name", ""),
         tuple(map(str, settings.get("notes", ()))),
         settings.get("source", {}),
+        **(rules if version >= 2 else {}),
     )
     links = find_table(folder, "links")
     if links and version < 2:
@@ -81,6 +92,9 @@ def write(case: LineCase, folder: Path) -> dict[str, Any]:
         "arrival": time_cells(call.arrival for call in calls),
         "departure": time_cells(call.departure for call in calls),
     }
+    if published := any(train.is_published for train in trains):
+        for name, values in _columns(calls, PUBLISHED).items():
+            times[name] = time_cells(math.nan if value is None else value for value in values)
     _write(folder / "timetable.csv", {**times, **_columns(calls, _CALL_COLUMNS)}, calls)
 
     # A type takes its values from its first train, and other trains give only what differs.
@@ -96,15 +110,19 @@ def write(case: LineCase, folder: Path) -> dict[str, Any]:
         pairs = [(getattr(train, name), getattr(models[train.type], name)) for train in trains]
         if any(own != usual for own, usual in pairs):
             columns[name] = [None if own == usual else own for own, usual in pairs]
-    if locked := any(train.locked for train in trains):
-        columns |= _columns(trains, ["locked"])
+    marks = [name for name in ("locked", "pattern") if any(getattr(t, name) for t in trains)]
+    columns |= _columns(trains, marks)
+    rules = {
+        key: getattr(case, key) for key in _RULES if getattr(case, key) != getattr(LineCase, key)
+    }
     _write(folder / "trains.csv", columns, trains)
     write_delays(case.delays, folder)
     write_links(case.links, folder)
     entries = {
-        "format": 2 if case.links or locked or "single_track" in given else 1,
+        "format": 2 if case.links or marks or published or rules or "single_track" in given else 1,
         "name": case.name,
         "dispatching": case.dispatching,
+        **rules,
         "notes": list(case.notes),
         "source": dict(case.source),
     }
@@ -129,28 +147,39 @@ def _check_settings(settings: Mapping[str, Any], file: Path) -> dict[str, float]
     for key, value in known_settings(settings, [*_NUMBERS, *_OTHERS], file).items():
         if key in _NUMBERS:
             least = _NUMBERS[key][1]
-            whole = key == "tracks"
+            whole = key in ("tracks", "step")
             if type(value) not in (int, float) or not least <= value < 1e9 or (whole and value % 1):
                 kind = "whole number" if whole else "number"
                 raise InputError(f"{key} must be a {kind} from {least}, not {value!r}", file)
         elif not isinstance(value, _OTHERS[key]):
-            kind = {str: "text in quotes", list: "a list", dict: "a table"}[_OTHERS[key]]
+            kind = {str: "text in quotes", list: "a list", dict: "a table", bool: "true or false"}[
+                _OTHERS[key]
+            ]
             raise InputError(f"{key} must be {kind}, not {value!r}", file)
     if (rule := settings.get("dispatching", LineCase.dispatching)) not in DISPATCHING:
         raise InputError(unknown("dispatching rule", rule, DISPATCHING), file)
+    if (objective := settings.get("objective", LineCase.objective)) not in OBJECTIVES:
+        raise InputError(unknown("objective", objective, OBJECTIVES), file)
+    if settings.get("step", 0) > 3600:
+        raise InputError("step must be at most 3600 seconds", file)
     return {key: float(settings.get(key, default)) for key, (default, _) in _NUMBERS.items()}
 
 
-def _read_with_flag(
-    source: Source, required: Sequence[str], optional: Sequence[str], flag: str, version: int
-) -> tuple[Table, list[bool]]:
-    """A table and its column of format 2. In format 1 that is a further column like any other."""
-    table = read_table(source, required, [*optional, *[flag] * (version >= 2)], keep_extra=True)
-    if version >= 2:
-        return table, table.flags(flag, False).tolist()
-    if flag in read_headings(source, [*required, flag]):
-        warn(InputError(_NEEDS_FORMAT_2, table.file, column=flag))
-    return table, [False] * len(table)
+def _read(
+    source: Source,
+    required: Sequence[str],
+    optional: Sequence[str],
+    newer: Sequence[str],
+    version: int,
+) -> Table:
+    """In format 1, the `newer` columns are further columns like any other."""
+    table = read_table(
+        source, required, [*optional, *(newer if version >= 2 else ())], keep_extra=True
+    )
+    for name in read_headings(source, [*required, *newer]) if version < 2 else ():
+        if name in newer:
+            warn(InputError(_NEEDS_FORMAT_2, table.file, column=name))
+    return table
 
 
 def _check_tracks(
@@ -169,7 +198,8 @@ def _check_tracks(
 
 def _read_stations(folder: Path, tracks: int, headway: float, version: int) -> tuple[Station, ...]:
     source, required = require_table(folder, "stations"), ("station", "km")
-    table, single = _read_with_flag(source, required, _STATION_COLUMNS, "single_track", version)
+    table = _read(source, required, _STATION_COLUMNS, ["single_track"], version)
+    single = table.used().flags("single_track", False).tolist()
     if len(table) < 2:
         raise InputError("a line needs at least two stations", table.file)
     km = table.numbers("km")
@@ -207,8 +237,10 @@ def _read_trains(
         types = dict(zip(table.distinct("type"), _type_values(table), strict=True))
     trains = {name: Train(name, path, **types.get(Train.type, {})) for name, path in calls.items()}
     if source := find_table(folder, "trains"):
-        table, locked = _read_with_flag(
-            source, ("train",), ("type", *_TYPE_COLUMNS), "locked", version
+        table = _read(source, ("train",), ("type", *_TYPE_COLUMNS), ("locked", "pattern"), version)
+        locked, patterns = (
+            table.used().flags("locked", False).tolist(),
+            table.used().text("pattern", ""),
         )
         kinds = table.text("type", Train.type)
         listed = zip(
@@ -221,7 +253,13 @@ def _read_trains(
                 raise table.error(position, "type", unknown("type", kind, types))
             values = {"freight": kind.casefold() == "freight", **types.get(kind, {}), **own}
             trains[name] = Train(
-                name, calls[name], kind, **values, extra=extra, locked=locked[position]
+                name,
+                calls[name],
+                kind,
+                **values,
+                extra=extra,
+                locked=locked[position],
+                pattern=patterns[position],
             )
     return tuple(trains.values())
 

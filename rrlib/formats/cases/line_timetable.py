@@ -13,6 +13,8 @@ from rrlib.errors import InputError, unknown
 from rrlib.formats.tables.columns import Table
 from rrlib.line.case import Call, Station
 
+PUBLISHED = ("published_arrival", "published_departure")
+
 
 def extras(table: Table) -> list[dict[str, str]]:
     """For each row, its filled cells in the columns that rrlib does not use."""
@@ -52,6 +54,10 @@ def read_calls(
         stop.tolist(),
         table.text("track", ""),
         extras(table),
+        *(
+            [None if math.isnan(t) else t for t in table.used().times(name, math.nan).tolist()]
+            for name in PUBLISHED
+        ),
         strict=True,
     )
     calls = [Call(*values) for values in columns]

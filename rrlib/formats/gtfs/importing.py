@@ -15,10 +15,19 @@ from rrlib.formats.gtfs.feed import AGENCY_COLUMNS, is_export, opened, optional_
 from rrlib.formats.gtfs.links import Linker
 from rrlib.formats.gtfs.stop_times import DAY, Trip
 from rrlib.formats.gtfs.stops import Place, Stops
-from rrlib.formats.gtfs.trains import after_midnight, coupled, named, trains_of, with_estimates
+from rrlib.formats.gtfs.trains import (
+    after_midnight,
+    coupled,
+    named,
+    step_of,
+    trains_of,
+    with_estimates,
+    with_published,
+)
 from rrlib.formats.gtfs.trips import MODES, ServiceDay
 from rrlib.line.case import LineCase, Station
 from rrlib.line.completion.public_timetable import Assumptions, PublicTrain, complete
+from rrlib.line.publishing import breaches, with_rules
 from rrlib.outcomes import Imported
 
 _CAN_MEET = 3600  # seconds between a train of the day before and the day's first
@@ -35,13 +44,17 @@ def import_gtfs(
     route_types: Collection[int] = (),
     assumptions: Assumptions | None = None,
     skip_bad_trips: bool = False,
+    step: float | None = None,
+    never_earlier: bool = True,
+    keep_patterns: bool = False,
 ) -> Imported[LineCase]:
     """The trains, in both directions, with two or more calls between two stations of a feed.
 
     Stations are names or ids; `via` chooses among several lines. Without a date the busiest day
     is taken, and without stations the busiest line. `routes` (names or ids) and `route_types`
     narrow the trips, which are otherwise all those on rails. `skip_bad_trips` leaves out those that
-    cannot be read or cannot be true.
+    cannot be read or cannot be true. The last three options are the rules for public times; the
+    `step` is by default the feed's own.
     """
     if bool(origin) != bool(destination):
         raise InputError("give both ends of the corridor, or neither")
@@ -52,7 +65,12 @@ def import_gtfs(
         line, notes = _corridor(stops, day, ends, via, skip_bad_trips)
         imported = _import(root, stops, day, line, assumptions or Assumptions(), notes)
     source = {"format": "gtfs", "feed": Path(feed).resolve().name, **imported.case.source}
-    return replace(imported, case=replace(imported.case, source=source))
+    case = with_rules(replace(imported.case, source=source), step, never_earlier, keep_patterns)
+    rules = {"step": case.step, "never_earlier": case.never_earlier, "objective": case.objective}
+    notes = list(case.notes)
+    if off := sum(1 for _ in breaches(case)):
+        notes.append(f"{off} published times are off this step; `improve` moves them onto it.")
+    return Imported(case, {**imported.facts, **rules}, tuple(notes))
 
 
 def _corridor(
@@ -151,7 +169,12 @@ def _import(
             replace(t, calls=tuple(replace(c, approximate=False) for c in t.calls)) for t in trains
         ]
     case = complete(stations, trains, assumed, exact)
-    case = replace(case, trains=tuple(map(with_estimates, case.trains, trains)))
+    step = step_of(trains)
+    marked = (
+        with_published(with_estimates(train, public), public, trips, step)
+        for train, public in zip(case.trains, trains, strict=True)
+    )
+    case = replace(case, trains=tuple(marked), step=step, never_earlier=True, objective="stops")
     links, link_notes = Linker(case, day, stops, assumed).read(root)
 
     if pairs:

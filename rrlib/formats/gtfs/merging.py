@@ -27,6 +27,7 @@ from rrlib.formats.tables.archives import list_files, open_bytes
 from rrlib.formats.tables.cells import parse_time
 from rrlib.formats.tables.columns import Table
 from rrlib.line.case import LineCase, Train
+from rrlib.line.publishing import breaches, with_rules
 
 # For each trip, by the start of a repeat (None where it has none): the new times of its rows.
 Changes = dict[Trip, dict[int | None, Floats]]
@@ -36,6 +37,9 @@ def merge_into(feed: Path, case: LineCase, folder: Path) -> list[str]:
     """Fill `folder`, and say what was done."""
     stops = Stops(feed)
     stop_times = StopTimes(feed, stops)
+    if any(breaches(case)):
+        # Times that were put off the rules by hand are written as they are.
+        case = with_rules(case, 0, False, False)
     changes = _changes(feed, case, stops, stop_times)
     trips = required_table(feed, "trips", ("trip_id",), ("block_id",), keep_extra=True)
     _keep_handovers(changes, trips, stop_times)
@@ -115,7 +119,7 @@ def _changes(feed: Path, case: LineCase, stops: Stops, stop_times: StopTimes) ->
                 times[:, 1] = found[row][:, 1] if row in found else times[:, 0] + dwell
             found[row] = times
     return {
-        trip: {s: _retimed(trip, s, repeats.get(s, {})) for s in trip.starts or (None,)}
+        trip: {s: _retimed(trip, s, repeats.get(s, {}), case) for s in trip.starts or (None,)}
         for trip, repeats in calls.items()
         if any(_moved(times) for rows in repeats.values() for times in rows.values())
     }
@@ -161,8 +165,8 @@ def _foreign(train: Train, feed: Path) -> InputError:
     return InputError(cause, feed)
 
 
-def _retimed(trip: Trip, start: int | None, calls: Mapping[int, Floats]) -> Floats:
-    new = _published(trip, start)
+def _retimed(trip: Trip, start: int | None, calls: Mapping[int, Floats], case: LineCase) -> Floats:
+    old, new = _published(trip, start), _published(trip, start)
     if not any(map(_moved, calls.values())):
         return new
     shifts = {row: calls[row][1] - calls[row][0] for row in sorted(calls)}
@@ -179,6 +183,14 @@ def _retimed(trip: Trip, start: int | None, calls: Mapping[int, Floats]) -> Floa
             new[row] = calls[last][1, 1]
         else:
             new[row] += shift
+    if case.step > 1:
+        # Times that the case holds only as estimates keep the feed's rules too.
+        new = np.where(old % case.step > 0, new, case.step * np.ceil(new / case.step - 1e-9))
+    if case.never_earlier:
+        estimated = [row for row, times in calls.items() if times[0, 1] < old[row, 1]]
+        new[estimated, 1] = np.maximum(new[estimated, 1], old[estimated, 1])
+    if case.publishes:
+        new = np.where(np.isnan(new), np.nan, np.fmax.accumulate(new.ravel()).reshape(new.shape))
     known = new[~np.isnan(new)]
     if (np.diff(known, prepend=0) < 0).any():
         raise InputError(f"the new times of trip '{trip.id}' do not fit those off the corridor")

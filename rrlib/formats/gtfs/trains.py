@@ -4,6 +4,7 @@ A train has its `trip_id`, and each call its `stop_sequence`. A portion that is 
 the same columns with a number, such as `trip_id_2`.
 """
 
+import math
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -214,4 +215,39 @@ def with_estimates(train: Train, public: PublicTrain) -> Train:
             estimates = dict(zip(ESTIMATES, map(format_time, times), strict=True))
             call = replace(call, extra={**call.extra, **estimates})
         calls.append(call)
+    return replace(train, calls=tuple(calls))
+
+
+def step_of(trains: Sequence[PublicTrain]) -> int:
+    """The largest part of a minute on which all exact departures lie."""
+    exact = (c.departure for t in trains for c in t.calls if c.stop and not c.approximate)
+    return math.gcd(60, *(round(time) for time in exact if not math.isnan(time)))
+
+
+def with_published(
+    train: Train, public: PublicTrain, trips: Mapping[str, Trip], step: int
+) -> Train:
+    """Mark as published each stop's time that is the feed's own."""
+    given = {call.extra["stop_sequence"]: call for call in public.calls}
+    ends = str(trips[train.extra["trip_id"]].sequence[-1])
+    calls = list(train.calls)
+    for place, call in enumerate(calls):
+        sequence = call.extra.get("stop_sequence", "")
+        if sequence in given and call.stop:
+            pairs = (
+                (call.arrival, given[sequence].arrival),
+                (call.departure, given[sequence].departure),
+            )
+            arrival, departure = (
+                own if own == theirs and own % step == 0 else None for own, theirs in pairs
+            )
+            # Where a trip goes on beyond the corridor, its last departure here binds the rest.
+            is_over = (
+                sequence == ends and place == len(calls) - 1 and "trip_id_2" not in train.extra
+            )
+            calls[place] = replace(
+                call,
+                published_arrival=arrival if place else None,
+                published_departure=None if is_over else departure,
+            )
     return replace(train, calls=tuple(calls))

@@ -51,6 +51,10 @@ class Table:
         columns = {name: replace(c, codes=c.codes[picked]) for name, c in self.columns.items()}
         return replace(self, rows=self.rows[picked], columns=columns)
 
+    def used(self) -> "Table":
+        """Without the further columns, even one that has the name of a column not asked for."""
+        return replace(self, columns={n: c for n, c in self.columns.items() if n not in self.extra})
+
     def error(self, position: int | np.integer, column: str | None, cause: str) -> InputError:
         """The error to raise about the data row at `position`."""
         heading = self.columns[column].heading if column and self.has(column) else column

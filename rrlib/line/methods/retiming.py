@@ -88,7 +88,16 @@ class Retimer(Problem):
             reports.append(report)
             if report.found:
                 mismatch = abs(model.predicted - prediction.delay(shift))
-        return self._result(events, shift, prediction.delays(shift), mismatch, reports)
+        bounds = model.rules.lower, model.rules.upper
+        return self._result(events, shift, bounds, prediction.delays(shift), mismatch, reports)
+
+    def scenarios(self, seconds: float | None = None) -> Retiming:
+        """The sample-average LP on the retimer's days. Orders stay, and first departures move."""
+        clock, model = Budget(seconds, iterations=1), self.with_scenarios()
+        events, bounds = model.rules.events, (model.rules.lower, model.rules.upper)
+        shift, report = model.solve(self.solver, clock.seconds_left(), None, self.customise)
+        late = np.reshape([d.value or 0.0 for d in model.model.d.values()], (-1, len(events)))
+        return self._result(events, shift, bounds, late.mean(axis=0)[events.arrival], 0.0, [report])
 
     def free_order(
         self,
@@ -130,7 +139,7 @@ class Retimer(Problem):
             found = whole_seconds(found)
             shift = found if self.customise else min(shift, found, key=cost)
         predicted = prediction.delays(shift)[events.arrival]
-        return self._result(events, shift, predicted, mismatch, reports)
+        return self._result(events, shift, (lower, upper), predicted, mismatch, reports)
 
     def _nearest_permitted(
         self, whole: Timetabling, customise: Customise, nodes: int | None
@@ -177,12 +186,13 @@ class Retimer(Problem):
         self,
         events: Events,
         shift: Floats,
+        bounds: tuple[Floats, Floats],
         delays: Floats,
         mismatch: float,
         reports: list[SolveReport],
     ) -> Retiming:
         """`delays` is the predicted delay of each row's arrival."""
-        rounded, weights = whole_seconds(shift), self.tradeoff.weights(events.case)
+        rounded, weights = self.rounded(events, shift, *bounds), self.tradeoff.weights(events.case)
         case = events.retimed(rounded) if rounded.any() else events.case
         train = events.rows.train
         total = np.bincount(train, weights)

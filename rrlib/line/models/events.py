@@ -10,6 +10,7 @@ from rrlib.arrays import Flags, Floats
 from rrlib.clock import TOLERANCE
 from rrlib.errors import InputError, unknown
 from rrlib.line.case import LineCase
+from rrlib.line.publishing import changes
 
 TRAIN_GROUPS = ("all", "passenger", "freight")
 
@@ -132,4 +133,7 @@ class Limits:
                 upper[events.arrival[source]] = min(upper[events.arrival[source]], slack)
             elif source < 0:
                 lower[events.departure[target]] = max(lower[events.departure[target]], -slack)
+        if events.case.never_earlier:
+            change = np.nan_to_num(changes(events.case)[1], nan=math.inf)
+            np.maximum.at(lower, events.departure, np.ceil(-change - TOLERANCE))
         return lower, upper

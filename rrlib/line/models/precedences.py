@@ -4,7 +4,7 @@ This is the feasible set X of Högdahl's Eq. (3.1), with the constraints of his 
 and dwell times, headways at arrival and departure, and overtaking only where a station has a
 track for it. With a fixed order there are no choices, and X is a polyhedron.
 
-We add the case's links, and its crossings. On single track all trains keep their order.
+We add the case's links, patterns and crossings. On single track all trains keep their order.
 """
 
 import heapq
@@ -17,6 +17,7 @@ import numpy as np
 from rrlib.arrays import Floats
 from rrlib.clock import TOLERANCE
 from rrlib.line.models.events import Events
+from rrlib.line.publishing import changes, pattern_pairs
 from rrlib.line.single_track import passages
 
 Condition = tuple[tuple[int, bool], ...]
@@ -78,6 +79,7 @@ class Precedences:
                 self._add_fixed_tracks(sorted(berth, key=lambda r: self._now[events.arrival[r]]))
         self._add_crossings()
         self._add_links()
+        self._add_patterns()
 
     def _add_crossings(self) -> None:
         """Each train enters after all of the last group that came the other way."""
@@ -101,6 +103,16 @@ class Precedences:
                 # Not min_time itself: at a train's ends, one event stands for both times.
                 gap = events.time[after] - events.time[before] - slack
                 self.others.append(Precedence("link", rows, before, after, gap, index=link.ends))
+
+    def _add_patterns(self) -> None:
+        events, change = self.events, changes(self.events.case)
+        for one, other, which in pattern_pairs(events.case):
+            at, rule = ((events.arrival, "arrives_alike"), (events.departure, "leaves_alike"))[
+                which
+            ]
+            for a, b in (one, other), (other, one):
+                gap = events.time[at[b]] - events.time[at[a]] + change[which, a] - change[which, b]
+                self.others.append(Precedence(rule, (a, b), int(at[a]), int(at[b]), gap))
 
     def _choice(self, value: bool, variable: str, *rows: int) -> int:
         self.choice_names.append((variable, rows))

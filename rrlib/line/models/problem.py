@@ -1,5 +1,7 @@
-"""Högdahl's two models on a case: what they are built from, their builders, and their reader."""
+"""The retiming models on a case: what they are built from, their builders, and their reader."""
 
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -8,8 +10,9 @@ import pyomo.environ as pyo
 
 from rrlib.arrays import Floats
 from rrlib.customising import require_solution
+from rrlib.descent.room import Room
 from rrlib.line.case import LineCase
-from rrlib.line.feasibility import check
+from rrlib.line.feasibility import check, running_conflicts
 from rrlib.line.models.empirical_prediction import Dependency, EmpiricalPrediction
 from rrlib.line.models.events import Events, Limits
 from rrlib.line.models.precedences import Precedences
@@ -18,8 +21,11 @@ from rrlib.line.models.propagated_prediction import (
     Recovery,
     WatchedPrediction,
 )
+from rrlib.line.models.publishable import room_of
+from rrlib.line.models.scenarios import SampleAverage
 from rrlib.line.models.timetabling import Timetabling, shift_of, whole_seconds
 from rrlib.line.simulation.tradeoff import Days, Tradeoff
+from rrlib.outcomes import Check
 
 DEFAULT_SHIFT = 300.0
 """D, the furthest that model 2 moves an event unless told otherwise."""
@@ -51,10 +57,32 @@ def free_order_model(
     return problem.with_free_order(problem.propagated_prediction(recovery or Recovery())).model
 
 
+def scenario_model(
+    case: LineCase,
+    *,
+    days: Days | None = None,
+    tradeoff: Tradeoff | None = None,
+    limits: Limits | None = None,
+) -> pyo.ConcreteModel:
+    """The sample-average LP, unsolved, with a scenario for each of `days`."""
+    days = days or Days(case, affordable_scenarios(case))
+    return Problem(case, days, tradeoff or Tradeoff(), limits or Limits()).with_scenarios().model
+
+
+def affordable_scenarios(case: LineCase) -> int:
+    """As many as HiGHS solves in about a minute."""
+    return int(np.clip(500 / math.sqrt(len(case.rows)), 4, 200))
+
+
 def case_of(model: Any) -> LineCase:
-    """The timetable in a solved model, moved by whole seconds and passed by the check."""
+    """The timetable in a solved model, moved by whole seconds or steps, and checked."""
     require_solution(model)
-    retimed = model.events.retimed(whole_seconds(shift_of(model)))
+    events, shift = model.events, whole_seconds(shift_of(model))
+    if events.case.step > 1:
+        bounds = np.array([t.bounds for t in model.t.values()], dtype=float).T - events.time
+        room = room_of(events, shift, bounds[0], np.nan_to_num(bounds[1], nan=math.inf))
+        shift = next(room.roundings(shift, [0.4871]), shift)
+    retimed = events.retimed(shift)
     return require_feasible(retimed, f"the timetable in the {model.name} model")
 
 
@@ -66,7 +94,7 @@ def require_feasible(case: LineCase, what: str) -> LineCase:
 
 @dataclass(frozen=True)
 class Problem:
-    """What both models share: the simulated `days`, the objective and the limits.
+    """What all methods share: the simulated `days`, the objective and the limits.
 
     Limits count from `original`, which matters when a retimed case is retimed again.
     """
@@ -77,7 +105,10 @@ class Problem:
     limits: Limits = field(default_factory=Limits)
 
     def __post_init__(self) -> None:
-        require_feasible(self.original, "the timetable to retime")
+        conflicts = tuple(running_conflicts(self.original))
+        Check("line", len(self.original.trains), conflicts).require(
+            "the timetable to retime has conflicts"
+        )
 
     def empirical_prediction(
         self, dependency: Dependency, case: LineCase | None = None, levels: int | None = None
@@ -108,8 +139,17 @@ class Problem:
         model.trade_off(WatchedPrediction(prediction, still, np.ones(len(events), dtype=bool)))
         return model
 
+    def with_scenarios(self) -> Timetabling:
+        events = Events(self.original)
+        rules = Precedences(
+            events, np.zeros(len(events)), *self.free_bounds(events), free_order=False
+        )
+        model = Timetabling(rules, self.tradeoff, self.travel_allowance(events), "scenarios")
+        model.trade_off(SampleAverage(events, self.tradeoff.weights(events.case), self.days))
+        return model
+
     def free_bounds(self, events: Events) -> tuple[Floats, Floats]:
-        """The least and greatest shift of each event in model 2."""
+        """The least and greatest shift of each event where first departures move too."""
         reach = DEFAULT_SHIFT if self.limits.max_shift is None else self.limits.max_shift
         return replace(self.limits, max_shift=reach).bounds(events, fixed_start=False)
 
@@ -120,3 +160,27 @@ class Problem:
         most = (1 + self.limits.extra_travel) * self.tradeoff.travel_time(self.original)
         rounding = self.tradeoff.weights(self.original).sum()
         return float(max(most - self.tradeoff.travel_time(events.case) - rounding, 0.0))
+
+    def room(self, events: Events, shift: Floats, lower: Floats, upper: Floats) -> Room:
+        """Where the events may go within these bounds, in the orders of `shift`."""
+        extra, tradeoff = self.limits.extra_travel, self.tradeoff
+        most = math.inf if extra is None else (1 + extra) * tradeoff.travel_time(self.original)
+        allowance = most - tradeoff.travel_time(events.case)
+        room = room_of(events, shift, lower, upper)
+        return replace(room, price=tradeoff.travel_weights(events), allowance=allowance)
+
+    def best_of(self, events: Events, shifts: Iterable[Floats]) -> Floats:
+        """The best on the problem's days, or no shift at all if none is given."""
+        plans = list(shifts) or [np.zeros(len(events))]
+        return (
+            plans[int(np.argmin(self.days.objectives(events, self.tradeoff, plans)))]
+            if plans[1:]
+            else plans[0]
+        )
+
+    def rounded(self, events: Events, shift: Floats, lower: Floats, upper: Floats) -> Floats:
+        """A model's solution in whole seconds, with the public times on the case's step."""
+        shift = whole_seconds(shift)
+        if events.case.step <= 1 or not shift.any():
+            return shift
+        return self.best_of(events, self.room(events, shift, lower, upper).roundings(shift))

@@ -12,9 +12,10 @@ from rrlib.line.methods.retiming import Retimer
 from rrlib.line.models.events import Events
 from rrlib.line.models.precedences import Precedences
 from rrlib.line.models.problem import require_feasible
-from rrlib.line.models.timetabling import Timetabling, whole_seconds
+from rrlib.line.models.timetabling import Timetabling
 
 _TOTAL_FIRST = 100.0
+_MOST_TRIED = 0.12  # of travel time, where that has no limit
 
 
 def spread_evenly(retimer: Retimer, travel_time: float, seconds: float | None = None) -> LineCase:
@@ -54,7 +55,28 @@ def spread_evenly(retimer: Retimer, travel_time: float, seconds: float | None = 
     found, report = timetabling.solve(retimer.solver, seconds, None, retimer.customise)
     if not report.found:
         raise RunError(f"the solver found no even timetable ({report.status})")
-    return require_feasible(events.retimed(whole_seconds(found)), "the even timetable")
+    return require_feasible(
+        events.retimed(retimer.rounded(events, found, lower, upper)), "the even timetable"
+    )
+
+
+def best_even(retimer: Retimer, seconds: float | None = None) -> LineCase:
+    """The even spreading of the total that does best on the retimer's days."""
+    events, tradeoff = Events(retimer.original), retimer.tradeoff
+    lower, upper = retimer.limits.bounds(events, fixed_start=True)
+    total, most = tradeoff.travel_time(events.case), retimer.travel_allowance(events)
+    tried = np.linspace(0, _MOST_TRIED * total if most is None else most, 9)
+    if not events.case.never_earlier:
+        tried = np.append(tried, -0.01 * total * np.arange(1, 5))
+
+    def roughly(added: float) -> Floats:
+        """Without the LP, as the simulator can run a plan that has conflicts."""
+        longer = _even_lengthening(events, tradeoff.travel_weights(events), upper > lower, added)
+        shift = np.cumsum(longer)
+        return np.clip(shift - shift[events.first][events.train], lower, upper)
+
+    best = int(np.argmin(retimer.days.objectives(events, tradeoff, map(roughly, tried))))
+    return spread_evenly(retimer, total + float(tried[best]), seconds)
 
 
 def _even_lengthening(events: Events, travel_weights: Floats, free: Flags, added: float) -> Floats:

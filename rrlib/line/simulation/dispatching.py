@@ -1,5 +1,6 @@
 """Moving a case's trains under a rule, by the quickest kernel that can."""
 
+from copy import copy
 from itertools import pairwise
 
 import numpy as np
@@ -37,7 +38,7 @@ class Dispatcher:
 
     def __init__(self, case: LineCase, policy: Policy, plan: Plan | None = None) -> None:
         self.case, self.policy, self.plan = case, policy, plan or plan_of(case)
-        self._places = places_of(case)
+        self._places = None if case.tied else places_of(case)
         fixed = policy.rule == movement.PLANNED_ORDER
         self._order = planned_order(case) if fixed and not case.tied else None
         self._network = network_of(case) if case.tied else None
@@ -51,6 +52,18 @@ class Dispatcher:
             tied_movement.dispatch(
                 self.plan, self._network, day, given_delays(none, none), *times, 0
             )
+
+    def shifted(self, arrival: Floats, departure: Floats) -> "Dispatcher":
+        """The same, with each row's planned times moved by these seconds and its turns kept."""
+        other, plan = copy(self), self.plan
+        other.plan = plan._replace(
+            arrival=plan.arrival + arrival, departure=plan.departure + departure
+        )
+        if self._network:
+            links = self._network.links.copy()
+            links["latest"] += np.append(departure, 0.0)[links["target"]]
+            other._network = self._network._replace(links=links)
+        return other
 
     def move(
         self,
@@ -75,7 +88,7 @@ class Dispatcher:
             if self._network:
                 own = Network(*(array.copy() for array in self._network))
                 tied_movement.dispatch(self.plan, own, *run, totals, part[0])
-            else:
+            elif self._places:
                 movement.dispatch(self.plan, self._places, *run, blank_order(self.case), part[0])
 
         threads = max(min(cores(), runs * len(self.case.rows) // _CALLS_WORTH_A_THREAD), 1)

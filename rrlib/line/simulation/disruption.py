@@ -24,7 +24,7 @@ from rrlib.arrays import Floats
 from rrlib.clock import TOLERANCE
 from rrlib.errors import InputError, unknown
 from rrlib.line.case import LineCase
-from rrlib.line.feasibility import check
+from rrlib.line.feasibility import running_conflicts
 from rrlib.line.simulation import movement
 from rrlib.line.simulation.arrays import Policy, given_delays, plan_of
 from rrlib.line.simulation.dispatching import Dispatcher
@@ -73,7 +73,7 @@ def repair(case: LineCase, incident: Incident, how: Rescheduling | None = None) 
         if slack >= -TOLERANCE or (link.same_vehicle and link.to_train)
     )
     repaired = replace(repaired, links=tuple(kept))
-    assert check(repaired).ok, "a repair obeys the same rules as the check"
+    assert not running_conflicts(repaired), "a repair obeys the same rules as the check"
     return repaired
 
 
@@ -130,7 +130,7 @@ def _repairs(
     case: LineCase, incidents: Sequence[Incident], how: Rescheduling
 ) -> Iterator[tuple[Sequence[Incident], Floats, Floats]]:
     """Batches of incidents, with the arrivals and departures (rows by incidents) after each."""
-    if conflicts := check(case).conflicts:
+    if conflicts := running_conflicts(case):
         raise InputError(f"the timetable must be free of conflicts first; it has {conflicts[0]}")
     rows, plan = case.rows, plan_of(case)
     if any(not 0 <= each.row < len(rows) or rows.last[each.row] for each in incidents):

@@ -36,7 +36,7 @@ from rrlib.outcomes import Summary
 from rrlib.progress import progress
 from rrlib.stats import Estimate, from_moments
 
-MEASURES = ("mean_delay", "knock_on", "punctuality")
+MEASURES = ("mean_delay", "knock_on", "punctuality", "stop_delay")
 
 _RULES = {
     "fixed": movement.PLANNED_ORDER,
@@ -83,6 +83,11 @@ class LineSimulation(Summary):
     @property
     def punctuality(self) -> float:
         return self.estimates["punctuality"].mean
+
+    @property
+    def stop_delay(self) -> float:
+        """The mean over all arrivals at commercial stops."""
+        return self.estimates["stop_delay"].mean
 
     def by_call(self) -> pd.DataFrame:
         """The delay on arrival, its primary and knock-on parts, and the time held."""
@@ -152,7 +157,7 @@ def simulate(
     """
     check_run_options(runs, seed, delay_scale)
     dispatching = dispatching or case.dispatching
-    dispatcher = _dispatcher(case, dispatching, punctual_below)
+    dispatcher = dispatcher_of(case, dispatching, punctual_below)
     plan, last, trains = plan_of(case), case.rows.last, len(case.trains)
     entry = None if entry_delays is None else _given("entry delays", entry_delays, runs, trains)
 
@@ -161,14 +166,17 @@ def simulate(
     moments, punctual_runs = np.zeros((2, len(MEASURES))), np.zeros(trains)
     totals = np.empty((runs, len(MEASURES))) if keep_runs else None
     times = np.empty((2, runs, len(case.rows))) if keep_times else None
-    done, cause_moments = 0, np.zeros((2, len(CAUSES) + 1))
+    done, cause_moments, alights = 0, np.zeros((2, len(CAUSES) + 1)), case.rows.alights
     with progress(label="Simulating", total=runs, unit="run") as bar:
         for count, delays in delay_batches(case, runs, seed, delay_scale, entry):
             by_cause = dispatcher.move(delays, count, arrivals, departures)
             movement.tally(plan, delays, count, arrivals, departures, by_row, knock_on)
             final = arrivals[last, :count] - plan.arrival[last, None]
             punctual = final < punctual_below
-            measures = np.stack([final.mean(0), knock_on[:, :count].sum(0), punctual.mean(0)])
+            at_stops = (arrivals[alights, :count] - plan.arrival[alights, None]).mean(0)
+            measures = np.stack(
+                [final.mean(0), knock_on[:, :count].sum(0), punctual.mean(0), at_stops]
+            )
             moments += measures.sum(1), np.square(measures).sum(1)
             if not case.tied:
                 by_cause[:, 0] = measures[1]
@@ -234,12 +242,14 @@ def replay(
     hold[:, rows.first] = _given("entry delays", entry, runs, len(case.trains))
     delays = given_delays(hold.T, _given("running delays", run, runs, len(rows)).T)
     arrivals, departures = np.zeros((2, len(rows), runs))
-    dispatcher = _dispatcher(case, dispatching or case.dispatching, punctual_below)
+    dispatcher = dispatcher_of(case, dispatching or case.dispatching, punctual_below)
     dispatcher.move(delays, runs, arrivals, departures)
     return arrivals.T, departures.T
 
 
-def _dispatcher(case: LineCase, dispatching: str, punctual_below: float) -> Dispatcher:
+def dispatcher_of(
+    case: LineCase, dispatching: str, punctual_below: float = PUNCTUAL_BELOW
+) -> Dispatcher:
     if dispatching not in DISPATCHING:
         raise InputError(unknown("dispatching rule", dispatching, DISPATCHING))
     if not punctual_below > 0:

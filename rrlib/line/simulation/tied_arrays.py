@@ -118,8 +118,7 @@ def _near(case: LineCase, sample: Ints) -> Any:
     """Lanes by lanes. On single track a move is felt, in both directions, two stretches away."""
     rows = case.rows
     section = rows.station[sample] - (rows.direction[sample] < 0)
-    halts = case.shared_stations & (np.array([each.tracks for each in case.stations]) == 1)
-    stretch, single = np.cumsum(~halts)[section], rows.single[sample]
+    stretch, single = np.cumsum(~case.halts)[section], rows.single[sample]
     same_way = rows.direction[sample, None] == rows.direction[sample]
     adjoining = same_way & (abs(section[:, None] - section) <= 1)
     return adjoining | (single & (abs(stretch[:, None] - stretch) <= 2))

@@ -1,5 +1,6 @@
 """Travel time against delay: the objective α F + (1 − α) G, and its value on simulated days."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,14 +9,13 @@ import numpy as np
 from rrlib.arrays import Floats
 from rrlib.delays import PUNCTUAL_BELOW
 from rrlib.errors import InputError, unknown
-from rrlib.line.case import LineCase
+from rrlib.line.case import OBJECTIVES, LineCase
 from rrlib.line.models.events import Events
-from rrlib.line.simulation.monte_carlo import draw_delays, replay
+from rrlib.line.simulation.arrays import given_delays
+from rrlib.line.simulation.monte_carlo import dispatcher_of, draw_delays, replay
 
 DELAY_VALUE = 3.5
 """Assumed: a minute of delay costs as much as this many minutes of scheduled travel."""
-
-OBJECTIVES = ("destination", "stops")
 
 
 @dataclass(frozen=True)
@@ -69,6 +69,13 @@ class Score:
     objective: Floats
     punctuality: Floats
     """The share of trains that are punctual at their destination."""
+    stop_delay: Floats
+    """The mean over all arrivals at commercial stops."""
+
+    @property
+    def real_travel_time(self) -> Floats:
+        """From the planned departure to the actual arrival."""
+        return self.travel_time + self.delay
 
 
 class Days:
@@ -103,7 +110,26 @@ class Days:
         weights = tradeoff.weights(case)
         travel, delay = tradeoff.travel_time(case) / weights.sum(), late @ weights / weights.sum()
         punctual = (late[:, case.rows.last] < punctual_below).mean(axis=1)
-        return Score(float(travel), delay, tradeoff.value(travel, delay), punctual)
+        at_stops = late[:, case.rows.alights].mean(axis=1)
+        return Score(float(travel), delay, tradeoff.value(travel, delay), punctual, at_stops)
+
+    def objectives(
+        self, events: Events, tradeoff: Tradeoff, shifts: Iterable[Floats]
+    ) -> list[float]:
+        """The mean objective of each shift, without building a case for it."""
+        rows, weights = events.rows, tradeoff.weights(events.case)
+        hold = self.dwell.copy()
+        hold[:, rows.first] = self.entry
+        delays, days = given_delays(hold.T, self.run.T), len(hold)
+        dispatcher = dispatcher_of(events.case, self.dispatching)
+        (arrivals, departures), values = np.zeros((2, len(rows), days)), []
+        for shift in shifts:
+            moved = dispatcher.shifted(shift[events.arrival], shift[events.departure])
+            moved.move(delays, days, arrivals, departures)
+            travel = (tradeoff.travel_weights(events) * (events.time + shift)).sum()
+            delay = (weights * (arrivals.mean(axis=1) - moved.plan.arrival)).sum()
+            values.append(float(tradeoff.value(travel, delay) / weights.sum()))
+        return values
 
     def lateness(self, case: LineCase) -> Floats:
         """Each arrival's delay, days × rows; if it is on time, minus the time it had to spare."""

@@ -5,7 +5,7 @@ agree with `expected` up to chance. `propagated` drops those assumptions: delays
 recovered later and pass through any number of trains. It shows how good the assumptions are.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -33,6 +33,7 @@ class Simulation(Summary):
     trains: dict[str, Floats]  # by the names of the properties
     sampled: dict[str, Floats]  # by component, and "total"
     propagated: dict[str, Floats]
+    event_delay: Floats = field(default_factory=lambda: np.zeros(0))  # mean seconds, by event
 
     @property
     def mean_delay(self) -> float:
@@ -48,6 +49,10 @@ class Simulation(Summary):
     def punctuality(self) -> float:
         """The share of trains that end less than six minutes late."""
         return float(self.trains["punctuality"].mean())
+
+    @property
+    def estimates(self) -> dict[str, Estimate]:
+        return {name: estimate(runs) for name, runs in self.trains.items()}
 
     def by_component(self) -> dict[str, tuple[float, Estimate, Estimate]]:
         """Passenger time: expected, sampled and propagated."""
@@ -81,7 +86,7 @@ class _Experiment:
         self.case, self.model = case, PassengerModel(case)
         self.flows = self.model.reflow(case.times)
         self.planned = {**self.model.planned(case.times, self.flows), "knock_on": 0.0}
-        self.network = Unrolled(case)
+        self.network, self.total_delay = Unrolled(case), np.zeros(len(case.events))
         changes = case.activities.of_type("change")
         self.changes = changes[self.flows.on_activity[changes] > 0]
         self.connections = self.network.connections(self.changes)
@@ -95,6 +100,7 @@ class _Experiment:
         primary = self.network.draw(runs, rng)
         everywhere, passed_on = self.network.propagate(primary)
         delay, alone = everywhere[self.network.measured], self.network.alone(primary)
+        self.total_delay += delay.sum(axis=1) * case.time_unit
         at_end = (
             delay[[run.events[-1] for run in case.runs if len(run.activities)]] * case.time_unit
         )
@@ -169,4 +175,10 @@ def simulate(
     )
     for components in (sampled, propagated):
         components["total"] = np.sum(list(components.values()), axis=0)
-    return Simulation(experiment.model.evaluate(case.times), trains, sampled, propagated)
+    return Simulation(
+        experiment.model.evaluate(case.times),
+        trains,
+        sampled,
+        propagated,
+        experiment.total_delay / runs,
+    )

@@ -30,7 +30,7 @@ from rrlib.station.case import StationCase
 from rrlib.station.simulation.dispatching import dispatch, opposing_stretches
 from rrlib.station.simulation.scenarios import Scenarios, draw_batch, shape_of_run
 from rrlib.station.simulation.timelines import Traffic, planned_passenger_time, timelines, traffic
-from rrlib.stats import estimate
+from rrlib.stats import Estimate, estimate
 
 DELAY_WEIGHT = 3.0
 """Our assumption: a minute of delay is as bad as this many minutes of planned travel."""
@@ -152,8 +152,12 @@ class Simulation(Summary):
         """Passenger robustness: the weighted travel time, in passenger-seconds a run."""
         return float(self.runs["passenger_time"].mean())
 
+    @property
+    def estimates(self) -> dict[str, Estimate]:
+        return {str(name): estimate(values) for name, values in self.runs.items()}
+
     def to_dict(self) -> dict[str, Any]:
-        found = {str(name): estimate(values) for name, values in self.runs.items()}
+        found = self.estimates
         return {
             "runs": len(self.runs),
             **{name: each.mean for name, each in found.items()},

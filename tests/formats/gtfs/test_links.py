@@ -59,7 +59,7 @@ def test_a_retimed_block_is_valid_on_every_day_that_it_runs(tmp_path):
     }
     case = imported(tmp_path, runs, **files).case
     for name, start in (("linked", case), ("loose", replace(case, links=()))):
-        retimed = rrlib.improve(start, iterations=1).case
+        retimed = rrlib.improve(start, iterations=1, step=0).case
         assert retimed != start
         export_gtfs(retimed, tmp_path / name, feed=tmp_path / "feed")
     assert not errors_of(tmp_path / "linked") - errors_of(tmp_path / "feed")

@@ -170,7 +170,7 @@ def test_improve_keeps_the_original_if_fresh_days_prefer_it(monkeypatch):
 
     monkeypatch.setattr(improvement, "Days", too_gloomy)
     case = lone_train()
-    result = improve(case, iterations=1)
+    result = improve(case, method="both", iterations=1)
     assert result.case is case
     assert "no better in simulation" in result.notes[0]
 
@@ -178,7 +178,7 @@ def test_improve_keeps_the_original_if_fresh_days_prefer_it(monkeypatch):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"method": "anneal"}, "choose from: both, fixed-order"),
+        ({"method": "anneal"}, "choose from: search, even"),
         ({"objective": "buffer"}, "choose from: destination, stops"),
         ({"trains": "goods"}, "choose from: all, passenger, freight"),
         ({"alpha": 1.5}, "alpha must be"),

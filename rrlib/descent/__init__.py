@@ -1,0 +1,1 @@
+"""Lowering simulated delay by moving planned times, for lines and stations alike."""
