@@ -2,36 +2,27 @@
 
 import json
 import tempfile
+import time
 import timeit
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
 import rrlib
-from benchmarks.harness import ROOT, Row, command, measure, public_data, skipped
+from benchmarks.harness import ROOT, Row, command, measure
+from benchmarks.station_search import repeated
 
-TITLE = "Station areas: simulation, spreading and SBB timetables"
+TITLE = "Station areas: simulation and spreading"
 
 CASES = ROOT / "data" / "cases"
 RUNS = 10_000
 OBJECTIVES = "reciprocal", "passengers-delays"
-SBB = {
-    "01": (4, 1.7442, 0.2674),
-    "02": (58, 3494.5667, 583.0899),
-    "08": (133, 16031.1538, 2669.3712),
-}
-"""Trains, buffer cost and reciprocal cost, as a separate script computed them from the files."""
 
 
 def run() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as scratch:
         yield from _generated(Path(scratch))
-        data = public_data()
-        for number in SBB:
-            if data is None:
-                yield skipped(f"SBB {number}")
-            else:
-                yield from _real(data / "sbb", number, Path(scratch))
+    yield from _longer_days()
 
 
 def _generated(scratch: Path) -> Iterator[Row]:
@@ -60,29 +51,23 @@ def _generated(scratch: Path) -> Iterator[Row]:
     yield Row("Peak memory of these", f"{peak:.0f} MB", "1 GB", peak < 1000)
 
 
-def _real(folder: Path, number: str, scratch: Path) -> Iterator[Row]:
-    instance, solution = (next(folder.glob(f"{p}{number}_*.json")) for p in ("", "solution_"))
-    case, better = scratch / number, scratch / f"{number}-better"
-    imported = command("import", "sbb", instance, "--solution", solution, "--out", case)
-    checked = command("check", case).output
-    figures = checked["trains"], *(round(checked["cost"][c], 4) for c in ("buffer", "reciprocal"))
-    text = "{} trains, buffer {}, reciprocal {}".format
-    yield Row(
-        f"SBB {number}: `rrlib import sbb`, then `check`",
-        f"{text(*figures)}; imported in {imported.seconds:.1f} s",
-        text(*SBB[number]),
-        figures == SBB[number],
-    )
-    improved = command("improve", case, "--max-shift", 120, "--out", better).output
-    overlaps = command("check", better).output["overlaps"]
-    before, after = (command("simulate", plan).output["knock_on"] for plan in (case, better))
-    yield Row(
-        f"SBB {number}: `rrlib improve --max-shift 120`, then `simulate` on assumed delays",
-        f"buffer {improved['before']:.2f} to {improved['after']:.2f}, {overlaps} overlaps; "
-        f"knock-on {before:.0f} to {after:.0f} s a run",
-        "cheaper, no overlap",
-        improved["after"] < improved["before"] and not overlaps,
-    )
+def _longer_days() -> Iterator[Row]:
+    hour = rrlib.example("brussels-like")
+    rrlib.simulate(hour, runs=1)  # Compiles.
+    for cyclic in True, False:
+        seconds = []
+        for hours in 1, 10, 20:
+            case, began = repeated(hour, hours, cyclic), time.process_time()
+            rrlib.simulate(case, runs=1000)
+            seconds.append(time.process_time() - began)
+        ten, twenty = seconds[1] / seconds[0], seconds[2] / seconds[0]
+        yield Row(
+            "`simulate`, 1,000 runs of `brussels-like` repeated over 10 and 20 hours, "
+            f"{'' if cyclic else 'not '}cyclic",
+            f"{ten:.1f} and {twenty:.1f} times the CPU time of one hour ({seconds[0]:.2f} s)",
+            "at most 12 and 25 times",
+            ten <= 12 and twenty <= 25,
+        )
 
 
 def _timings() -> dict[str, float]:

@@ -32,6 +32,7 @@ COMMANDS = {
     "import sbb": "a station case from an SBB challenge instance",
     "import gtfs": "a line case from a GTFS feed",
     "import observed": "a case from planned and actual times",
+    "export sbb": "an SBB challenge solution from a station case",
     "export gtfs": "a GTFS feed from a line case",
 }
 _GROUPS = {"import": "make a case from outside data", "export": "write a case for other programs"}

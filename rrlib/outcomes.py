@@ -147,6 +147,10 @@ class Improvement(Summary, Generic[CaseT]):
     facts: Mapping[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
 
+    @property
+    def ok(self) -> bool:
+        return not self.facts.get("conflicts")
+
     def to_dict(self) -> dict[str, Any]:
         return {
             "method": self.method,

@@ -11,7 +11,7 @@ from rrlib.station.case import DEFAULT_ENTRY_DELAY
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("instance", metavar="INSTANCE", help="the problem instance, as JSON")
-    parser.add_argument("--solution", required=True, metavar="FILE", help="its plan, as JSON")
+    parser.add_argument("--solution", metavar="FILE", help="its plan; without one, a plan is built")
     parser.add_argument("--out", required=True, metavar="CASE", help="the folder to write")
     parser.add_argument(
         "--routes",
@@ -20,6 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="K",
         help="alternatives beside each train's planned route (default: %(default)s)",
     )
+    parser.add_argument("--seed", type=int, default=0, metavar="S", help="for building a plan")
     for name, default in ("entry", DEFAULT_ENTRY_DELAY), ("dwell", 0.0):
         parser.add_argument(
             f"--{name}-delay",
@@ -31,13 +32,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> Summary:
-    check_destination(args.out, args.instance, args.solution)
+    check_destination(args.out, *filter(None, (args.instance, args.solution)))
     imported = import_sbb(
         args.instance,
         args.solution,
         routes=args.routes,
         entry_delay=args.entry_delay,
         dwell_delay=args.dwell_delay,
+        seed=args.seed,
     )
     write_case(imported.case, args.out, overwrite=True)
     return speech.imported(imported, args.out)

@@ -13,10 +13,11 @@ _OPTIONS = (
     *("method", "objective", "max_shift", "seconds", "iterations", "seed", "solver"),
     *("alpha", "extra_travel", "trains", "dispatching", "runs"),
     *("step", "never_earlier", "keep_patterns"),
+    *("vary_times", "extra_penalty", "keep_conflicts"),
 )
 _LISTED = (
     *("trains_moved", "retimed", "rerouted", "largest_shift", "smallest_buffer"),
-    *("model", "scenarios", "status", "gap", "lower_bound"),
+    *("model", "scenarios", "status", "gap", "lower_bound", "conflict_list"),
 )
 
 
@@ -30,6 +31,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--iterations", type=int, metavar="N", help="stop repeatably after these")
     parser.add_argument("--seed", type=int, default=0, metavar="S", help="default: 0")
     parser.add_argument("--solver", default="highs", help="any that Pyomo knows; default: highs")
+    station = parser.add_argument_group("station cases").add_argument
+    flag: dict[str, Any] = {"action": "store_true", "default": None}
+    station("--vary-times", **flag, help="also change running and dwell times")
+    station(
+        "--extra-penalty",
+        type=float,
+        metavar="P",
+        help="points of the challenge's objective that each train may add; default: 0",
+    )
+    station("--keep-conflicts", **flag, help="write the best plan even if conflicts remain")
     line = parser.add_argument_group("line cases")
     line.add_argument("--alpha", type=float, metavar="A", help="weight of travel time, 0 to 1")
     line.add_argument(
@@ -98,7 +109,7 @@ def _table(result: Improvement[Any]) -> str:
         rows = [
             (name.replace("_", " "), "h", hours * old[name], hours * new[name], 0.0) for name in new
         ]
-    labels = dict(MEASURES)
+    labels = {**MEASURES, "challenge_objective": ("the challenge's objective", "")}
     if case.kind == "line":
         to = "to each stop" if result.objective == "stops" else "to the destination"
         labels |= {

@@ -25,7 +25,7 @@ _LOOK_BACK = 8
 
 
 class Nodes(NamedTuple):
-    """Train after train, in running order. No train's first node enters a contested queue."""
+    """Train after train, in running order."""
 
     event: Ints
     """The planned time that it has, which other nodes may share."""
@@ -33,6 +33,8 @@ class Nodes(NamedTuple):
     weight: Floats
     in_view: Ints
     """How many of the following nodes' planned times a dispatcher weighs here."""
+    holding: Floats
+    """What a second costs for which another train holds it up."""
 
 
 class Queues(NamedTuple):
@@ -50,12 +52,14 @@ class Queues(NamedTuple):
 
 
 class Runs(NamedTuple):
-    """One plan's nodes on some days. The last two are days by nodes."""
+    """One plan's nodes on some days. All but the first are days by nodes."""
 
     planned: Floats
     actual: Floats
     unhindered: Floats
-    """When the node could happen, given the train's previous one. Its first has minus infinity."""
+    """When the node could happen, given the train's previous one."""
+    cause: Ints
+    """The node that it waited for, or -1. With no days here, causes are found from the queues."""
 
 
 def queues_of(parts: list[tuple[bool, Ints, Ints, Floats]]) -> Queues:
@@ -74,6 +78,8 @@ def _find_causes(runs: Runs, day: int, queues: Queues, order: Ints, cause: Ints)
     for node in range(len(planned)):
         late = node - 1 if actual[node] <= unhindered[node] + _SAME else _HELD
         cause[node] = _ROOT if actual[node] <= planned[node] + _SAME else late
+    if len(runs.cause):
+        cause[:] = runs.cause[day]
     for queue in range(len(first) - 1):
         begin, end = first[queue], first[queue + 1]
         for entry in range(begin, end):
@@ -82,7 +88,7 @@ def _find_causes(runs: Runs, day: int, queues: Queues, order: Ints, cause: Ints)
                 order[slot] = order[slot - 1]
                 slot -= 1
             order[slot] = entry
-        for slot in range(begin + 1, end):
+        for slot in range(end if len(runs.cause) else begin + 1, end):
             node = enters[order[slot]]
             if cause[node] == _HELD:
                 for back in range(slot - 1, max(begin, slot - _LOOK_BACK) - 1, -1):
@@ -157,12 +163,50 @@ def _first_causes(swaps: Ints, swap: Ints, train: Ints) -> Ints:
 
 
 @njit(cache=True, nogil=True)
+def _earlier(one: int, other: int) -> int:
+    """Of two swaps, of which either may be -1 for none."""
+    return max(one, other) if min(one, other) < 0 else min(one, other)
+
+
+@njit(cache=True, nogil=True)
+def _add_holds(
+    nodes: Nodes,
+    runs: Runs,
+    day: int,
+    nudge: Floats,
+    sign: int,
+    root: Ints,
+    swap: Ints,
+    origin: Ints,
+    total: Floats,
+    jump: Floats,
+) -> None:
+    """A hold grows with the root of what holds the train, and shrinks with that of its own time."""
+    event, train, _, _, holding = nodes
+    planned, actual, unhindered = runs.planned, runs.actual[day], runs.unhindered[day]
+    for node in range(len(event)):
+        held = actual[node] - max(unhindered[node], planned[node]) if holding[node] else 0.0
+        if held > _SAME:
+            begins = node == 0 or train[node - 1] != train[node]
+            own = (
+                root[node - 1] if unhindered[node] > planned[node] + _SAME and not begins else node
+            )
+            total[event[root[node]]] += holding[node] / 2
+            total[event[own]] -= holding[node] / 2
+            follows = _earlier(swap[0, node], swap[1, node])
+            if follows >= 0:
+                jump[origin[follows]] += holding[node] * (
+                    sign * held - nudge[root[node]] + nudge[own]
+                )
+
+
+@njit(cache=True, nogil=True)
 def slope(nodes: Nodes, queues: Queues, ahead: Runs, behind: Runs) -> Floats:
-    """The slope of Σ weight × actual time in each event's planned time, as a mean over the days.
+    """The slope in each event's planned time of the weighted actual times and holds, by day.
 
     The two plans meet the same delays. They differ by a random ± nudge of each event, or not.
     """
-    (event, train, weight, in_view), both = nodes, (ahead, behind)
+    (event, train, weight, in_view, _), both = nodes, (ahead, behind)
     total, nudge = np.zeros(event.max() + 1), (ahead.planned - behind.planned) / 2
     order = np.empty((3, len(queues.gap)), np.int64)
     cause, root, swap = np.empty((3, 2, len(event)), np.int64)
@@ -185,11 +229,15 @@ def slope(nodes: Nodes, queues: Queues, ahead: Runs, behind: Runs) -> Floats:
         for node in counted:
             total[event[root[0, node]]] += weight[node] / 2
             total[event[root[1, node]]] += weight[node] / 2
-            low, high = min(swap[0, node], swap[1, node]), max(swap[0, node], swap[1, node])
-            if high >= 0:
+            follows = _earlier(swap[0, node], swap[1, node])
+            if follows >= 0:
                 change = ahead.actual[day, node] - behind.actual[day, node]
                 explained = nudge[root[0, node]] + nudge[root[1, node]]
-                jump[origin[high if low < 0 else low]] += weight[node] * (change - explained)
+                jump[origin[follows]] += weight[node] * (change - explained)
+        for side in range(2):
+            _add_holds(
+                nodes, both[side], day, nudge, 1 - 2 * side, root[side], swap, origin, total, jump
+            )
         charged[:] = -1
         for number in np.flatnonzero(jump):
             for side in range(2):

@@ -38,6 +38,12 @@ if TYPE_CHECKING:
     )
     from rrlib.station.models.plans import case_of as case_of
     from rrlib.station.models.routing import routing_model as routing_model
+    from rrlib.station.rules import (
+        Connection as Connection,
+        Point as Point,
+        Timing as Timing,
+        Window as Window,
+    )
     from rrlib.station.simulation.monte_carlo import Simulation as Simulation, simulate as simulate
     from rrlib.station.simulation.scenarios import draw as draw
 else:

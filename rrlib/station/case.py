@@ -24,6 +24,7 @@ from rrlib.clock import TOLERANCE
 from rrlib.delays import DelayLaw
 from rrlib.errors import InputError, unknown
 from rrlib.outcomes import Summary
+from rrlib.station.rules import Approach, Connection, Timing, Window
 
 DEFAULT_ENTRY_DELAY = 120.0
 
@@ -58,11 +59,16 @@ class Stop(NamedTuple):
 
 @dataclass(frozen=True)
 class Route:
-    """One way through the area, with blocks and stops in running order."""
+    """One way through the area, with blocks and stops in running order.
+
+    `approaches`, one for each block, let a train roll on towards a block that is taken.
+    """
 
     name: str
     blocks: tuple[Block, ...]
     stops: tuple[Stop, ...] = ()
+    timing: Timing | None = None
+    approaches: tuple[Approach, ...] = ()
 
     def __post_init__(self) -> None:
         where = f"route '{self.name}'"
@@ -82,6 +88,20 @@ class Route:
             if not all(0 <= value < math.inf for value in stop.demand[1:]):
                 raise InputError(f"{where} has negative passengers or delays at '{stop.station}'")
             left = stop.departure
+        if self.timing and tuple(map(len, self.timing[1:])) != (len(self.blocks), len(self.stops)):
+            raise InputError(
+                f"{where} has points for other blocks or stops; set its timing to None"
+            )
+        if len(self.approaches) not in (0, len(self.blocks)):
+            raise InputError(f"{where} needs an approach for each block, or none")
+
+    @cached_property
+    def places(self) -> frozenset[str]:
+        """What windows and connections can name: its stops, unless its points say otherwise."""
+        if not self.timing:
+            return frozenset(stop.station for stop in self.stops)
+        points = self.timing.points
+        return frozenset({p.enters for p in points} & {p.leaves for p in points} - {""})
 
     @property
     def platforms(self) -> tuple[str, ...]:
@@ -113,6 +133,9 @@ class Train:
     entry_law: DelayLaw = field(default_factory=DelayLaw)
     run_delay: float = 0.0  # mean primary delay between the last stop and the exit
     labels: Mapping[str, str] = field(default_factory=dict)  # the user's own columns
+    windows: tuple[Window, ...] = ()
+    braking: float = 0.0  # in m/s², for a rolling approach
+    acceleration: float = 0.0
 
     def __post_init__(self) -> None:
         where = f"train '{self.name}'"
@@ -132,6 +155,19 @@ class Train:
             if stop.alighting > aboard + TOLERANCE:
                 raise InputError(f"more passengers leave {where} at '{stop.station}' than it has")
             aboard += stop.boarding - stop.alighting
+        for window in self.windows:
+            self.require_place(window.place)
+        rolls = any(route.approaches for route in self.routes)
+        if rolls and not all(0 < rate < math.inf for rate in (self.braking, self.acceleration)):
+            raise InputError(
+                f"{where} has speeds in its blocks, so it needs braking and acceleration"
+            )
+
+    def require_place(self, place: str) -> None:
+        for route in self.routes:
+            if place not in route.places:
+                cause = unknown("place", place, sorted(route.places))
+                raise InputError(f"train '{self.name}' on route '{route.name}': {cause}")
 
     @property
     def chosen(self) -> Route:
@@ -199,6 +235,7 @@ class StationCase(Summary):
     run_law: DelayLaw = field(default_factory=DelayLaw)
     track: tuple[Segment, ...] = ()
     source: Mapping[str, Any] = field(default_factory=dict)
+    connections: tuple[Connection, ...] = ()
 
     def __post_init__(self) -> None:
         if not self.trains:
@@ -211,6 +248,18 @@ class StationCase(Summary):
                 raise InputError(f"train '{first}' cannot be separated from itself")
             if not minimum <= maximum:
                 raise InputError(f"'{first}' to '{second}': the minimum is above the maximum")
+        if self.connections and self.period:
+            raise InputError("a cyclic case states its connections as separations")
+        for rule in self.connections:
+            for train, place in rule[:2], rule[2:4]:
+                self.trains[self.index(train)].require_place(place)
+
+    @property
+    def has_rules(self) -> bool:
+        """Whether it states anything of `rrlib.station.rules`."""
+        routes = (route for train in self.trains for route in train.routes)
+        timed = any(route.timing or route.approaches for route in routes)
+        return timed or bool(self.connections) or any(t.windows or t.braking for t in self.trains)
 
     def index(self, train: str) -> int:
         """The position of a train, by name."""
@@ -229,7 +278,8 @@ class StationCase(Summary):
         kept = tuple(self.trains[i] for i in trains)
         names = {train.name for train in kept}
         among = tuple(s for s in self.separations if {s.first, s.second} <= names)
-        return replace(self, trains=kept, separations=among)
+        linked = tuple(c for c in self.connections if {c.first, c.second} <= names)
+        return replace(self, trains=kept, separations=among, connections=linked)
 
     @cached_property
     def start(self) -> Floats:

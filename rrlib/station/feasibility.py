@@ -1,16 +1,18 @@
 """The one judge of a station plan, written apart from the optimisers.
 
 A plan is feasible if no two trains hold a resource at once, every start is inside its window
-and every separation is kept. A buffer of exactly 0 is feasible, though both costs price it as a
-conflict.
+and every separation is kept, as are any minimum times, earliest times and connections. A buffer of
+exactly 0 is feasible, though both costs price it as a conflict.
 """
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from rrlib.clock import TOLERANCE, format_time
 from rrlib.outcomes import Check
+from rrlib.station import timing
 from rrlib.station.case import StationCase
 from rrlib.station.costs.buffers import HORIZON, Gaps, gaps, smallest_of_each_pair
 from rrlib.station.costs.curves import corners_of, costs_of
@@ -21,8 +23,10 @@ def check(case: StationCase) -> Check:
     closest = smallest_of_each_pair(gaps(case, max(HORIZON, corners_of(None)[-1, 0])))
     pairs = closest.where(closest.first != closest.second)
     overlaps = closest.where(closest.seconds < 0)
-    conflicts = (*_overlaps(case, overlaps), *_windows(case), *_separations(case))
-    facts = {
+    broken = (text for train in case.trains for text in timing.breaches(train))
+    separations = _separations(timing.with_connections(case))
+    conflicts = (*_overlaps(case, overlaps), *_windows(case), *broken, *separations)
+    facts: dict[str, Any] = {
         "cost": {
             name: float(costs_of(case, pairs, name).sum()) for name in ("buffer", "reciprocal")
         },
@@ -30,6 +34,9 @@ def check(case: StationCase) -> Check:
         "zero_buffers": int(np.count_nonzero(pairs.seconds == 0)),
         "smallest_buffer": float(pairs.seconds.min()) if len(pairs.seconds) else None,
     }
+    total = sum(map(timing.penalty, case.trains))
+    if total or any(train.windows for train in case.trains) or "instance" in case.source:
+        facts["challenge_objective"] = total
     return Check(case.kind, len(case.trains), conflicts, facts)
 
 

@@ -1,7 +1,7 @@
 """`improve` for station cases: every method with every objective, judged by the one check."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,13 @@ from rrlib.errors import InputError, unknown
 from rrlib.outcomes import Customise, Improvement, refuse_customising
 from rrlib.station.case import StationCase
 from rrlib.station.costs import curves as plan_costs
-from rrlib.station.costs.pairs import PAPER_STEP, PairCosts, shift_bounds
-from rrlib.station.feasibility import check, require_feasible
+from rrlib.station.costs.pairs import PAPER_STEP, PairCosts
+from rrlib.station.feasibility import check
 from rrlib.station.search.annealing import compile_kernels, default_moves, search, share_of
+from rrlib.station.search.confinement import Confinement, with_plan_of
+from rrlib.station.search.passenger_time import judged_afresh, minimise_passenger_time
+from rrlib.station.simulation.monte_carlo import DELAY_WEIGHT
+from rrlib.station.timing import times_of
 
 PASSENGER_TIME = "passenger-time"
 STAGED = {
@@ -24,6 +28,7 @@ OBJECTIVES = (*plan_costs.OBJECTIVES, *STAGED, PASSENGER_TIME)
 DEFAULT_SECONDS = 30.0
 """For the methods that call a solver, if no limit is given."""
 
+_FRESH_RUNS = 1000
 _LATER_STAGE_HEAT = 0.03  # a full cooling would forget the stage before
 
 Outcome = tuple[StationCase, dict[str, Any]]
@@ -61,6 +66,9 @@ def improve(
     delay_weight: float | None = None,
     curve: plan_costs.Curve | None = None,
     customise: Customise | None = None,
+    vary_times: bool = False,
+    extra_penalty: float = 0.0,
+    keep_conflicts: bool = False,
 ) -> Improvement[StationCase]:
     """A feasible plan that is no worse than a feasible given one, or a RunError naming trains.
 
@@ -68,9 +76,13 @@ def improve(
     `delay_weight` belongs to `passenger-time`, and `curve` to `buffer`. Compiling, once after
     installing, is not counted in `seconds`. docs/methods/station-search.md says what an iteration
     is for each method. With `customise`, the plan is the changed model's even if it is worse.
+
+    `vary_times` also changes running and dwell times, for `passenger-time`. No train's penalty
+    grows by more than `extra_penalty`, unless a repair needs it. With `keep_conflicts`, a plan that
+    cannot be repaired comes back as the best one found, and is not `ok`.
     """
     method = "search" if method is None else method
-    objective = "buffer" if objective is None else objective
+    objective = (PASSENGER_TIME if vary_times else "buffer") if objective is None else objective
     if method not in METHODS:
         raise InputError(unknown("method", method, METHODS))
     if objective not in OBJECTIVES:
@@ -79,68 +91,134 @@ def improve(
         raise InputError(f"only the method 'search' takes the objective '{PASSENGER_TIME}'")
     if objective != PASSENGER_TIME and delay_weight is not None:
         raise InputError(f"only the objective '{PASSENGER_TIME}' takes a weight of delay")
+    if vary_times and objective != PASSENGER_TIME:
+        raise InputError(f"varying times needs the objective '{PASSENGER_TIME}'")
+    if not extra_penalty >= 0:
+        raise InputError(f"the extra penalty must be 0 or more, not {extra_penalty}")
     if method == "search":
         refuse_customising(customise, method, [name for name in METHODS if name != method])
     plan_costs.corners_of(curve, objective)
     if step is None:
         step = 1.0 if method == "search" else PAPER_STEP
-    confined = _confined(case, max_shift)
+    limits, weight = (
+        Confinement(case, max_shift, extra_penalty),
+        DELAY_WEIGHT if delay_weight is None else delay_weight,
+    )
+    stages, given, runs = STAGED.get(objective, (objective,)), check(case), _FRESH_RUNS
+    if seconds is None and iterations is None and objective != PASSENGER_TIME:
+        seconds, iterations = (
+            (None, default_moves(case)) if method == "search" else (DEFAULT_SECONDS, None)
+        )
+
+    def optimised(plan: StationCase) -> Outcome:
+        nonlocal runs
+        if vary_times:
+            return _with_varied_times(plan, limits, seconds, iterations, seed, weight)
+        found = limits.whole_trains(plan)
+        facts: dict[str, Any] = {}
+        if objective == PASSENGER_TIME:
+            options: dict[str, Any] = {"seed": seed, "step": step, "delay_weight": weight}
+            done = minimise_passenger_time(
+                found, seconds=seconds and 0.9 * seconds, iterations=iterations, **options
+            )
+            runs = 2 * done.runs
+            return with_plan_of(plan, done.case), {"iterations": done.moves}
+        compile_kernels()
+        whole = Budget(seconds, iterations)
+        for number, stage in enumerate(stages):
+            budget = share_of(
+                whole, len(stages) - number, number * (iterations or 0) // len(stages)
+            )
+            task = _Task(found, stage, budget, seed, step, solver, not number, curve, customise)
+            found, last = METHODS[method](task)
+            facts = {**last, "first_stage": facts} if number else last
+        return with_plan_of(plan, found), facts
+
+    (new, facts), notes = optimised(case), []
+    if not given.ok and not customise and not check(new).ok:
+        from rrlib.station.search.repair import by_waiting
+
+        waiting = by_waiting(limits, seed)
+        if check(waiting).ok:
+            new, facts = optimised(waiting)
+            new = new if check(new).ok else waiting
+            notes.append("shifts of whole trains found no repair, so some trains wait on their way")
+        new = min(new, waiting, key=lambda plan: len(check(plan).conflicts))
+    verdict = check(new)
+    if not keep_conflicts:
+        verdict.require(
+            "no plan without conflicts was found within the allowed shifts and routes "
+            "(--keep-conflicts writes the best one)"
+        )
 
     if objective == PASSENGER_TIME:
-        from rrlib.station.search.passenger_time import judged_afresh
-
-        found, before, after, facts = judged_afresh(
-            confined, seconds, iterations, seed, step, delay_weight
-        )
+        before, after, judged = judged_afresh(case, new, runs, seed, weight)
     else:
-        stages = STAGED.get(objective, (objective,))
-        if seconds is None and iterations is None and method == "search":
-            iterations = default_moves(case)
-        elif seconds is None and iterations is None:
-            seconds = DEFAULT_SECONDS
-        compile_kernels()
-        found, facts, whole = confined, {}, Budget(seconds, iterations)
-        for done, stage in enumerate(stages):
-            budget = share_of(whole, len(stages) - done, done * (iterations or 0) // len(stages))
-            task = _Task(found, stage, budget, seed, step, solver, not done, curve, customise)
-            found, last = METHODS[method](task)
-            facts = {**last, "first_stage": facts} if done else last
-        before, after = (plan_costs.cost(plan, stages[-1], curve) for plan in (case, found))
-
-    new = case.with_plan(found.start, found.route)
-    require_feasible(
-        new, "no plan without conflicts was found within the allowed shifts and routes"
-    )
-    notes = []
-    if repaired := len(check(case).conflicts):
-        notes.append(f"conflicts repaired: {repaired}")
+        before, after, judged = *(plan_costs.cost(p, stages[-1], curve) for p in (case, new)), {}
+    if not verdict.ok:
+        notes.append(f"conflicts left: {len(verdict.conflicts)} of {len(given.conflicts)}")
+        judged |= {"conflicts": len(verdict.conflicts), "conflict_list": list(verdict.conflicts)}
+    elif not given.ok:
+        notes.insert(0, f"conflicts repaired: {len(given.conflicts)}")
     elif customise and after > before:
         notes.append("the changed model gives a plan that costs more than the given one")
     elif not customise and after >= before:
-        new, after = case, before
-        facts.pop("change_percent", None)  # of the plan that is dropped
+        new, after, verdict, judged = case, before, given, {}
         notes.append("no better plan was found, so this is the given one")
     if customise and method != "exact":
         notes.append("starts also move outside the models, where a constraint on them is not kept")
-    return Improvement(
-        new, method, objective, before, after, {**_changes(case, new), **facts}, tuple(notes)
+    facts = {
+        **_changes(case, new),
+        "smallest_buffer": verdict.facts["smallest_buffer"],
+        **facts,
+        **judged,
+    }
+    if "challenge_objective" in given.facts:
+        was, now = (each.facts.get("challenge_objective", 0.0) for each in (given, verdict))
+        facts["challenge_objective"] = {"before": was, "after": now}
+        if now > was + 1e-6:
+            notes.append("the challenge's objective is worse than before")
+        elif not vary_times:
+            notes.append(
+                "whole trains have little room between their windows; --vary-times has more"
+            )
+    return Improvement(new, method, objective, before, after, facts, tuple(notes))
+
+
+def _with_varied_times(
+    case: StationCase,
+    limits: Confinement,
+    seconds: float | None,
+    iterations: int | None,
+    seed: int,
+    weight: float,
+) -> Outcome:
+    from rrlib.station.search import event_times
+
+    if not check(case).ok:
+        costs = PairCosts.build(limits.whole_trains(case))
+        best = search(costs, Budget(iterations=default_moves(case) // 20), seed=seed).best
+        case = with_plan_of(case, costs.case.with_plan(best.start, best.route))
+        if not check(case).ok:
+            return case, {}
+    event_times.compile_kernels()
+    budget = Budget(
+        seconds, event_times.STEPS if seconds is None and iterations is None else iterations
     )
-
-
-def _confined(case: StationCase, max_shift: float | None) -> StationCase:
-    """The case with the largest shift in its windows, so that stages cannot add up their shifts."""
-    windows = zip(case.trains, *shift_bounds(case, max_shift), strict=True)
-    trains = (replace(t, earliest=t.start + back, latest=t.start + on) for t, back, on in windows)
-    return replace(case, trains=tuple(trains))
+    found, steps = event_times.vary_times(case, limits, budget, seed, weight)
+    return found, {"iterations": steps}
 
 
 def _changes(old: StationCase, new: StationCase) -> dict[str, Any]:
-    shift = np.abs(new.start - old.start).round(6)
+    shift = np.abs(new.start - old.start)
+    for number, (was, now) in enumerate(zip(old.trains, new.trains, strict=True)):
+        if was.routes[now.route] is not now.chosen:
+            moved = now.start + times_of(now.chosen) - was.start - times_of(was.routes[now.route])
+            shift[number] = abs(moved).max()
     return {
-        "retimed": int(np.count_nonzero(shift)),
+        "retimed": int(np.count_nonzero(shift.round(6))),
         "rerouted": int(np.count_nonzero(new.route != old.route)),
-        "largest_shift": float(shift.max()),
-        "smallest_buffer": check(new).facts["smallest_buffer"],
+        "largest_shift": float(shift.round(6).max()),
     }
 
 

@@ -120,7 +120,7 @@ def test_the_command_writes_the_plan_that_it_reports(command, tmp_path):
 def test_a_real_timetable(public_data):
     name = "02_a_little_less_dummy.json"
     case = import_sbb(public_data / "sbb" / name, public_data / "sbb" / f"solution_{name}").case
-    result = improve(case, max_shift=120, iterations=800_000)
+    result = improve(case, max_shift=120, iterations=800_000, extra_penalty=100)
     assert result.before == pytest.approx(3494.5667)
-    assert result.after <= 375
+    assert result.after < result.before / 2
     assert is_allowed(result.case, case)

@@ -20,7 +20,7 @@ from rrlib.station.case import StationCase
 Case = StationCase | LineCase | PeriodicCase
 
 FORMAT = 1
-NEWEST = {"line": 2}
+NEWEST = {"line": 2, "station": 2}
 """Kinds with a later format. A case is written in the oldest that holds all its rules."""
 
 KINDS = ("station", "line", "periodic")

@@ -12,10 +12,10 @@ from rrlib.errors import InputError, unknown, warn
 from rrlib.formats.cases.line_delays import read_delays, write_delays
 from rrlib.formats.cases.line_links import with_links, write_links
 from rrlib.formats.cases.line_timetable import PUBLISHED, extras, read_calls
-from rrlib.formats.tables.archives import Source
+from rrlib.formats.cases.versions import NEEDS_FORMAT_2, read_versioned
 from rrlib.formats.tables.columns import Table
 from rrlib.formats.tables.documents import known_settings
-from rrlib.formats.tables.reader import find_table, read_headings, read_table, require_table
+from rrlib.formats.tables.reader import find_table, read_table, require_table
 from rrlib.formats.tables.writing import time_cells, write_csv
 from rrlib.line.case import DISPATCHING, OBJECTIVES, Call, LineCase, Station, Train
 
@@ -42,14 +42,13 @@ _OTHERS = {
     "objective": str,
 }
 _RULES = ("step", "never_earlier", "objective")
-_NEEDS_FORMAT_2 = "is not applied; for that, write format = 2 in case.toml"
 
 
 def read(folder: Path, settings: Mapping[str, Any], version: int = 2) -> LineCase:
     numbers = _check_settings(settings, folder / "case.toml")
     stations = _read_stations(folder, int(numbers["tracks"]), numbers["headway"], version)
     required = "train", "station", "arrival", "departure"
-    timetable = _read(
+    timetable = read_versioned(
         require_table(folder, "timetable"), required, _CALL_COLUMNS, PUBLISHED, version
     )
     calls = read_calls(timetable, stations, numbers["supplement"], numbers["min_dwell"])
@@ -57,7 +56,7 @@ def read(folder: Path, settings: Mapping[str, Any], version: int = 2) -> LineCas
     trains = _read_trains(folder, calls, version)
     rules = {key: settings[key] for key in _RULES if key in settings}
     for key in rules if version < 2 else ():
-        warn(InputError(f"{key} {_NEEDS_FORMAT_2}", folder / "case.toml"))
+        warn(InputError(f"{key} {NEEDS_FORMAT_2}", folder / "case.toml"))
     case = LineCase(
         stations,
         trains,
@@ -70,7 +69,7 @@ def read(folder: Path, settings: Mapping[str, Any], version: int = 2) -> LineCas
     )
     links = find_table(folder, "links")
     if links and version < 2:
-        warn(InputError(_NEEDS_FORMAT_2, str(links)))
+        warn(InputError(NEEDS_FORMAT_2, str(links)))
     return with_links(case, links) if links and version >= 2 else case
 
 
@@ -165,23 +164,6 @@ def _check_settings(settings: Mapping[str, Any], file: Path) -> dict[str, float]
     return {key: float(settings.get(key, default)) for key, (default, _) in _NUMBERS.items()}
 
 
-def _read(
-    source: Source,
-    required: Sequence[str],
-    optional: Sequence[str],
-    newer: Sequence[str],
-    version: int,
-) -> Table:
-    """In format 1, the `newer` columns are further columns like any other."""
-    table = read_table(
-        source, required, [*optional, *(newer if version >= 2 else ())], keep_extra=True
-    )
-    for name in read_headings(source, [*required, *newer]) if version < 2 else ():
-        if name in newer:
-            warn(InputError(_NEEDS_FORMAT_2, table.file, column=name))
-    return table
-
-
 def _check_tracks(
     timetable: Table, stations: Sequence[Station], calls: Mapping[str, tuple[Call, ...]]
 ) -> None:
@@ -198,7 +180,7 @@ def _check_tracks(
 
 def _read_stations(folder: Path, tracks: int, headway: float, version: int) -> tuple[Station, ...]:
     source, required = require_table(folder, "stations"), ("station", "km")
-    table = _read(source, required, _STATION_COLUMNS, ["single_track"], version)
+    table = read_versioned(source, required, _STATION_COLUMNS, ["single_track"], version)
     single = table.used().flags("single_track", False).tolist()
     if len(table) < 2:
         raise InputError("a line needs at least two stations", table.file)
@@ -237,7 +219,9 @@ def _read_trains(
         types = dict(zip(table.distinct("type"), _type_values(table), strict=True))
     trains = {name: Train(name, path, **types.get(Train.type, {})) for name, path in calls.items()}
     if source := find_table(folder, "trains"):
-        table = _read(source, ("train",), ("type", *_TYPE_COLUMNS), ("locked", "pattern"), version)
+        table = read_versioned(
+            source, ("train",), ("type", *_TYPE_COLUMNS), ("locked", "pattern"), version
+        )
         locked, patterns = (
             table.used().flags("locked", False).tolist(),
             table.used().text("pattern", ""),

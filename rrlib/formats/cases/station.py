@@ -3,18 +3,21 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 from rrlib.delays import DelayLaw
 from rrlib.errors import InputError, unknown, warn
+from rrlib.formats.cases import station_rules
 from rrlib.formats.cases.delay_laws import LAW_COLUMNS, law_columns, read_laws
+from rrlib.formats.cases.station_rules import BLOCK_POINTS, STOP_POINTS, Rows
+from rrlib.formats.cases.versions import name_newer_tables, read_versioned
 from rrlib.formats.tables.cells import parse_time
 from rrlib.formats.tables.columns import Table
 from rrlib.formats.tables.documents import known_settings
 from rrlib.formats.tables.reader import find_table, read_table, require_table
-from rrlib.formats.tables.writing import time_cells, write_csv
+from rrlib.formats.tables.writing import time_cells, write_csv, write_records
 from rrlib.station.case import (
     DEFAULT_ENTRY_DELAY,
     Block,
@@ -25,8 +28,9 @@ from rrlib.station.case import (
     Stop,
     Train,
 )
+from rrlib.station.rules import Approach
 
-TABLES = ("trains", "blocks", "stops", "separations", "track")
+TABLES = ("trains", "blocks", "stops", "separations", "track", *station_rules.TABLES)
 
 _LAWS = ("dwell_law", "run_law")
 _SETTINGS = ("period", *_LAWS, "source")
@@ -34,40 +38,61 @@ _TRAIN_OPTIONS = (
     *("earliest", "latest", "passengers", "entry_delay", "run_delay"),
     *(f"entry_{column}" for column in LAW_COLUMNS),
 )
+_DYNAMICS = ("braking", "acceleration")
+_NEWER_BLOCK_COLUMNS = (*BLOCK_POINTS, *Approach._fields)
 
 _Blocks = dict[str, dict[str, list[Block]]]  # by train and route
 
 
-def read(folder: Path, settings: Mapping[str, Any]) -> StationCase:
+def read(folder: Path, settings: Mapping[str, Any], version: int = 2) -> StationCase:
     """Read a case, given what its case.toml holds."""
     options = _read_settings(settings, folder / "case.toml")
-    table = read_table(
+    table = read_versioned(
         require_table(folder, "trains"),
         ("train", "start", "route"),
         _TRAIN_OPTIONS,
-        keep_extra=True,
+        _DYNAMICS,
+        version,
     )
     if not len(table):
         raise InputError("has no trains", table.file)
     names = table.distinct("train")
-    routes = _read_routes(folder, names)
+    routes = _read_routes(folder, names, version)
     trains = tuple(_read_trains(table, routes))
     separations = tuple(_read_separations(folder, names))
-    return StationCase(trains, separations=separations, track=_read_track(folder), **options)
+    case = StationCase(trains, separations=separations, track=_read_track(folder), **options)
+    if version < 2:
+        name_newer_tables(folder, station_rules.TABLES)
+    return case if version < 2 else station_rules.with_rules(case, folder)
 
 
 def write(case: StationCase, folder: Path) -> dict[str, Any]:
     """Write the tables, and return the entries for case.toml."""
     _write_trains(case.trains, folder / "trains.csv")
     options = [(train, route) for train in case.trains for route in train.routes]
-    blocks = [(t.name, route.name, *block) for t, route in options for block in route.blocks]
-    stops = [(t.name, route.name, *stop) for t, route in options for stop in route.stops]
-    _write_rows(folder / "blocks.csv", ("train", "route", *Block._fields), blocks, Block)
-    _write_rows(folder / "stops.csv", ("train", "route", *Stop._fields), stops, Stop)
-    _write_rows(folder / "separations.csv", Separation._fields, case.separations, Separation)
-    _write_rows(folder / "track.csv", Segment._fields, case.track, Segment)
+    blocks = [row for option in options for row in station_rules.block_rows(*option)]
+    stops = [row for option in options for row in station_rules.stop_rows(*option)]
+    usual = Block._field_defaults | Approach._field_defaults
+    write_records(
+        folder / "blocks.csv",
+        ("train", "route", *Block._fields, *_NEWER_BLOCK_COLUMNS),
+        blocks,
+        usual,
+    )
+    write_records(
+        folder / "stops.csv",
+        ("train", "route", *Stop._fields, *STOP_POINTS),
+        stops,
+        Stop._field_defaults,
+    )
+    write_records(
+        folder / "separations.csv", Separation._fields, case.separations, Separation._field_defaults
+    )
+    write_records(folder / "track.csv", Segment._fields, case.track, {})
+    station_rules.write_rules(case, folder)
     laws = {name: getattr(case, name) for name in _LAWS}
     return {
+        "format": 2 if case.has_rules else 1,
         **({} if case.period is None else {"period": case.period}),
         **{name: asdict(law) for name, law in laws.items() if law != DelayLaw()},
         **({"source": dict(case.source)} if case.source else {}),
@@ -102,10 +127,12 @@ def _read_law(key: str, entries: Mapping[str, Any], file: Path) -> DelayLaw:
         raise InputError(f"{key}: {error}", file) from None
 
 
-def _read_routes(folder: Path, trains: Sequence[str]) -> dict[str, list[Route]]:
-    table = read_table(
-        require_table(folder, "blocks"), ("train", "route", *Block._fields[:3]), Block._fields[3:]
+def _read_routes(folder: Path, trains: Sequence[str], version: int) -> dict[str, list[Route]]:
+    source, required = require_table(folder, "blocks"), ("train", "route", *Block._fields[:3])
+    table = read_versioned(
+        source, required, Block._fields[3:], _NEWER_BLOCK_COLUMNS, version, False
     )
+    rows = defaultdict(list)
     columns = (
         table.text("resource"),
         table.times("reserve").tolist(),
@@ -119,18 +146,32 @@ def _read_routes(folder: Path, trains: Sequence[str]) -> dict[str, list[Route]]:
             cause = f"must be later than reserve ({block.reserve:g}), but is {block.release:g}"
             raise table.error(i, "release", cause)
         blocks[train][route].append(block)
+        rows[train, route].append(i)
     routes = {
         train: [Route(name, tuple(held)) for name, held in by_name.items()]
         for train, by_name in blocks.items()
     }
-    return _add_stops(folder, routes)
+    stops = _add_stops(folder, routes, version)
+    return (
+        routes if version < 2 else station_rules.with_timing(folder, routes, (table, rows), stops)
+    )
 
 
-def _add_stops(folder: Path, routes: dict[str, list[Route]]) -> dict[str, list[Route]]:
+def _add_stops(
+    folder: Path, routes: dict[str, list[Route]], version: int
+) -> tuple[Table, Rows] | None:
     source = find_table(folder, "stops")
     if source is None:
-        return routes
-    table = read_table(source, ("train", *Stop._fields[:3]), ("route", *Stop._fields[3:]))
+        return None
+    table = read_versioned(
+        source,
+        ("train", *Stop._fields[:3]),
+        ("route", *Stop._fields[3:]),
+        STOP_POINTS,
+        version,
+        False,
+    )
+    rows, stops = defaultdict(list), defaultdict(list)
     columns = (
         table.text("station"),
         table.times("arrival").tolist(),
@@ -151,8 +192,13 @@ def _add_stops(folder: Path, routes: dict[str, list[Route]]) -> dict[str, list[R
             route = routes[train][r]
             if outside is None and stop.arrival > route.end:
                 outside = i
+            rows[train, route.name].append(i)
+            stops[train, r].append(stop)
             with table.at(i):
-                routes[train][r] = Route(route.name, route.blocks, (*route.stops, stop))
+                # Tried with one block and the stop before, to name the row without waiting long.
+                Route(route.name, route.blocks[:1], tuple(stops[train, r][-2:]))
+    for (train, r), own in stops.items():
+        routes[train][r] = replace(routes[train][r], stops=tuple(own))
     for train, i in last_row.items():
         if len({tuple(stop.demand for stop in route.stops) for route in routes[train]}) > 1:
             cause = f"the routes of '{train}' must have the same stations, passengers and delays"
@@ -160,7 +206,7 @@ def _add_stops(folder: Path, routes: dict[str, list[Route]]) -> dict[str, list[R
     if outside is not None:
         cause = "is after the route's last release; times here count from the train's start"
         warn(table.error(outside, "arrival", cause))
-    return routes
+    return table, rows
 
 
 def _read_trains(table: Table, routes: dict[str, list[Route]]) -> Iterator[Train]:
@@ -173,6 +219,7 @@ def _read_trains(table: Table, routes: dict[str, list[Route]]) -> Iterator[Train
         "passengers": table.numbers("passengers", 0.0 if counted else 1.0, minimum=0),
         "entry_delay": table.times("entry_delay", DEFAULT_ENTRY_DELAY, minimum=0),
         "run_delay": table.times("run_delay", 0.0, minimum=0),
+        **{name: table.used().numbers(name, 0.0, minimum=0, maximum=10) for name in _DYNAMICS},
     }
     start, chosen = table.times("start").tolist(), table.text("route")
     laws = read_laws(table, "entry_")
@@ -239,21 +286,12 @@ def _write_trains(trains: Sequence[Train], file: Path) -> None:
             columns[side] = cells
     columns["passengers"] = [train.passengers for train in trains]
     columns["entry_delay"] = [train.entry_delay for train in trains]
-    if any(train.run_delay for train in trains):
-        columns["run_delay"] = [train.run_delay for train in trains]
+    for name in "run_delay", *_DYNAMICS:
+        if any(values := [getattr(train, name) for train in trains]):
+            columns[name] = values
     laws = [train.entry_law for train in trains]
     if set(laws) != {DelayLaw()}:
         columns.update(law_columns(laws, "entry_"))
     for heading in dict.fromkeys(heading for train in trains for heading in train.labels):
         columns.setdefault(heading, [train.labels.get(heading, "") for train in trains])
     write_csv(file, columns)
-
-
-def _write_rows(file: Path, headings: Sequence[str], rows: Sequence[Any], record: Any) -> None:
-    """Write a table if it has rows, without the columns that only repeat their default."""
-    if rows:
-        columns = zip(headings, zip(*rows, strict=True), strict=True)
-        defaults = record._field_defaults
-        write_csv(
-            file, {name: cells for name, cells in columns if {*cells} != {defaults.get(name)}}
-        )

@@ -1,76 +1,100 @@
-"""A station case from an instance of SBB's Train Schedule Optimisation Challenge and a solution."""
+"""A station case from an instance of SBB's Train Schedule Optimisation Challenge."""
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from rrlib.errors import InputError
 from rrlib.files import PathLike
-from rrlib.formats.sbb.routes import TimedPath, alternatives, planned_path, to_route
+from rrlib.formats.sbb.routes import TimedPath, alternatives, penalty, planned_path, to_route
 from rrlib.formats.sbb.source import Run, read_scenario
 from rrlib.outcomes import Imported
 from rrlib.progress import progress
-from rrlib.station.case import DEFAULT_ENTRY_DELAY, Separation, StationCase, Train
+from rrlib.station.case import DEFAULT_ENTRY_DELAY, StationCase, Train
 from rrlib.station.feasibility import check
+from rrlib.station.rules import Connection
+from rrlib.station.timing import with_connections
 
 DEFAULT_ROUTES = 5
 
 
 def import_sbb(
     instance: PathLike,
-    solution: PathLike,
+    solution: PathLike | None = None,
     *,
     routes: int = DEFAULT_ROUTES,
     entry_delay: float = DEFAULT_ENTRY_DELAY,
     dwell_delay: float = 0.0,
+    seed: int = 0,
 ) -> Imported[StationCase]:
     """Each train keeps its planned route and gets up to `routes` alternatives.
 
-    The source has no delays, so every train gets the mean delays given here, in seconds.
+    The source has no delays, so every train gets the mean delays given here, in seconds. Without
+    a `solution` a plan is built, repeatably by `seed`.
     """
     for name, value in (
         ("routes", routes),
         ("entry delay", entry_delay),
         ("dwell delay", dwell_delay),
+        ("seed", seed),
     ):
         if not 0 <= value < math.inf:
             raise InputError(f"the {name} must be 0 or more, not {value}")
-    scenario = read_scenario(Path(instance), Path(solution))
+    scenario = read_scenario(Path(instance), Path(solution) if solution else None)
     connected = _connected_markers(scenario.runs)
     trains = []
     try:
+        connections = tuple(_connections(scenario.runs))
+        if not solution:
+            from rrlib.formats.sbb.first_plan import with_first_plan
+
+            scenario = with_first_plan(scenario, seed)
         for run in progress(scenario.runs, "Timing routes", unit="train"):
             planned = planned_path(run)
             others = (
-                _varied(planned, alternatives(run, connected[run.name]), routes) if routes else []
+                _varied(run, planned, alternatives(run, connected[run.name]), routes)
+                if routes
+                else []
             )
             names = ["planned", *(f"alternative-{i + 1}" for i in range(len(others)))]
             candidates = tuple(
                 to_route(name, run, path, scenario.release_times, dwell_delay)
                 for name, path in zip(names, [planned, *others], strict=True)
             )
-            trains.append(Train(run.name, run.times[0], candidates, entry_delay=entry_delay))
-        separations = tuple(_connections(scenario.runs))
+            windows = tuple(window for need in run.requirements for window in need.windows)
+            trains.append(
+                Train(run.name, run.times[0], candidates, entry_delay=entry_delay, windows=windows)
+            )
     except InputError as error:
         raise InputError(error.cause, instance) from None
-    source = {
-        "format": "SBB Train Schedule Optimisation Challenge",
-        "instance": scenario.label,
-        "solution": Path(solution).name,
-    }
-    case = StationCase(tuple(trains), separations=separations, source=source)
-    notes = (
+    source = {"format": "SBB Train Schedule Optimisation Challenge", "instance": scenario.label}
+    source |= {"solution": Path(solution).name} if solution else {}
+    case = with_connections(StationCase(tuple(trains), source=source, connections=connections))
+    notes = [
         f"The source has no delays: mean entry delay {entry_delay:g} s and mean dwell delay "
         f"{dwell_delay:g} s are assumed for every train.",
         "The source has no passengers: each train counts as one.",
-        "Earliest and latest times are not imported; limit shifts with --max-shift.",
-    )
-    return Imported(case, {**case.to_dict(), "conflicts": len(check(case).conflicts)}, notes)
+    ]
+    if not solution:
+        notes.append(
+            "No solution was given, so the trains were inserted one by one. That is not optimal."
+        )
+    verdict = check(case)
+    facts = {
+        "conflicts": len(verdict.conflicts),
+        "challenge_objective": verdict.facts["challenge_objective"],
+    }
+    return Imported(case, {**case.to_dict(), **facts}, tuple(notes))
 
 
-def _varied(planned: TimedPath, others: Iterable[TimedPath], count: int) -> list[TimedPath]:
-    """Pick, again and again, the path whose resources differ most from the nearest one picked."""
+def _varied(
+    run: Run, planned: TimedPath, others: Iterable[TimedPath], count: int
+) -> list[TimedPath]:
+    """Pick, again and again, the path whose resources differ most from the nearest one picked.
+
+    Paths with no more penalty than the planned one come first, as only those may be taken freely.
+    """
 
     def resources(path: TimedPath) -> frozenset[str]:
         return frozenset(name for section in path.sections for name in section.resources)
@@ -81,9 +105,11 @@ def _varied(planned: TimedPath, others: Iterable[TimedPath], count: int) -> list
     newest = resources(planned)
     distance = {used: math.inf for used in paths if used != newest}
     picked: list[TimedPath] = []
+    allowed = penalty(run, planned) + 1e-9
+    is_free = {used: penalty(run, paths[used]) <= allowed for used in distance}
     while distance and len(picked) < count:
         distance = {used: min(far, len(used ^ newest)) for used, far in distance.items()}
-        newest = max(distance, key=distance.__getitem__)
+        newest = max(distance, key=lambda used: (is_free[used], distance[used]))
         picked.append(paths[newest])
         del distance[newest]
     return picked
@@ -99,18 +125,14 @@ def _connected_markers(runs: Iterable[Run]) -> dict[str, set[str]]:
     return markers
 
 
-def _connections(runs: Iterable[Run]) -> Iterator[Separation]:
-    """A connection runs from the feeder's entry into its section to the other train's exit."""
-    sections: dict[tuple[str, str], tuple[float, float]] = {}
-    links = []
+def _connections(runs: Sequence[Run]) -> Iterator[Connection]:
+    places = {(run.name, need.place) for run in runs for need in run.requirements}
     for run in runs:
-        for need, place in zip(run.requirements, planned_path(run).places, strict=True):
-            entry, exit = (time - run.times[0] for time in run.times[place : place + 2])
-            sections.setdefault((run.name, need.marker), (entry, exit))
-            links += [(run.name, entry, link) for link in need.connections]
-    for feeder, entry, (train, marker, seconds) in links:
-        if (train, marker) not in sections:
-            raise InputError(f"'{feeder}' connects to '{train}' at '{marker}', not a marker of it")
-        if feeder != train:
-            minimum = round(entry + seconds - sections[train, marker][1], 3)
-            yield Separation(feeder, train, minimum, reason=f"connection at {marker}")
+        for need in run.requirements:
+            for train, marker, seconds in need.connections:
+                if (train, marker) not in places:
+                    raise InputError(
+                        f"'{run.name}' connects to '{train}' at '{marker}', not a marker of it"
+                    )
+                if train != run.name:
+                    yield Connection(run.name, need.place, train, marker, seconds)

@@ -7,6 +7,7 @@ as far as the minimum times allow. A path too slow for all that is no alternativ
 """
 
 import heapq
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from operator import itemgetter
@@ -18,9 +19,13 @@ from rrlib.clock import TOLERANCE
 from rrlib.errors import InputError
 from rrlib.formats.sbb.source import Run, Section
 from rrlib.station.case import Block, Route, Stop
+from rrlib.station.rules import Point, Timing
 
 MOST_PATHS = 400
 """A graph can hold very many paths. Those that stay closest to the planned one are tried."""
+
+State = tuple[Section, int]
+"""A section, and the number of requirements that are met on leaving it."""
 
 
 class TimedPath(NamedTuple):
@@ -41,6 +46,18 @@ def alternatives(run: Run, connected: set[str]) -> Iterator[TimedPath]:
             yield timed
 
 
+def penalty(run: Run, path: TimedPath) -> float:
+    """Its part of the challenge's objective; infinite if it is too early anywhere."""
+    total = sum(section.penalty for section in path.sections)
+    for need, place in zip(run.requirements, path.places, strict=True):
+        for _, event, earliest, latest, weight in need.windows:
+            time = path.times[place + (event == "exit")]
+            total += (
+                math.inf if time < earliest - TOLERANCE else weight * max(time - latest, 0) / 60
+            )
+    return total
+
+
 def to_route(
     name: str, run: Run, path: TimedPath, release_times: dict[str, float], dwell_delay: float
 ) -> Route:
@@ -53,6 +70,7 @@ def to_route(
     }
     blocks: list[Block] = []
     latest: dict[str, int] = {}
+    block_points: list[tuple[int, int]] = []
     stops = []
     for i, section in enumerate(path.sections):
         entry, exit = times[i], times[i + 1]
@@ -61,9 +79,11 @@ def to_route(
             held = latest.get(resource)
             if held is not None and entry <= blocks[held].release:
                 blocks[held] = blocks[held]._replace(release=release)
+                block_points[held] = block_points[held][0], i + 1
             elif release > entry:
                 latest[resource] = len(blocks)
                 blocks.append(Block(resource, entry, release))
+                block_points.append((i, i + 1))
         arrival = min(round(entry + section.running, 3), exit)
         if i in stopping:
             spare = max(round(exit - arrival - (stopping[i].stopping or 0.0), 3), 0.0)
@@ -76,7 +96,21 @@ def to_route(
             blocks[-1] = blocks[-1]._replace(supplement=spare)
     if not blocks:
         raise InputError(f"train '{run.name}' occupies no resource")
-    return Route(name, tuple(blocks), tuple(stops))
+    places = {at: need.place for need, at in zip(run.requirements, path.places, strict=True)}
+    least = [
+        0.0,
+        *(
+            round(s.running + ((i in stopping and stopping[i].stopping) or 0.0), 3)
+            for i, s in enumerate(path.sections)
+        ),
+    ]
+    names = [*((s.name, s.penalty) for s in path.sections), ("end", 0.0)]
+    points = tuple(
+        Point(section, times[i], least[i], places.get(i, ""), places.get(i - 1, ""), cost)
+        for i, (section, cost) in enumerate(names)
+    )
+    timing = Timing(points, tuple(block_points), tuple((i, i + 1) for i in stopping))
+    return Route(name, tuple(blocks), tuple(stops), timing)
 
 
 def _places(run: Run, sections: Sequence[Section]) -> tuple[int, ...]:
@@ -90,40 +124,49 @@ def _places(run: Run, sections: Sequence[Section]) -> tuple[int, ...]:
     return tuple(places)
 
 
-def _paths(run: Run, planned: TimedPath) -> Iterator[tuple[Section, ...]]:
-    """Paths from the first required marker to the last that pass all the others in turn."""
+def state_graph(
+    run: Run, planned: TimedPath | None = None
+) -> tuple[nx.DiGraph, list[State], set[State]]:
+    """The ways from the first required marker to the last, with their first and last states.
+
+    Trains can share a graph, so its ends need not be theirs. What a plan runs through before the
+    first marker or after the last is kept. A state's `meets` says if it meets a requirement.
+    """
     markers = [need.marker for need in run.requirements]
     leaving = defaultdict(list)
     for section in run.graph.values():
         leaving[section.entry].append(section)
-    # Trains can share a graph, so its ends need not be theirs. What the plan runs through before
-    # the first marker or after the last is kept.
-    if planned.places[0] > 0:
+    if planned and planned.places[0] > 0:
         firsts = [run.path[0]]
     else:
         firsts = [section for section in run.graph.values() if markers[0] in section.markers]
-    ends_at_marker = planned.places[-1] == len(run.path) - 1
+    ends_at_marker = not planned or planned.places[-1] == len(run.path) - 1
+    states, unexplored, lasts = nx.DiGraph(), [], set()
 
-    def state(section: Section, met: int) -> tuple[Section, int]:
-        return section, met + (met < len(markers) and markers[met] in section.markers)
+    def reach(section: Section, met: int) -> State:
+        meets = met < len(markers) and markers[met] in section.markers
+        if (state := (section, met + meets)) not in states:
+            states.add_node(state, meets=meets)
+            unexplored.append(state)
+        return state
 
-    def is_last(section: Section, met: int) -> bool:
-        return met == len(markers) and (ends_at_marker or section == run.path[-1])
-
-    sources = [state(section, 0) for section in firsts]
-    states = nx.DiGraph()
-    states.add_nodes_from(sources)
-    unexplored = list(sources)
+    sources = [reach(section, 0) for section in firsts]
     while unexplored:
         section, met = here = unexplored.pop()
-        for following in () if is_last(section, met) else leaving[section.exit]:
-            there = state(following, met)
-            if there not in states:
-                unexplored.append(there)
-            states.add_edge(here, there)
+        if met == len(markers) and (ends_at_marker or section == run.path[-1]):
+            lasts.add(here)
+        else:
+            states.add_edges_from([(here, reach(each, met)) for each in leaving[section.exit]])
     if not nx.is_directed_acyclic_graph(states):
         raise InputError(f"the route graph of train '{run.name}' has a cycle")
+    if not lasts:
+        missed = markers[max((met for _, met in states), default=0)]
+        raise InputError(f"no path of train '{run.name}' reaches its marker '{missed}' in turn")
+    return states, sources, lasts
 
+
+def _paths(run: Run, planned: TimedPath) -> Iterator[tuple[Section, ...]]:
+    states, sources, lasts = state_graph(run, planned)
     # Each way on from a state is a linked list: (sections off the plan, section, the rest).
     on_plan = set(run.path)
     ways: dict[tuple[Section, int], list[Any]] = {}
@@ -134,7 +177,7 @@ def _paths(run: Run, planned: TimedPath) -> Iterator[tuple[Section, ...]]:
 
     for here in reversed(list(nx.topological_sort(states))):
         section, detour = here[0], int(here[0] not in on_plan)
-        if is_last(*here):
+        if here in lasts:
             ways[here] = [(detour, section, None)]
         else:
             ways[here] = [(detour + rest[0], section, rest) for rest in closest(states[here])]
@@ -151,17 +194,23 @@ def _timed(
 ) -> TimedPath | None:
     places = _places(run, sections)
     minimum = [section.running for section in sections]
+    earliest: dict[int, float] = {}
     fixed = {0: planned.times[0], len(sections): planned.times[-1]}
     for need, place, was in zip(run.requirements, places, planned.places, strict=True):
         minimum[place] += need.stopping or 0.0
         if need.stopping is not None or need.marker in connected:
             fixed.setdefault(place + 1, planned.times[was + 1])
+        for _, event, begin, _, _ in need.windows:
+            node = place + (event == "exit")
+            earliest[node] = max(earliest.get(node, 0.0), begin)
         if need.marker in connected:
             fixed.setdefault(place, planned.times[was])
     at_node = {section.exit: time for section, time in zip(run.path, run.times[1:], strict=True)}
     times = [planned.times[0]]
     for i, section in enumerate(sections):
-        times.append(max(times[i] + minimum[i], at_node.get(section.exit, 0.0)))
+        times.append(
+            max(times[i] + minimum[i], at_node.get(section.exit, 0.0), earliest.get(i + 1, 0.0))
+        )
         times[-1] = fixed.get(i + 1, times[-1])
     for i in reversed(range(len(sections))):
         if times[i] > times[i + 1] - minimum[i] + TOLERANCE:

@@ -1,7 +1,9 @@
 """The two JSON files of SBB's Train Schedule Optimisation Challenge, as checked records."""
 
+import datetime as dt
 import math
 import re
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,12 +13,14 @@ from networkx.utils import UnionFind
 
 from rrlib.errors import InputError, unknown
 from rrlib.formats.tables.documents import read_json
+from rrlib.station.rules import Window
 
 _NUMBER = r"(\d+(?:\.\d+)?)"
 _DURATION = re.compile(
     rf"P(?=.*\d)(?:{_NUMBER}D)?(?:T(?:{_NUMBER}H)?(?:{_NUMBER}M)?(?:{_NUMBER}S)?)?"
 )
 _TIME = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
+_GERMAN_KEYS = ("funktionaleAngebotsbeschreibungen", "fahrwege", "ressourcen", "zugfahrten")
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +33,8 @@ class Section:
     markers: frozenset[str]
     running: float
     resources: tuple[str, ...]
+    penalty: float = 0.0
+    path: object = None  # the id of its route path, as the file has it
 
 
 class Connection(NamedTuple):
@@ -43,6 +49,8 @@ class Requirement(NamedTuple):
     marker: str
     stopping: float | None
     connections: tuple[Connection, ...]
+    place: str = ""  # the marker, with a number if the train has passed it before
+    windows: tuple[Window, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -54,6 +62,8 @@ class Run:
     requirements: tuple[Requirement, ...]
     path: tuple[Section, ...]
     times: tuple[float, ...]
+    id: object = None  # its own and its route's, as the file has them
+    route: object = None
 
 
 @dataclass(frozen=True)
@@ -61,6 +71,7 @@ class Scenario:
     label: str
     release_times: dict[str, float]
     runs: tuple[Run, ...]
+    hash: object = None
 
 
 @dataclass(frozen=True)
@@ -108,6 +119,32 @@ class _Node:
         units = zip(reversed(match.groups()), (1, 60, 3600, 86400), strict=False)
         return sum(float(part or 0) * unit for part, unit in units)
 
+    def number(self) -> float:
+        """0 where none is given."""
+        try:
+            value = float(self.value or 0)
+        except (TypeError, ValueError):
+            value = math.nan
+        if not 0 <= value < math.inf:
+            raise self.error(f"expected a number from 0, found '{self.value}'")
+        return value
+
+    def moment(self) -> dt.datetime | None:
+        """An ISO date with its time, if it is one."""
+        if not (isinstance(self.value, str) and re.match(r"\s*\d{4}-\d\d-\d\d[T ]", self.value)):
+            return None
+        try:
+            return dt.datetime.fromisoformat(self.value.strip())
+        except ValueError as error:
+            raise self.error(f"expected a date and time, found '{self.value}' ({error})") from None
+
+    def clock(self, midnight: dt.datetime | None) -> float:
+        if (moment := self.moment()) is None or midnight is None:
+            return self.seconds(_TIME)
+        if not (moment.tzinfo and midnight.tzinfo):
+            moment, midnight = moment.replace(tzinfo=None), midnight.replace(tzinfo=None)
+        return (moment - midnight).total_seconds()
+
     def in_sequence(self, required: bool = True) -> list["_Node"]:
         def position(item: _Node) -> int:
             number = item.get("sequence_number")
@@ -125,33 +162,68 @@ class _Node:
         return found
 
 
-def read_scenario(instance_file: Path, solution_file: Path) -> Scenario:
-    """An instance with the plan that a solution gives it."""
-    instance = _Node(read_json(instance_file), instance_file)
-    solution = _Node(read_json(solution_file), solution_file)
+def read_scenario(instance_file: Path, solution_file: Path | None = None) -> Scenario:
+    """An instance with the plan that a solution gives it, or with no paths and times."""
+    instance = _document(instance_file)
     trains = instance.get("service_intentions").by_name("id")
-    planned = solution.get("train_runs").by_name("service_intention_id")
-    if planned.keys() != trains.keys():
-        odd = min(planned.keys() ^ trains.keys())
-        side = "has no run for" if odd in trains else "has a run for the unknown"
-        raise solution.error(f"{side} train '{odd}'; is it a solution of {instance_file.name}?")
+    planned = {}
+    if solution_file:
+        solution = _document(solution_file)
+        planned = solution.get("train_runs").by_name("service_intention_id")
+        if planned.keys() != trains.keys():
+            odd = min(planned.keys() ^ trains.keys())
+            side = "has no run for" if odd in trains else "has a run for the unknown"
+            raise solution.error(f"{side} train '{odd}'; is it a solution of {instance_file.name}?")
     resources = instance.get("resources").by_name("id")
     release_times = {name: item.get("release_time").seconds() for name, item in resources.items()}
     routes = instance.get("routes").by_name("id")
     graphs = {name: _graph(name, route, release_times) for name, route in routes.items()}
+    wanted = {
+        name: train.get("section_requirements").in_sequence() for name, train in trains.items()
+    }
+    keys = [f"{event}_{side}" for event in ("entry", "exit") for side in ("earliest", "latest")]
+    midnight = _midnight(
+        item.get(key) for items in wanted.values() for item in items for key in keys
+    )
+    midnight = midnight or _midnight(
+        item.get("entry_time")
+        for run in planned.values()
+        for item in run.get("train_run_sections").items()
+    )
     runs = []
     for name, train in trains.items():
-        graph = graphs[train.get("route").among("route", graphs)]
-        wanted = train.get("section_requirements").in_sequence()
-        requirements = tuple(_requirement(item, trains) for item in wanted)
-        runs.append(Run(name, graph, requirements, *_planned(planned[name], graph)))
+        route, passed = train.get("route").among("route", graphs), Counter[str]()
+        requirements = tuple(_requirement(item, trains, passed, midnight) for item in wanted[name])
+        plan = _planned(planned[name], graphs[route], midnight) if planned else ((), ())
+        ids = train.get("id").value, routes[route].get("id").value
+        runs.append(Run(name, graphs[route], requirements, *plan, *ids))
     label = instance.get("label").value or instance_file.stem
-    return Scenario(str(label), release_times, tuple(runs))
+    return Scenario(str(label), release_times, tuple(runs), instance.get("hash").value)
+
+
+def _document(file: Path) -> _Node:
+    content = read_json(file)
+    for key in content if isinstance(content, dict) else ():
+        if key.casefold() in map(str.casefold, _GERMAN_KEYS):
+            cause = f"uses the challenge's older German keys, such as '{key}'"
+            raise InputError(f"{cause}; take the English version of the file", file)
+    return _Node(content, file)
+
+
+def _midnight(times: Iterator[_Node]) -> dt.datetime | None:
+    """The beginning of the first day, where times have dates, in the first one's zone."""
+    moments = [moment for time in times if (moment := time.moment())]
+    if not moments:
+        return None
+    zone = moments[0].tzinfo
+    days = (each.astimezone(zone) if zone and each.tzinfo else each for each in moments)
+    return dt.datetime.combine(min(each.date() for each in days), dt.time(), zone)
 
 
 def _graph(name: str, route: _Node, resources: dict[str, float]) -> dict[str, Section]:
     nodes = UnionFind()
     items: dict[str, _Node] = {}
+    paths = {}
     for path in route.get("route_paths").items():
         previous = None
         for item in path.get("route_sections").in_sequence():
@@ -163,7 +235,7 @@ def _graph(name: str, route: _Node, resources: dict[str, float]) -> dict[str, Se
             for end in ("entry", "exit"):
                 for label in item.get(f"route_alternative_marker_at_{end}").items(required=False):
                     nodes.union((section, end), label.name())
-            previous = section
+            previous, paths[section] = section, path.get("id").value
     return {
         section: Section(
             section,
@@ -175,12 +247,16 @@ def _graph(name: str, route: _Node, resources: dict[str, float]) -> dict[str, Se
                 use.get("resource").among("resource", resources)
                 for use in item.get("resource_occupations").items(required=False)
             ),
+            item.get("penalty").number(),
+            paths[section],
         )
         for section, item in items.items()
     }
 
 
-def _requirement(item: _Node, trains: dict[str, _Node]) -> Requirement:
+def _requirement(
+    item: _Node, trains: dict[str, _Node], passed: Counter[str], midnight: dt.datetime | None
+) -> Requirement:
     minimum = item.get("min_stopping_time")
     stopping = minimum.seconds() if minimum.value else 0.0
     connections = tuple(
@@ -192,17 +268,28 @@ def _requirement(item: _Node, trains: dict[str, _Node]) -> Requirement:
         for link in item.get("connections").items(required=False)
     )
     stops = stopping > 0 or item.get("type").value == "halt"
-    return Requirement(item.get("section_marker").name(), stopping if stops else None, connections)
+    marker = item.get("section_marker").name()
+    passed[marker] += 1
+    place, windows = marker + f" ({passed[marker]})" * (passed[marker] > 1), []
+    for event in "entry", "exit":
+        earliest, latest = (item.get(f"{event}_{side}") for side in ("earliest", "latest"))
+        if earliest.value or latest.value:
+            begin = earliest.clock(midnight) if earliest.value else -math.inf
+            end = latest.clock(midnight) if latest.value else math.inf
+            windows.append(
+                Window(place, event, begin, end, item.get(f"{event}_delay_weight").number())
+            )
+    return Requirement(marker, stopping if stops else None, connections, place, tuple(windows))
 
 
 def _planned(
-    run: _Node, graph: dict[str, Section]
+    run: _Node, graph: dict[str, Section], midnight: dt.datetime | None
 ) -> tuple[tuple[Section, ...], tuple[float, ...]]:
     path: list[Section] = []
     times: list[float] = []
     for item in run.get("train_run_sections").in_sequence():
         section = graph[item.get("route_section_id").among("section", graph)]
-        entry, exit = (item.get(f"{end}_time").seconds(_TIME) for end in ("entry", "exit"))
+        entry, exit = (item.get(f"{end}_time").clock(midnight) for end in ("entry", "exit"))
         if not path:
             times.append(entry)
         elif section.entry != path[-1].exit:

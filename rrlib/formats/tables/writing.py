@@ -3,7 +3,8 @@
 import csv
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -24,8 +25,10 @@ def write_csv(path: PathLike, columns: Mapping[str, Iterable[Any]], guard: bool 
     """
     with atomic_file(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
-        for row in (columns, *zip(*columns.values(), strict=True)):
-            writer.writerow([cell_text(value, guard) for value in row])
+        # Long tables repeat few values. With `typed`, 1 and 1.0 are not taken for each other.
+        text = lru_cache(2**16, typed=True)(partial(cell_text, guard=guard))
+        writer.writerow(map(text, columns))
+        writer.writerows(zip(*(map(text, cells) for cells in columns.values()), strict=True))
 
 
 def cell_text(value: Any, guard: bool = True) -> str:
@@ -50,3 +53,14 @@ def time_cells(seconds: Iterable[float]) -> list[str]:
         return format_time(value) if exact else cell_text(value)
 
     return [cell(float(value)) for value in seconds]
+
+
+def write_records(
+    path: PathLike, headings: Sequence[str], rows: Sequence[Any], defaults: Mapping[str, Any]
+) -> None:
+    """Write a table if it has rows, without the columns that only repeat their default."""
+    if rows:
+        columns = zip(headings, zip(*rows, strict=True), strict=True)
+        write_csv(
+            path, {name: cells for name, cells in columns if {*cells} != {defaults.get(name)}}
+        )

@@ -25,6 +25,7 @@ from rrlib.line.single_track import passages
 
 _DAYS = 8  # for each worker and step
 _ROW_STEPS = 1.5e6
+_NO_CAUSES = np.zeros((0, 0), dtype=np.int64)
 
 
 def default_steps(case: LineCase) -> int:
@@ -70,7 +71,8 @@ class _Sampler:
         dispatcher = self._dispatcher.shifted(shift[::2], shift[1::2])
         arrivals, departures = np.empty((2, len(shift) // 2, _DAYS))
         dispatcher.move(delays, _DAYS, arrivals, departures)
-        return slopes.Runs(*_by_node(dispatcher.plan, delays, arrivals, departures))
+        planned, actual, unhindered = _by_node(dispatcher.plan, delays, arrivals, departures)
+        return slopes.Runs(planned, actual, unhindered, _NO_CAUSES)
 
 
 def _days(case: LineCase, seed: int) -> Iterator[Delays]:
@@ -89,7 +91,7 @@ def _nodes(events: Events, tradeoff: Tradeoff, looks_ahead: bool) -> slopes.Node
         np.flatnonzero(~rows.last & looks_ahead),
     )
     in_view[2 * row + 1] = 2 * (passing[np.searchsorted(passing, row, side="right")] - row) - 1
-    return slopes.Nodes(event, events.train[event], weight, in_view)
+    return slopes.Nodes(event, events.train[event], weight, in_view, 0 * weight)
 
 
 def _queues(case: LineCase) -> slopes.Queues:

@@ -15,7 +15,6 @@ import numpy as np
 
 from rrlib.arrays import Floats, Ints
 from rrlib.budget import Budget
-from rrlib.parallel import cores, in_threads
 from rrlib.progress import progress
 from rrlib.station.case import StationCase
 from rrlib.station.costs.pairs import PairCosts, Plan
@@ -24,7 +23,7 @@ from rrlib.station.search.annealing import compile_kernels, search, share_of
 from rrlib.station.search.knock_on import Queueing, knock_on_costs
 from rrlib.station.simulation.monte_carlo import DELAY_WEIGHT, Simulator
 from rrlib.station.simulation.scenarios import Scenarios, draw
-from rrlib.stats import paired_percent
+from rrlib.stats import paired, paired_percent
 
 ROUNDS = 10
 MOVES_PER_TRAIN = 60_000
@@ -95,44 +94,34 @@ def minimise_passenger_time(
 
 
 def judged_afresh(
-    case: StationCase,
-    seconds: float | None,
-    iterations: int | None,
-    seed: int,
-    step: float,
-    delay_weight: float | None,
-) -> tuple[StationCase, float, float, dict[str, Any]]:
-    """The new plan, passenger time before and after on delays that the search never saw, facts."""
-    weight = DELAY_WEIGHT if delay_weight is None else delay_weight
-    found = minimise_passenger_time(
-        case,
-        seconds=None if seconds is None else 0.9 * seconds,
-        iterations=iterations,
-        seed=seed,
-        step=step,
-        delay_weight=weight,
-    )
-    simulator, fresh = Simulator(case, weight), draw(case, 2 * found.runs, seed)
+    old: StationCase, new: StationCase, runs: int, seed: int, delay_weight: float
+) -> tuple[float, float, dict[str, Any]]:
+    """Passenger time before and after, on delays that no search saw, and the other measures."""
+    fresh = draw(old, runs, seed)
     before, after = (
-        passenger_times(simulator, fresh, c.start, c.route) for c in (case, found.case)
+        Simulator(c, delay_weight, reroute=False).run_in_threads(fresh) for c in (old, new)
     )
-    facts = {
-        "iterations": found.moves,
-        "fresh_runs": len(fresh),
-        "change_percent": paired_percent(after, before).to_dict(),
+    measures = {
+        "knock_on": (before.knock_on, after.knock_on),
+        "mean_delay": (before.exit_delay.mean(axis=1), after.exit_delay.mean(axis=1)),
     }
-    return found.case, float(before.mean()), float(after.mean()), facts
+    facts = {
+        "fresh_runs": runs,
+        "change_percent": paired_percent(after.passenger_time, before.passenger_time).to_dict(),
+        **{
+            name: {"before": float(a.mean()), "after": float(b.mean())}
+            for name, (a, b) in measures.items()
+        },
+        "half_widths": {name: paired(b, a).half_width for name, (a, b) in measures.items()},
+    }
+    return float(before.passenger_time.mean()), float(after.passenger_time.mean()), facts
 
 
 def passenger_times(
     simulator: Simulator, scenarios: Scenarios, start: Floats, route: Ints
 ) -> Floats:
     """The plan's passenger time in each scenario."""
-    size = -(-len(scenarios) // cores())
-    parts = [scenarios[first : first + size] for first in range(0, len(scenarios), size)]
-    return np.concatenate(
-        in_threads(lambda part: simulator.run(part, start, route).passenger_time, parts)
-    )
+    return simulator.run_in_threads(scenarios, start, route).passenger_time
 
 
 def _affordable_runs(simulator: Simulator, seconds: float | None) -> int:

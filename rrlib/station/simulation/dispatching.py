@@ -11,12 +11,21 @@ on time.
 1. Where two trips use the same stretch of track in opposite directions, the first to enter
    it keeps the other out until it has left.
 2. If trips still come to wait for each other in a ring, the one that last got ahead of its
-   planned turn gives way: the run starts again, with that trip waiting for its turn.
+   planned turn gives way: the run goes back to before that trip began, which now waits its turn.
 3. A ring in which nobody is out of turn is in the plan itself, as an overlap or as two trains
    that trade places at one instant. The trip that closed the ring drives on.
 
 Each restart adds a precedence that was not there, and their number is capped, so a run ends.
+
+A trip with a *rolling approach* does not stop dead. Once its notice has run out it brakes, for
+t seconds of the T that a halt takes, and then accelerates at 1/r of its braking. That loses
+
+    t² (1 + r) / (2 T)
+
+seconds, and any time at a halt. On its way to the signal it still clears the blocks behind it.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 from numba import njit
@@ -32,6 +41,19 @@ NEARBY = 1800.0
 # A guard bars a point from the time that another trip takes THEIR_ENTRY (or from the outset, if
 # that is -1) until it releases THEIR_EXIT. MY_EXIT ends the barred trip's own stay there.
 NEXT, THEIR_ENTRY, THEIR_EXIT, MY_EXIT = range(4)
+
+_SAVED_EVERY, _SAVED = 40, 4  # trips begun, and states kept, so that a restart need not go far
+
+
+class Trace(NamedTuple):
+    """Runs by points, as `rrlib.descent.slopes.Runs` has them; or no runs, for no trace."""
+
+    actual: Floats
+    unhindered: Floats
+    cause: Ints
+
+
+NO_TRACE = Trace(np.zeros((0, 0)), np.zeros((0, 0)), np.zeros((0, 0), dtype=np.int64))
 
 ONE = np.uint64(1)  # keeps an index unsigned
 
@@ -115,7 +137,13 @@ def _guard_stretches(
 
 @njit(cache=True, nogil=True)
 def dispatch(
-    traffic: Traffic, head: Ints, guards: Ints, entry: Floats, en_route: Floats, trains: int
+    traffic: Traffic,
+    head: Ints,
+    guards: Ints,
+    entry: Floats,
+    en_route: Floats,
+    trains: int,
+    trace: Trace,
 ) -> tuple[Floats, Floats, Floats]:
     """Simulate each scenario, a row of `entry` and `en_route`, and measure its middle period.
 
@@ -125,18 +153,12 @@ def dispatch(
     runs = len(entry)
     exit_delay, passenger_delay = np.zeros((runs, trains)), np.zeros(runs)
     waits = [(0, np.int64(0), 0, 0.0) for _ in range(0)]
-    guards = guards.copy()
+    guards, saved = guards.copy(), np.empty((_SAVED, len(traffic.train) + 1, 12))
     for run in range(runs):
-        run_head, logged = head.copy(), len(waits)
         delays, exits = (entry[run], en_route[run]), exit_delay[run]
-        for spare in range(len(guards) - MOST_RESTARTS, len(guards) + 1):
-            passenger_delay[run] = _attempt(
-                traffic, run_head, guards, spare, delays, run, exits, waits
-            )
-            if passenger_delay[run] >= 0:
-                break
-            while len(waits) > logged:
-                waits.pop()
+        passenger_delay[run] = _one_run(
+            traffic, head.copy(), guards, delays, run, exits, waits, saved, trace
+        )
     table = np.empty((len(waits), 5))
     train, trip, resource = traffic.train, traffic.trip, traffic.resource
     for i, (run, n, cause, seconds) in enumerate(waits):
@@ -146,23 +168,25 @@ def dispatch(
 
 
 @njit(cache=True, nogil=True)
-def _attempt(
+def _one_run(
     traffic: Traffic,
     head: Ints,
     guards: Ints,
-    spare: int,
     delays: tuple[Floats, Floats],
     run: int,
     exit_delay: Floats,
     waits: list[tuple[int, np.int64, int, float]],
+    saved: Floats,
+    trace: Trace,
 ) -> float:
-    """Return the passengers' delay, or -1 after putting a new precedence in row `spare`."""
+    """Return the passengers' delay. New precedences go into the spare rows of `guards`."""
     # Unpacked once, and the helpers are inner functions: Numba counts references on each call and
     # on each use of an array in a tuple, which would cost as much as the simulation.
     first_point, train, measured = traffic[:3]
-    planned, slack, slot, exposed, alighting, first_taken, first_freed = traffic[3:10]
-    trip, step, resource, reserve, release, freed, share = traffic[10:]
-    entry, en_route = delays
+    planned, slack, slot, exposed, alighting, first_taken, first_freed, rolling = traffic[3:11]
+    trip, step, resource, reserve, release, freed, share, leg = traffic[11:]
+    (entry, en_route), (actual, unhindered, cause) = delays, trace
+    tracing, spare, logged = len(actual) > 0, len(guards) - MOST_RESTARTS, len(waits)
 
     count, unfinished = len(train), len(exit_delay)
     passed_at = np.full(len(planned), np.inf)
@@ -173,12 +197,14 @@ def _attempt(
     barred = np.full((count, 4), -1)  # what each trip waits for, laid out like a guard
     point, delay = first_point[:-1].copy(), entry.copy()
     asked = planned[point] + delay
-    looked = asked.copy()
-    # Trips that wait for a release not yet known are in a list for each blocker. The others are
-    # in a queue, soonest last; so few are under way at once that inserting beats a heap.
-    first_waiter = np.full(count, -1)
-    queue, queued = np.argsort(asked, kind="mergesort")[::-1].astype(np.uint32), count
-    due = asked[queue]
+    looked, braking = asked.copy(), np.zeros(count, np.bool_)
+    # Trips that wait for a release not yet known are in a list for each blocker. The others that
+    # have begun are in a queue, soonest last; there are so few that inserting beats a heap.
+    first_waiter, in_turn = np.full(count, -1), np.argsort(asked, kind="mergesort")
+    queue, due, queued = np.empty(count, np.uint32), np.empty(count), 0
+    # `in_turn` up to `oldest` have ended, and from `begun` on have not begun.
+    oldest = begun = saves = kept = 0
+    saved_holds = np.empty((_SAVED, len(last_hold)), np.uint32)
 
     def enqueue(n: int, time: float, size: int) -> int:
         place = np.uint64(size)
@@ -209,13 +235,61 @@ def _attempt(
                 return True, passed
         return False, np.int64(-1)
 
+    def loss(p: np.uint64, waited: float) -> float:
+        """What it costs to have waited so long at a point."""
+        if rolling[p, 1] == 0:
+            return waited
+        waited = max(waited - rolling[p, 0], 0.0)
+        braked = min(waited, rolling[p, 1])
+        return braked * braked * (1 + rolling[p, 2]) / (2 * rolling[p, 1]) + waited - braked
+
+    def roll_on(n: np.int64) -> None:
+        """Release what the trip clears while it brakes for its signal."""
+        p = point[n]
+        brakes, to_halt = planned[p] + rolling[p, 0], rolling[p, 1]
+        for i in range(first_freed[p], first_freed[first_point[n + 1]]):
+            hold = freed[i]
+            at_speed = max(release[hold] - brakes, 0.0)
+            if planned[leg[hold]] > brakes + to_halt / 2:
+                break
+            if at_speed < to_halt / 2 and step[hold] < p:
+                slower = to_halt * (1 - np.sqrt(1 - 2 * at_speed / to_halt)) - at_speed
+                freed_at[hold] = release[hold] + asked[n] - planned[p] + slower
+
     passenger_delay = 0.0
     while unfinished > 0:
-        queued -= 1
-        n, now = queue[queued], due[queued]
-        p = np.uint64(point[n])
-        if barred[n, THEIR_EXIT] >= 0 and measured[n] and now > looked[n]:
-            waits.append((run, np.int64(n), barred[n, THEIR_EXIT], now - looked[n]))
+        n = queue[max(queued - 1, 0)]
+        fresh = in_turn[min(begun, count - 1)]
+        if begun < count and (
+            queued == 0
+            or (asked[fresh], asked[fresh], fresh) < (due[queued - 1], asked[n], np.int64(n))
+        ):
+            if begun == _SAVED_EVERY * (saves + 1):
+                while (
+                    oldest < begun
+                    and point[in_turn[oldest]] + 1 == first_point[in_turn[oldest] + 1]
+                ):
+                    oldest += 1
+                state, saves, kept = saved[saves % _SAVED], saves + 1, min(kept + 1, _SAVED)
+                state[count, :5] = oldest, queued, unfinished, len(waits), 0
+                state[count, 4], saved_holds[(saves - 1) % _SAVED] = passenger_delay, last_hold
+                for i in range(begun - oldest):
+                    m = in_turn[oldest + i]
+                    state[i, 0], state[i, 1], state[i, 2] = point[m], first_waiter[m], braking[m]
+                    state[i, 3], state[i, 4], state[i, 5] = delay[m], asked[m], looked[m]
+                    state[i, 6], state[i, 7] = queue[i], due[i]
+                    for column in range(4):
+                        state[i, 8 + column] = barred[m, column]
+            n, now, begun = np.uint32(fresh), asked[fresh], begun + 1
+        else:
+            queued -= 1
+            now = due[queued]
+        p, blocker = np.uint64(point[n]), barred[n, THEIR_EXIT]
+        if blocker >= 0 and measured[n] and now > looked[n]:
+            lost = now - looked[n]
+            if rolling[p, 1] > 0:
+                lost = loss(p, now - asked[n]) - loss(p, looked[n] - asked[n])
+            waits.append((run, np.int64(n), blocker, lost))
         looked[n] = until = now
 
         for mine in range(first_taken[p], first_taken[p + ONE]):
@@ -233,7 +307,11 @@ def _attempt(
                 barred[n, MY_EXIT] = guards[guard, MY_EXIT]
             guard = guards[guard, NEXT]
 
-        if until == np.inf:
+        if until > now and rolling[p, 1] > 0 and not braking[n]:
+            mover, braking[n] = n, True
+            roll_on(np.int64(n))
+            queued = enqueue(n, now, queued)
+        elif until == np.inf:
             mover = trip[barred[n, THEIR_EXIT]]
             barred[n, NEXT], first_waiter[mover] = first_waiter[mover], n
             ring, passed = ring_of(np.int64(n))
@@ -243,27 +321,85 @@ def _attempt(
                 too_soon = step[barred[passed, THEIR_ENTRY]]
                 guards[spare, NEXT], head[too_soon] = head[too_soon], spare
                 guards[spare, THEIR_ENTRY], guards[spare, THEIR_EXIT] = -1, barred[passed, MY_EXIT]
-                return -1.0
+                spare, reached, rank = spare + 1, begun, begun - 1
+                while in_turn[rank] != trip[barred[passed, THEIR_ENTRY]]:
+                    rank -= 1
+                kept -= saves - min(saves, rank // _SAVED_EVERY)
+                saves, kept = (min(saves, rank // _SAVED_EVERY), kept) if kept > 0 else (0, 0)
+                state, begun = saved[(saves - 1) % _SAVED], saves * _SAVED_EVERY
+                if saves:
+                    oldest, queued, unfinished = (
+                        int(state[count, 0]),
+                        int(state[count, 1]),
+                        int(state[count, 2]),
+                    )
+                    passenger_delay, last_hold[:] = (
+                        state[count, 4],
+                        saved_holds[(saves - 1) % _SAVED],
+                    )
+                else:
+                    oldest, queued, unfinished, passenger_delay = 0, 0, len(exit_delay), 0.0
+                    last_hold[:] = len(resource)
+                while len(waits) > (state[count, 3] if saves else logged):
+                    waits.pop()
+                for i in range(reached - oldest):
+                    m = in_turn[oldest + i]
+                    if oldest + i < begun:
+                        point[m], first_waiter[m], braking[m] = (
+                            state[i, 0],
+                            state[i, 1],
+                            state[i, 2],
+                        )
+                        delay[m], asked[m], looked[m] = state[i, 3], state[i, 4], state[i, 5]
+                        queue[i], due[i] = state[i, 6], state[i, 7]
+                        for column in range(4):
+                            barred[m, column] = state[i, 8 + column]
+                    else:
+                        point[m], first_waiter[m], braking[m], barred[m] = (
+                            first_point[m],
+                            -1,
+                            False,
+                            -1,
+                        )
+                        delay[m] = entry[m]
+                        asked[m] = looked[m] = planned[point[m]] + entry[m]
+                    passed_at[point[m] : first_point[m + 1]] = np.inf
+                    for hold in freed[first_freed[point[m]] : first_freed[first_point[m + 1]]]:
+                        freed_at[hold] = np.inf
+                    if braking[m]:
+                        roll_on(m)
+                continue
             freed_at[barred[n, THEIR_EXIT]] = now
         elif until > now:
             queued = enqueue(n, until, queued)
             continue
         else:
-            mover, barred[n, THEIR_EXIT], passed_at[p] = n, -1, now
+            mover, barred[n, THEIR_EXIT], passed_at[p], braking[n] = n, -1, now, False
             for mine in range(first_taken[p], first_taken[p + ONE]):
                 freed_at[mine], last_hold[resource[mine]] = np.inf, mine
-            late, last = delay[n] + (now - asked[n]), first_point[n + ONE] - ONE
+            late, last = delay[n] + loss(p, now - asked[n]), first_point[n + ONE] - ONE
+            if tracing:
+                actual[run, p] = planned[p] + late
+                if p == first_point[n]:
+                    unhindered[run, p], cause[run, p] = planned[p] + delay[n], -1
+                if late > delay[n] and blocker >= 0:
+                    cause[run, p] = leg[blocker] + (share[blocker] >= 1)
             while True:
                 later = max(0.0, late + exposed[p] * en_route[slot[p]] - slack[p])
                 for i in range(first_freed[p], first_freed[p + ONE]):
                     hold = freed[i]
-                    freed_at[hold] = max(release[hold] + late + share[hold] * (later - late), now)
+                    time = max(release[hold] + late + share[hold] * (later - late), now)
+                    freed_at[hold] = min(freed_at[hold], time)
                 p, late = p + ONE, later
                 passenger_delay += alighting[p] * late
+                if tracing:
+                    actual[run, p] = unhindered[run, p] = planned[p] + late
+                    cause[run, p] = np.int64(p) - 1 if late > 0 else -1
                 if p == last or first_taken[p + ONE] > first_taken[p]:
                     break
+            point[n] = p
             if p < last:
-                point[n], delay[n], asked[n] = p, late, max(planned[p] + late, now)
+                delay[n], asked[n] = late, max(planned[p] + late, now)
                 queued = enqueue(n, asked[n], queued)
             elif measured[n]:
                 exit_delay[train[n]] = late

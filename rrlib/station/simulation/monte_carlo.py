@@ -13,7 +13,7 @@ Passenger robustness is the passengers' total weighted travel time in the area,
 in passenger-seconds a run. Lower is better.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -25,9 +25,9 @@ from rrlib.clock import TOLERANCE
 from rrlib.delays import PUNCTUAL_BELOW, check_run_options, run_batches
 from rrlib.errors import InputError
 from rrlib.outcomes import Summary
-from rrlib.parallel import in_threads
+from rrlib.parallel import cores, in_threads
 from rrlib.station.case import StationCase
-from rrlib.station.simulation.dispatching import dispatch, opposing_stretches
+from rrlib.station.simulation.dispatching import NO_TRACE, dispatch, opposing_stretches
 from rrlib.station.simulation.scenarios import Scenarios, draw_batch, shape_of_run
 from rrlib.station.simulation.timelines import Traffic, planned_passenger_time, timelines, traffic
 from rrlib.stats import Estimate, estimate
@@ -83,22 +83,44 @@ class Simulator:
                 for route in its_routes
             ]
         )
-        self._own_plan = self._lay_out(None, None)
+        self.own_plan = self._lay_out(None, None)
 
     def run(
         self, scenarios: Scenarios, start: ArrayLike | None = None, route: ArrayLike | None = None
     ) -> Runs:
         """Simulate the case's plan, or the one given. The plan may have overlaps."""
-        periods, trains, _ = self._shape
+        own = start is None and route is None
+        return self._run(self.own_plan if own else self._lay_out(start, route), scenarios)
+
+    def run_in_threads(self, scenarios: Scenarios, *plan: ArrayLike) -> Runs:
+        """As `run`, on all cores."""
+        laid_out, size = (
+            self._lay_out(*plan) if plan else self.own_plan,
+            -(-len(scenarios) // cores()),
+        )
+        firsts = range(0, len(scenarios), size)
+        parts = in_threads(
+            lambda first: self._run(laid_out, scenarios[first : first + size]), firsts
+        )
+        for first, part in zip(firsts, parts, strict=True):
+            part.waits[:, 0] += first
+        joined: dict[str, Any] = {
+            name: np.concatenate([getattr(part, name) for part in parts])
+            for name in ("entry_delay", "exit_delay", "passenger_delay", "waits")
+        }
+        return replace(parts[0], **joined)
+
+    def _run(self, plan: tuple[float, Traffic, Ints, Ints], scenarios: Scenarios) -> Runs:
+        (periods, trains, _), (planned, trips, head, guards) = self._shape, plan
         if (*scenarios.entry.shape[1:], scenarios.en_route.shape[2]) != self._shape:
             raise InputError("these scenarios were drawn for another case")
-        own = start is None and route is None
-        planned, trips, head, guards = self._own_plan if own else self._lay_out(start, route)
         entry, en_route = (
             np.ascontiguousarray(delays, dtype=float).reshape(len(scenarios), -1)
             for delays in (scenarios.entry, scenarios.en_route)
         )
-        exit_delay, passenger_delay, waits = dispatch(trips, head, guards, entry, en_route, trains)
+        exit_delay, passenger_delay, waits = dispatch(
+            trips, head, guards, entry, en_route, trains, NO_TRACE
+        )
         measured = scenarios.entry[:, periods // 2]
         return Runs(measured, exit_delay, passenger_delay, planned, self.delay_weight, waits)
 

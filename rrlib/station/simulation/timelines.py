@@ -33,6 +33,7 @@ class Timelines(NamedTuple):
     alighting: Floats  # passengers whose journey in the area ends here
     first_taken: Ints  # it reserves the blocks first_taken[p]:first_taken[p + 1]
     first_freed: Ints  # its leg releases the blocks freed[first_freed[p]:first_freed[p + 1]]
+    rolling: Floats  # the notice, the time to brake to a halt, and braking over acceleration
     # For each block, in the order of reserving:
     resource: Ints
     reserve: Floats
@@ -56,6 +57,7 @@ class Traffic(NamedTuple):
     alighting: Floats
     first_taken: Indices
     first_freed: Indices
+    rolling: Floats
     # For each hold:
     trip: Indices
     step: Indices  # the point that reserves it
@@ -64,6 +66,7 @@ class Traffic(NamedTuple):
     release: Floats
     freed: Indices
     share: Floats
+    leg: Indices  # the point after which it is released
 
 
 def timelines(case: StationCase, routes: Sequence[Sequence[Route]]) -> Timelines:
@@ -107,6 +110,8 @@ def traffic(
         np.append(first[point] + renumber[owner], len(block))
         for first in (lines.first_taken, lines.first_freed)
     )
+    freed, leg = lines.freed[block] + renumber[trip], np.empty(len(block), dtype=np.int64)
+    leg[freed] = np.repeat(np.arange(len(point)), np.diff(first_freed))
     # Times are rounded, so that a buffer of 0 is 0 and not a hair less.
     columns = (
         first_point,
@@ -119,13 +124,15 @@ def traffic(
         lines.alighting[point] * measured[owner],
         first_taken,
         first_freed,
+        lines.rolling[point],
         trip,
         np.repeat(np.arange(len(point)), np.diff(first_taken)),
         lines.resource[block],
         np.round(zero[trip] + lines.reserve[block], 6),
         np.round(zero[trip] + lines.release[block], 6),
-        lines.freed[block] + renumber[trip],
+        freed,
         lines.share[block],
+        leg,
     )
     return Traffic._make(c.astype(np.uint32) if c.dtype.kind == "i" else c for c in columns)
 
@@ -147,23 +154,25 @@ def _at_exit(train: Train) -> float:
     return train.passengers + sum(stop.boarding - stop.alighting for stop in train.chosen.stops)
 
 
-def _timeline(
-    train: Train, route: Route, number: dict[str, int], first_slot: int, first_block: int
-) -> Timelines:
-    blocks = _merged(route.blocks)
-    reserve, release = np.array([block[1:3] for block in blocks], dtype=float).T
-    steps, taken = np.unique(reserve, return_counts=True)
+class Course(NamedTuple):
+    """One route's points."""
+
+    time: Floats
+    slack: Floats
+
+
+def timeline(route: Route, blocks: Sequence[Block]) -> tuple[Course, Ints, Ints]:
+    """The points, the one that reserves each block, and those of each arrival and departure."""
+    steps, step = np.unique([float(block.reserve) for block in blocks], return_inverse=True)
     calls = [time for stop in route.stops for time in (stop.arrival, stop.departure)]
     begin = [route.begin] if route.begin < steps[0] else []
     unsorted = np.array([*begin, *steps, *calls, route.end], dtype=float)
     order = np.argsort(unsorted, kind="stable")
     time, point = unsorted[order], np.argsort(order)
-    step_points, call_points = np.split(point[len(begin) : -1], [len(steps)])
-    arrivals, departures = call_points[::2], call_points[1::2]
-    length = np.diff(time, append=time[-1])
-
-    slack = np.zeros(len(time))
-    slack[arrivals] = [stop.supplement for stop in route.stops]
+    step_points, call_points = point[len(begin) :][step], point[len(begin) + len(steps) : -1]
+    slack, length = [0.0] * len(time), np.diff(time, append=time[-1]).tolist()
+    for stop, arrival in zip(route.stops, call_points[::2], strict=True):
+        slack[arrival] = stop.supplement
     for block in route.blocks:
         if block.supplement:
             slack[np.searchsorted(time, block.reserve)] += block.supplement
@@ -172,10 +181,31 @@ def _timeline(
         spill += slack[leg]
         slack[leg] = min(spill, length[leg])
         spill -= slack[leg]
+    return Course(time, np.array(slack)), step_points, call_points
+
+
+def _timeline(
+    train: Train, route: Route, number: dict[str, int], first_slot: int, first_block: int
+) -> Timelines:
+    blocks = _merged(route.blocks)
+    (time, slack), step_points, call_points = timeline(route, blocks)
+    reserve, release = np.array([block[1:3] for block in blocks], dtype=float).T
+    arrivals, departures = call_points[::2], call_points[1::2]
+    length = np.diff(time, append=time[-1])
+    rolling = np.zeros((len(time), 3))
+    for block, (speed, notice) in zip(route.blocks, route.approaches, strict=False):
+        if speed:
+            rolling[np.searchsorted(time, block.reserve)] = (
+                notice,
+                speed / 3.6 / train.braking,
+                train.braking / train.acceleration,
+            )
 
     slot = np.full(len(time), -1)
     slot[arrivals] = first_slot + 1 + 2 * np.arange(len(arrivals))
-    for i, (left, reached) in enumerate(zip([0, *departures], [*arrivals, point[-1]], strict=True)):
+    for i, (left, reached) in enumerate(
+        zip([0, *departures], [*arrivals, len(time) - 1], strict=True)
+    ):
         slot[left + np.argmax(length[left:reached])] = first_slot + 2 * i
 
     alighting = np.zeros(len(time))
@@ -186,8 +216,7 @@ def _timeline(
     share = np.divide(
         release - time[legs], length[legs], out=np.ones(len(legs)), where=length[legs] > 0
     )
-    taken_at = np.zeros(len(time), dtype=np.int64)
-    taken_at[step_points] = taken
+    taken_at = np.bincount(step_points, minlength=len(time))
     freed_at = np.bincount(legs, minlength=len(time))
     return Timelines(
         np.zeros(1, dtype=np.int64),
@@ -198,6 +227,7 @@ def _timeline(
         alighting,
         first_block + np.cumsum(taken_at) - taken_at,
         first_block + np.cumsum(freed_at) - freed_at,
+        rolling,
         np.array([number[block.resource] for block in blocks]),
         reserve,
         release,

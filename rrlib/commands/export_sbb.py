@@ -1,0 +1,33 @@
+"""`rrlib export sbb`."""
+
+import argparse
+from pathlib import Path
+
+from rrlib.commands import speech
+from rrlib.errors import InputError
+from rrlib.formats.cases.folders import read_case
+from rrlib.formats.sbb.exporting import export_sbb
+from rrlib.outcomes import Summary
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "case", metavar="CASE", help="a folder from `rrlib import sbb` or `improve`"
+    )
+    parser.add_argument("--instance", required=True, metavar="FILE", help="the one it came from")
+    parser.add_argument("--out", required=True, metavar="SOLUTION", help="the JSON file to write")
+
+
+def run(args: argparse.Namespace) -> Summary:
+    case = read_case(args.case)
+    if (
+        getattr(case, "source", {}).get("solution") == Path(args.out).name
+        and Path(args.out).exists()
+    ):
+        raise InputError(
+            "is the solution that the case was imported from; choose a new name", args.out
+        )
+    done = export_sbb(case, args.instance, args.out)
+    verdict = "It keeps every rule" if done.ok else "The challenge would REJECT it"
+    headline = f"Wrote a solution with objective {done.objective:.2f} to {args.out}. {verdict}."
+    return speech.plainly(done, headline, hide=("objective", "trains", "conflicts"))

@@ -1,0 +1,55 @@
+"""What each freedom adds to a station plan: shifts, other routes, and other times."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from rrlib.progress import progress
+from rrlib.station.case import StationCase
+from rrlib.station.feasibility import check
+from rrlib.station.improvement import PASSENGER_TIME, improve
+from rrlib.station.simulation.monte_carlo import simulate
+from rrlib.stats import paired_percent
+
+_MOVES_PER_STEP = 40  # for each train, so that whole trains get about the time that a descent takes
+
+
+def plans_by_freedom(
+    case: StationCase, max_shift: float, steps: int, seed: int
+) -> dict[str, StationCase]:
+    """Each plan has the freedoms of the one before, and starts from the given plan."""
+    on_its_route = replace(
+        case, trains=tuple(replace(t, routes=(t.chosen,), route=0) for t in case.trains)
+    )
+    moves = _MOVES_PER_STEP * steps * len(case.trains)
+    tasks = {"shifts": (on_its_route, moves), "+ routes": (case, moves), "+ times": (case, steps)}
+    return {
+        name: improve(
+            start,
+            objective=PASSENGER_TIME,
+            max_shift=max_shift,
+            iterations=count,
+            seed=seed,
+            vary_times=name == "+ times",
+        ).case
+        for name, (start, count) in progress(tasks.items(), "freedoms")
+    }
+
+
+def gains(case: StationCase, plans: dict[str, StationCase], runs: int, seed: int) -> pd.DataFrame:
+    """Each plan against the given one and the plan before it, on delays that no search has seen."""
+    rows, given = {}, simulate(case, runs=runs, seed=10**6 + seed).runs
+    previous = given
+    for name, plan in plans.items():
+        done = simulate(plan, runs=runs, seed=10**6 + seed).runs
+        rows[name] = {
+            "knock-on (%)": paired_percent(done["knock_on"], given["knock_on"]),
+            "knock-on, from the row above (%)": paired_percent(
+                done["knock_on"], previous["knock_on"]
+            ),
+            "mean delay (%)": paired_percent(done["mean_delay"], given["mean_delay"]),
+            "passenger time (%)": paired_percent(done["passenger_time"], given["passenger_time"]),
+            "challenge's objective": check(plan).facts.get("challenge_objective", 0.0),
+        }
+        previous = done
+    return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="freedom"))
