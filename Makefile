@@ -39,5 +39,5 @@ $(READY): pyproject.toml constraints.txt
 	@test -n "$(PYTHON)" || { echo "rrlib needs Python 3.11 or newer: make PYTHON=/path/to/python"; exit 2; }
 	$(PYTHON) -m venv .venv
 	@echo "Installing rrlib and its dependencies in .venv; this takes a few minutes, once."
-	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[cluster,dev]"
+	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[cluster,osm,parquet,sumo,dev]"
 	touch $@

@@ -36,5 +36,8 @@ dependencies:
   - tqdm>=4.70
   - pip
   - pip:
+      - eclipse-sumo>=1.28
+      - osmium>=4.0
+      - pyarrow>=17
       - gtfs-guru>=1.0
       - -e .

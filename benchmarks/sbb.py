@@ -46,8 +46,10 @@ def run() -> Iterator[Row]:
                     "mean delay "
                     f"{before['mean_delay'].mean():.1f} to {after['mean_delay'].mean():.1f} s; "
                     "challenge's objective "
-                    f"{given['challenge_objective']:.2f} to {objective:.2f}, "
-                    f"{'valid' if valid else 'INVALID'}; {done.seconds:.0f} s, {done.megabytes:.0f} MB",
+                    f"{given['challenge_objective']:.2f} to "
+                    f"{objective:.2f}, "
+                    f"{'valid' if valid else 'INVALID'}; {done.seconds:.0f} s, "
+                    f"{done.megabytes:.0f} MB",
                     f"knock-on -{target}%, no higher delay or objective, 2 GB" * varies,
                     kept and knock_on.mean <= -target and done.megabytes < 2000 if varies else None,
                 )

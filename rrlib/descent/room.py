@@ -15,9 +15,9 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from rrlib.arrays import Flags, Floats, Ints
+from rrlib.compiling import njit
 
 _FURTHEST = 86400.0
 _SLACK = 1e-6

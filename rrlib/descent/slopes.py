@@ -15,9 +15,9 @@ on two of its own planned times.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from rrlib.arrays import Flags, Floats, Ints
+from rrlib.compiling import njit
 
 _ROOT, _HELD = -1, -2
 _SAME = 1e-4  # seconds

@@ -58,11 +58,14 @@ def diagrams(old: Any, new: Any, train: str) -> tuple[Figure, str]:
     else:
         figure, sides = panels(1, 2, (11.0, 6.0), sharey=True)
         start = old.trains[old.index(train)].start
+        routes = [plan.trains[plan.index(train)].chosen for plan in (old, new)]
+        blocks = sorted(
+            (b for route in routes for b in route.blocks), key=lambda block: block.reserve
+        )
+        resources = list(dict.fromkeys(block.resource for block in blocks))[:_RESOURCES_SHOWN]
+        last = max(block.release for block in blocks if block.resource in resources)
         for ax, plan in zip(sides, (old, new), strict=True):
-            blocks = plan.trains[plan.index(train)].chosen.blocks[:_RESOURCES_SHOWN]
-            resources = list(dict.fromkeys(block.resource for block in blocks))
-            between = start - 420, start + max(block.release for block in blocks) + 420
-            blocking_stairs(plan, resources, between, ax)
+            blocking_stairs(plan, resources, (start - 420, start + last + 420), ax)
         caption = f"Blocking times {around}, on its first resources."
     for ax, title in zip(sides, ("before", "after"), strict=True):
         ax.set_title(title, loc="left")

@@ -1,8 +1,9 @@
 """Figures of a station case: its track, blocking times and buffers, and how a search went."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,9 +13,11 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
 from rrlib.errors import InputError
-from rrlib.plots.style import COLOURS, GREY, axes, clock_ticks, literal
+from rrlib.plots.style import COLOURS, GREY, RED, axes, clock_ticks, literal
 from rrlib.station.case import Route, Segment, StationCase
 from rrlib.station.costs.buffers import buffers
+from rrlib.station.layout.building import positions, segments
+from rrlib.station.layout.plan import Platform, TrackPlan
 
 _FAINT = "#BBBBBB"
 
@@ -23,29 +26,87 @@ def track_diagram(case: StationCase, trains: Sequence[str] = (), ax: Axes | None
     """The track, with platforms in black and the chosen routes of some trains in colour."""
     if not case.track:
         raise InputError("the case has no table of track to draw")
-    ax = axes(ax, (11.0, 4.0))
     pieces: dict[str, list[Segment]] = defaultdict(list)
     for segment in case.track:
         pieces[segment.resource].append(segment)
-    ax.add_collection(LineCollection(_lines(case.track), colors=_FAINT, linewidths=0.8))
-    stations: dict[str, set[Segment]] = defaultdict(set)
-    for stop in (s for train in case.trains for route in train.routes for s in route.stops):
-        stations[stop.station].update(pieces[stop.platform])
-    top = max(max(segment.y0, segment.y1) for segment in case.track)
-    for name, platforms in stations.items():
-        if platforms:
-            lines = _lines(sorted(platforms))
-            ax.add_collection(LineCollection(lines, colors="black", linewidths=1.6))
-            middle = float(np.mean(lines, axis=(0, 1))[0]), top
-            ax.annotate(literal(name), middle, (0, 8), textcoords="offset points", ha="center")
+    stops = (stop for train in case.trains for route in train.routes for stop in route.stops)
+    platforms = {Platform(stop.platform, stop.station, stop.platform) for stop in stops}
+    ax = layout_diagram(case.layout, ax) if case.layout else _draw_track(case.track, platforms, ax)
     for name, colour in zip(trains, cycle(COLOURS), strict=False):
-        course = _course(case.trains[case.index(name)].chosen, pieces)
+        route = case.trains[case.index(name)].chosen
+        course = (
+            _course_over(case.layout, route)
+            if case.layout and route.path
+            else _course(route, pieces)
+        )
         ax.plot(*course.T, color=colour, linewidth=2.6, alpha=0.9, label=literal(name))
     if trains:
         ax.legend(frameon=False, ncols=len(trains), loc="upper center", bbox_to_anchor=(0.5, 0.02))
+    return ax
+
+
+def layout_diagram(plan: TrackPlan, ax: Axes | None = None) -> Axes:
+    """A track plan with its platforms and line ends named. A signal points the way that it
+    guards.
+    """
+    ax, at = _draw_track(list(segments(plan)), plan.platforms, ax), positions(plan)
+    for signal in plan.signals:
+        for step in plan.leaving(signal.node):
+            if signal.into in ("", step[0]):
+                eastward = at[plan.nodes_of(step)[1]][0] >= at[signal.node][0]
+                ax.plot(*at[signal.node], ">" if eastward else "<", color=RED, markersize=5)
+    middle = np.mean([x for x, _ in at.values()])
+    for end in plan.ends:
+        side = 1 if at[end.node][0] > middle else -1
+        style: dict[str, Any] = {
+            "ha": "left" if side > 0 else "right",
+            "va": "center",
+            "fontsize": 7,
+        }
+        ax.annotate(
+            literal(end.name), at[end.node], (6 * side, 0), textcoords="offset points", **style
+        )
+    return ax
+
+
+def _draw_track(track: Sequence[Segment], platforms: Collection[Platform], ax: Axes | None) -> Axes:
+    ax = axes(ax, (11.0, max(4.0, min(0.3 * len(platforms), 6.0))))
+    ax.add_collection(LineCollection(_lines(track), colors=_FAINT, linewidths=0.8))
+    top = max(max(segment.y0, segment.y1) for segment in track)
+    for station in sorted({platform.station for platform in platforms}):
+        names = {
+            platform.track: platform.name for platform in platforms if platform.station == station
+        }
+        drawn = [segment for segment in track if segment.resource in names]
+        if not drawn:
+            continue
+        ax.add_collection(LineCollection(_lines(drawn), colors="black", linewidths=1.6))
+        middle = float(np.mean(_lines(drawn), axis=(0, 1))[0]), top
+        ax.annotate(literal(station), middle, (0, 12), textcoords="offset points", ha="center")
+        for piece in {
+            segment.resource: segment for segment in sorted(drawn, key=lambda s: s.x1 - s.x0)
+        }.values():
+            place, box = (
+                ((piece.x0 + piece.x1) / 2, (piece.y0 + piece.y1) / 2),
+                {"color": "white", "pad": 0.3},
+            )
+            ax.text(
+                *place,
+                literal(names[piece.resource]),
+                ha="center",
+                va="center",
+                fontsize=6.5,
+                bbox=box,
+                zorder=5,
+            )
     ax.autoscale()
     ax.set_axis_off()
     return ax
+
+
+def _course_over(plan: TrackPlan, route: Route) -> np.ndarray:
+    at = positions(plan)
+    return np.array([at[node] for step in route.path for node in plan.nodes_of(step[:2])])
 
 
 def blocking_stairs(

@@ -24,7 +24,8 @@ from rrlib.clock import TOLERANCE
 from rrlib.delays import DelayLaw
 from rrlib.errors import InputError, unknown
 from rrlib.outcomes import Summary
-from rrlib.station.rules import Approach, Connection, Timing, Window
+from rrlib.station.layout.plan import TrackPlan
+from rrlib.station.rules import Approach, Connection, PathStep, Timing, Window
 
 DEFAULT_ENTRY_DELAY = 120.0
 
@@ -69,6 +70,7 @@ class Route:
     stops: tuple[Stop, ...] = ()
     timing: Timing | None = None
     approaches: tuple[Approach, ...] = ()
+    path: tuple[PathStep, ...] = ()
 
     def __post_init__(self) -> None:
         where = f"route '{self.name}'"
@@ -236,6 +238,7 @@ class StationCase(Summary):
     track: tuple[Segment, ...] = ()
     source: Mapping[str, Any] = field(default_factory=dict)
     connections: tuple[Connection, ...] = ()
+    layout: TrackPlan | None = None
 
     def __post_init__(self) -> None:
         if not self.trains:
@@ -259,7 +262,11 @@ class StationCase(Summary):
         """Whether it states anything of `rrlib.station.rules`."""
         routes = (route for train in self.trains for route in train.routes)
         timed = any(route.timing or route.approaches for route in routes)
-        return timed or bool(self.connections) or any(t.windows or t.braking for t in self.trains)
+        return (
+            timed
+            or bool(self.connections or self.layout)
+            or any(t.windows or t.braking for t in self.trains)
+        )
 
     def index(self, train: str) -> int:
         """The position of a train, by name."""

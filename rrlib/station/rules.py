@@ -57,7 +57,20 @@ class Connection(NamedTuple):
 
 
 class Approach(NamedTuple):
-    """A train reserves a block at `speed` km/h, `notice` seconds before it would have to brake."""
+    """A train reserves a block at `speed` km/h, `notice` seconds before it would have to brake.
+
+    `halt_loss` is what braking to a halt and starting at once would cost. If it is 0, the train is
+    taken to regain its speed.
+    """
 
     speed: float = 0.0
     notice: float = 0.0
+    halt_loss: float = 0.0
+
+
+class PathStep(NamedTuple):
+    """A track of the case's layout, in the direction 1 or -1, and whether the train stops on it."""
+
+    track: str
+    direction: int
+    stops: bool = False

@@ -33,7 +33,7 @@ from rrlib.station.rules import Approach
 TABLES = ("trains", "blocks", "stops", "separations", "track", *station_rules.TABLES)
 
 _LAWS = ("dwell_law", "run_law")
-_SETTINGS = ("period", *_LAWS, "source")
+_SETTINGS = ("period", *_LAWS, "source", "layout")
 _TRAIN_OPTIONS = (
     *("earliest", "latest", "passengers", "entry_delay", "run_delay"),
     *(f"entry_{column}" for column in LAW_COLUMNS),
@@ -63,7 +63,10 @@ def read(folder: Path, settings: Mapping[str, Any], version: int = 2) -> Station
     case = StationCase(trains, separations=separations, track=_read_track(folder), **options)
     if version < 2:
         name_newer_tables(folder, station_rules.TABLES)
-    return case if version < 2 else station_rules.with_rules(case, folder)
+        return case
+    return station_rules.with_layout(
+        station_rules.with_rules(case, folder), folder, settings.get("layout", {})
+    )
 
 
 def write(case: StationCase, folder: Path) -> dict[str, Any]:
@@ -96,6 +99,7 @@ def write(case: StationCase, folder: Path) -> dict[str, Any]:
         **({} if case.period is None else {"period": case.period}),
         **{name: asdict(law) for name, law in laws.items() if law != DelayLaw()},
         **({"source": dict(case.source)} if case.source else {}),
+        **station_rules.write_layout(case, folder),
     }
 
 

@@ -1,4 +1,4 @@
-"""The tables of a station case in format 2: points, windows and connections."""
+"""The tables of a station case in format 2: points, windows, connections and a layout."""
 
 import math
 from collections import defaultdict
@@ -7,15 +7,23 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from rrlib.errors import unknown
+from rrlib.errors import InputError, unknown
+from rrlib.formats.layout import folders as layouts
 from rrlib.formats.tables.columns import Table
-from rrlib.formats.tables.reader import find_table, read_table
+from rrlib.formats.tables.reader import find_table, read_table, require_table
 from rrlib.formats.tables.writing import time_cells, write_csv, write_records
 from rrlib.station.case import Route, StationCase, Train
-from rrlib.station.rules import Approach, Connection, Point, Timing, Window
+from rrlib.station.rules import Approach, Connection, PathStep, Point, Timing, Window
 from rrlib.station.timing import point_by
 
-TABLES = ("points", "windows", "connections")
+_LAYOUT = "layout_"
+TABLES = (
+    "points",
+    "windows",
+    "connections",
+    "paths",
+    *(_LAYOUT + name for name in layouts.COLUMNS),
+)
 BLOCK_POINTS, STOP_POINTS = ("reserve_point", "release_point"), ("arrival_point", "departure_point")
 
 Rows = Mapping[tuple[str, str], Sequence[int]]
@@ -37,7 +45,9 @@ def with_timing(
         )
     ]
     speeds = blocks[0].numbers("speed", 0.0, minimum=0, maximum=600).tolist()
-    notices = blocks[0].times("notice", 0.0, minimum=0).tolist()
+    notices, losses = (
+        blocks[0].times(name, 0.0, minimum=0).tolist() for name in Approach._fields[1:]
+    )
 
     def anchors(part: int, key: tuple[str, str], items: Sequence[Any]) -> Iterator[tuple[int, int]]:
         times = [point.time for point in points[key]]
@@ -55,7 +65,9 @@ def with_timing(
     def completed(train: str, route: Route) -> Route:
         key, rows = (train, route.name), blocks[1][train, route.name]
         if any(speeds[row] for row in rows):
-            route = replace(route, approaches=tuple(Approach(speeds[r], notices[r]) for r in rows))
+            route = replace(
+                route, approaches=tuple(Approach(speeds[r], notices[r], losses[r]) for r in rows)
+            )
         if key not in points:
             return route
         parts = (
@@ -140,6 +152,54 @@ def with_rules(case: StationCase, folder: Path) -> StationCase:
         replace(t, windows=tuple(windows[t.name])) if t.name in windows else t for t in case.trains
     )
     return replace(case, trains=trains, connections=tuple(connections))
+
+
+def with_layout(case: StationCase, folder: Path, settings: Any) -> StationCase:
+    """The case with its track plan and each route's path over it, if it has them."""
+    if not find_table(folder, f"{_LAYOUT}track"):
+        return case
+    if not isinstance(settings, dict):
+        raise InputError(
+            "layout must be a table: write [layout] and its entries below", folder / "case.toml"
+        )
+    plan = layouts.read_tables(folder, settings, folder / "case.toml", _LAYOUT)
+    table = read_table(require_table(folder, "paths"), ("train", "route", *PathStep._fields))
+    ways = [int(way) for way in table.choices("direction", ("1", "-1"))]
+    steps = map(
+        PathStep,
+        table.references("track", "track", plan.track),
+        ways,
+        table.flags("stops").tolist(),
+    )
+    keys = zip(
+        table.references("train", "train", [t.name for t in case.trains]),
+        table.text("route"),
+        strict=True,
+    )
+    paths = defaultdict[tuple[str, str], list[PathStep]](list)
+    for row, (key, step) in enumerate(zip(keys, steps, strict=True)):
+        before = paths[key][-1][:2] if paths[key] else None
+        if (
+            step[:2]
+            not in ([*plan.onward[before], (before[0], -before[1])] if before else plan.onward)
+            or step[:2] not in plan.onward
+        ):
+            raise table.error(row, "track", "cannot be taken this way, after the row above")
+        paths[key].append(step)
+    trains = (
+        replace(t, routes=tuple(replace(r, path=tuple(paths[t.name, r.name])) for r in t.routes))
+        for t in case.trains
+    )
+    return replace(case, trains=tuple(trains), layout=plan)
+
+
+def write_layout(case: StationCase, folder: Path) -> dict[str, Any]:
+    """Returns the entries for case.toml."""
+    if not case.layout:
+        return {}
+    steps = [(t.name, r.name, *step) for t in case.trains for r in t.routes for step in r.path]
+    write_records(folder / "paths.csv", ("train", "route", *PathStep._fields), steps, {})
+    return {"layout": layouts.write_tables(case.layout, folder, _LAYOUT)}
 
 
 def write_rules(case: StationCase, folder: Path) -> None:

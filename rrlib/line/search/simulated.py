@@ -8,10 +8,10 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
-from numba import njit
 
 from rrlib.arrays import Floats
 from rrlib.budget import Budget
+from rrlib.compiling import njit
 from rrlib.descent import slopes
 from rrlib.descent.steps import descend
 from rrlib.line.case import LineCase

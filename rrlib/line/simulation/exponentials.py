@@ -8,9 +8,9 @@ precision: with u = m 2^e and m near 1, ln u = e ln 2 + 2 atanh((m - 1) / (m + 1
 import math
 
 import numpy as np
-from numba import njit
 
 from rrlib.arrays import Floats
+from rrlib.compiling import njit
 
 _ROOT_HALF = np.float32(math.sqrt(0.5)).view(np.int32)
 _LN_2 = np.float32(math.log(2))

@@ -15,9 +15,9 @@ For the row i of a train, with planned times A and D and primary delays x (entry
 """
 
 import numpy as np
-from numba import njit
 
 from rrlib.arrays import Floats, Ints
+from rrlib.compiling import njit
 from rrlib.line.simulation.arrays import Delays, Order, Places, Plan, Policy
 
 PLANNED_ORDER, FIRST_COME, PRIORITY, LEAST_DELAY = range(4)

@@ -18,9 +18,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from rrlib.arrays import Floats
+from rrlib.compiling import njit
 from rrlib.line.simulation import movement
 from rrlib.line.simulation.arrays import Delays, Plan, Policy
 from rrlib.line.simulation.movement import (

@@ -8,9 +8,9 @@ shared evenly among the alternative departures, and take the best way on from th
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from rrlib.arrays import Floats, Ints
+from rrlib.compiling import njit
 from rrlib.periodic.case import TRAVELLED, PeriodicCase
 from rrlib.periodic.costs.alternatives import Group
 from rrlib.periodic.costs.ragged import grouped, packed

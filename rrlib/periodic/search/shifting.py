@@ -9,9 +9,9 @@ drawn with probability proportional to exp(-cost / temperature).
 import math
 
 import numpy as np
-from numba import njit
 
 from rrlib.arrays import Floats, Ints
+from rrlib.compiling import njit
 
 FORBIDDEN = 1e18
 """The cost of one unit of time beyond a limit."""

@@ -12,10 +12,10 @@ Numba's cache would miss an edit to them.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numba.extending import register_jitable
 
 from rrlib.arrays import Floats, Ints
+from rrlib.compiling import njit
 from rrlib.station.costs.spans import HIGH, HIGH_WEIGHT, LOW, LOW_WEIGHT, SAME
 
 PIECEWISE, RECIPROCAL, EXPONENTIAL = range(3)

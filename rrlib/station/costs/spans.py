@@ -13,9 +13,9 @@ x is the distance to the nearest. Below a span the second train leads; above it,
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from rrlib.arrays import Floats, Ints
+from rrlib.compiling import njit
 from rrlib.station.case import BlockArrays, StationCase
 
 # The columns of a span: its ends, and the passengers of the train that follows at each end.

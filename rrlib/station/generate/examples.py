@@ -6,6 +6,7 @@ from functools import partial
 from rrlib.station.case import Block, Route, Segment, StationCase, Stop, Train
 from rrlib.station.generate.brussels import brussels_like
 from rrlib.station.generate.halle import halle_like
+from rrlib.station.generate.through_station import through_station
 
 
 def small_junction() -> StationCase:
@@ -45,4 +46,5 @@ EXAMPLES: dict[str, Callable[[], StationCase]] = {
     "halle-like-1": halle_like,
     "halle-like-2": partial(halle_like, 2),
     "small-junction": small_junction,
+    "through-station": through_station,
 }

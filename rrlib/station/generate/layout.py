@@ -16,6 +16,7 @@ import networkx as nx
 
 from rrlib.errors import InputError, unknown
 from rrlib.station.case import Segment
+from rrlib.station.layout.ways import ways
 
 EAST, WEST, BOTH = 1, -1, 0
 
@@ -141,14 +142,22 @@ class Layout:
         for name, side in (first, west), (last, east):
             if name not in side:
                 raise InputError(unknown("line", name, side))
-        ways: list[tuple[Track, ...]] = [(west[first],)] * (west[first].direction != -direction)
-        for grid, group in zip(self.grids, self.groups[1:], strict=True):
-            ways = [
-                (*way, track)
-                for way, track in product(ways, group.tracks)
-                if track.direction != -direction and _joined(grid, way[-1], track)
-            ]
-        return direction, [way for way in ways if way[-1] == east[last]]
+        open_to = [
+            [(i, t) for t in group.tracks if t.direction != -direction]
+            for i, group in enumerate(self.groups)
+        ]
+        onward = {
+            (i, track): [step for step in ahead if _joined(self.grids[i], track, step[1])]
+            for here, ahead in pairwise([*open_to, []])
+            for i, track in here
+        }
+        firsts, lasts = (
+            [step for step in open_to[i] if step[1] == end]
+            for i, end in ((0, west[first]), (-1, east[last]))
+        )
+        return direction, [
+            tuple(track for _, track in way) for _, way in ways(firsts, onward, lasts)
+        ]
 
     def segments(self) -> tuple[Segment, ...]:
         """The diagram. A switch is a point; plain track inside a grid bears the grid's name."""

@@ -8,9 +8,9 @@ Each leg extends the labels at its entry through each gap in which all its resou
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from rrlib.arrays import Floats, Ints
+from rrlib.compiling import njit
 
 SOURCE, SINK = 0, 1
 PASSES, MAY_WAIT, STOPS = range(3)

@@ -28,9 +28,9 @@ seconds, and any time at a halt. On its way to the signal it still clears the bl
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from rrlib.arrays import Floats, Ints
+from rrlib.compiling import njit
 from rrlib.station.simulation.timelines import Indices, Traffic
 
 MOST_RESTARTS = 2000

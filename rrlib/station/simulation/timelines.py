@@ -193,13 +193,11 @@ def _timeline(
     arrivals, departures = call_points[::2], call_points[1::2]
     length = np.diff(time, append=time[-1])
     rolling = np.zeros((len(time), 3))
-    for block, (speed, notice) in zip(route.blocks, route.approaches, strict=False):
+    for block, (speed, notice, halt_loss) in zip(route.blocks, route.approaches, strict=False):
         if speed:
-            rolling[np.searchsorted(time, block.reserve)] = (
-                notice,
-                speed / 3.6 / train.braking,
-                train.braking / train.acceleration,
-            )
+            to_halt = speed / 3.6 / train.braking
+            ratio = 2 * halt_loss / to_halt - 1 if halt_loss else train.braking / train.acceleration
+            rolling[np.searchsorted(time, block.reserve)] = notice, to_halt, ratio
 
     slot = np.full(len(time), -1)
     slot[arrivals] = first_slot + 1 + 2 * np.arange(len(arrivals))

@@ -1,0 +1,137 @@
+"""Real track: Helsinki from its two files, and our simulator beside SUMO."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import networkx as nx
+
+import rrlib
+from benchmarks.harness import Row, command, public_data, skipped
+from rrlib.formats.sumo.crosscheck import crosscheck
+from rrlib.station.case import StationCase, Stop, Train
+from rrlib.station.layout.blocking import Dwell, route_over
+from rrlib.station.layout.building import TYPE
+from rrlib.station.layout.plan import LineEnd, Signal, Track, TrackPlan, TrainType
+from rrlib.station.rules import PathStep
+from rrlib.stats import paired
+
+TITLE = "Layouts and SUMO"
+
+RUNS, SEED = 200, 1
+
+
+def stammstrecke(folder: Path) -> StationCase:
+    """A signal at every node. Trains enter at line speed, with the usual assumed delays."""
+    graph = nx.read_graphml(folder / "network" / "tracks.graphml")
+    routes, schedules, stations, trains = (
+        json.loads((folder / f"{name}.json").read_text(encoding="utf-8"))
+        for name in (
+            "routes/routes",
+            "timetable/schedules",
+            "timetable/stations",
+            "timetable/trains",
+        )
+    )
+    tracks: dict[frozenset[str], Track] = {}
+    for a, b in (edge for route in routes.values() for edge in route):
+        edge = graph.edges[a, b]
+        track = Track(f"{a}-{b}", a, b, edge["length"], 3.6 * edge["max_speed"])
+        tracks.setdefault(frozenset((a, b)), track)
+    nodes = sorted({node for ends in tracks for node in ends})
+    ends = sorted({own[end] for own in schedules.values() for end in ("entry", "exit")})
+    types = {
+        name: TrainType(
+            name, t["length"], 3.6 * t["max_speed"], t["acceleration"], t["deceleration"]
+        )
+        for name, t in trains.items()
+    }
+    plan = TrackPlan(
+        tuple(tracks.values()),
+        signals=tuple(Signal(node, node) for node in nodes),
+        ends=tuple(LineEnd(node, node) for node in ends),
+        types=tuple(types.values()),
+    )
+    made = []
+    for name, kind in types.items():
+        start, stops = schedules[name]["t_0"], schedules[name]["stops"]
+        last_edges = [[e for e in routes[name] if e in stations[s["station"]]][-1] for s in stops]
+        path = [
+            PathStep(track.name, 1 if track.start == edge[0] else -1, edge in last_edges)
+            for edge in routes[name]
+            for track in [tracks[frozenset(edge)]]
+        ]
+        dwells = [
+            Dwell(Stop(s["station"], 0, 0, dwell_delay=10), s["end"] - s["begin"], s["end"] - start)
+            for s in stops
+        ]
+        route = route_over(plan, kind, "given", path, dwells)
+        rates = {"braking": kind.braking, "acceleration": kind.acceleration}
+        made.append(Train(name, start, (route,), labels={TYPE: name}, **rates))
+    return StationCase(tuple(made), layout=plan)
+
+
+def _beside_sumo(name: str, case: Any) -> Iterator[Row]:
+    better = rrlib.improve(case, objective="passenger-time", max_shift=180, iterations=20).case
+    old, new = (crosscheck(plan, runs=RUNS, seed=SEED) for plan in (case, better))
+    yield Row(
+        f"{name}: lone trains' running times against SUMO's",
+        f"at most {old.running_time_error:.1%} apart",
+        "2%",
+        old.running_time_error <= 0.02,
+    )
+    for measure, label, target in ("mean_delay", "mean", 2), ("knock_on", "knock-on", 10):
+        ours, theirs = old.rrlib[measure].mean(), old.sumo[measure].mean()
+        yield Row(
+            f"{name}: {label} delay on the same {RUNS} runs",
+            f"{ours:.1f} s against SUMO's {theirs:.1f} s ({old.difference(measure):+.1f}%)",
+            f"within {target}%",
+            abs(old.difference(measure).mean) <= target,
+        )
+    ours, theirs = (
+        paired(getattr(old, side)["knock_on"], getattr(new, side)["knock_on"])
+        for side in ("rrlib", "sumo")
+    )
+    yield Row(
+        f"{name}: the fall in knock-on delay by one `improve` with shifts of up to 180 s",
+        f"predicted {ours:.0f} s, in SUMO {theirs:.0f} s, which confirms "
+        f"{theirs.mean / ours.mean:.0%}; SUMO takes {old.speed_ratio:,.0f} times as long",
+    )
+
+
+def _helsinki(folder: Path, scratch: Path) -> Row:
+    timetable, between = folder / "digitraffic-2025-02-17.csv.gz", ("--between", "05:00", "06:00")
+    steps = [
+        command("import", "osm", folder / "rail.osm", "--out", scratch / "layout"),
+        command(
+            *("import", "layout", scratch / "layout", "--timetable", timetable, *between),
+            *("--out", scratch / "given"),
+        ),
+        command("improve", scratch / "given", "--out", scratch / "case", "--iterations", 0),
+    ]
+    layout, given, repaired = (step.output for step in steps)
+    seconds, megabytes = sum(s.seconds for s in steps), max(s.megabytes for s in steps)
+    counts = [layout[key] for key in ("platforms", "signals", "switches", "crossings", "line_ends")]
+    return Row(
+        "Helsinki Central, 05:00 to 06:00 UTC: `import osm`, `import layout` and the repair",
+        "{} platforms, {} signals, {} switches, {} crossings, {} line ends; ".format(*counts)
+        + f"{given['movements']} movements with {given['conflicts']} conflicts, none after shifts "
+        f"of up to {repaired['largest_shift']:.0f} s; {seconds:.0f} s, {megabytes:.0f} MB",
+        "the map's counts, no conflict, 30 s, 1 GB",
+        counts == [19, 28, 64, 7, 13]
+        and rrlib.check(rrlib.read_case(scratch / "case")).ok
+        and seconds <= 30
+        and megabytes <= 1000,
+    )
+
+
+def run() -> Iterator[Row]:
+    yield from _beside_sumo("`through-station` (generated)", rrlib.example("through-station"))
+    if (data := public_data()) is None:
+        yield skipped("Munich's Stammstrecke and Helsinki Central")
+        return
+    yield from _beside_sumo("Stammstrecke", stammstrecke(data / "layouts" / "stammstrecke"))
+    with TemporaryDirectory() as scratch:
+        yield _helsinki(data / "layouts" / "helsinki", Path(scratch))

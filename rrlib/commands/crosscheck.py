@@ -1,0 +1,60 @@
+"""`rrlib crosscheck`."""
+
+import argparse
+
+from rrlib.commands import speech
+from rrlib.formats.cases.folders import read_case
+from rrlib.outcomes import MEASURES, Summary
+from rrlib.stats import worded
+
+_TRAINS_SHOWN = 20
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("case", metavar="CASE", help="a station case with a layout")
+    add("--runs", type=int, default=100, metavar="N", help="default: 100")
+    add("--seed", type=int, default=0, metavar="S", help="default: 0")
+    add("--delay-scale", type=float, default=1.0, metavar="X", help="multiplies all primary delays")
+    add("--keep", metavar="DIR", help="a new folder in which SUMO's files stay")
+
+
+def run(args: argparse.Namespace) -> Summary:
+    from rrlib.formats.sumo.crosscheck import crosscheck
+
+    case = read_case(args.case)
+    found = crosscheck(
+        case, runs=args.runs, seed=args.seed, delay_scale=args.delay_scale, keep=args.keep
+    )
+    totals = [
+        (
+            MEASURES[m][0],
+            *(worded(side[m].mean(), "s") for side in (found.rrlib, found.sumo)),
+            f"{found.difference(m):+.1f}%",
+        )
+        for m in found.rrlib
+    ]
+    table = found.trains.drop(columns="running_time_error")
+    apart = (table["rrlib_knock_on"] - table["sumo_knock_on"]).abs().nlargest(_TRAINS_SHOWN)
+    by_train = [
+        (str(name), *(f"{s:.0f}" for s in row))
+        for name, row in table[table.index.isin(apart.index)].iterrows()
+    ]
+    headings = "train, in s", "delay: rrlib", "SUMO", "knock-on: rrlib", "SUMO"
+    notes = [
+        f"Both met the same delays on {speech.counted(len(found.sumo['knock_on']), 'run')}; ± is "
+        "a 95% interval.",
+        f"A lone train's running time differs by at most {found.running_time_error:.1%}. "
+        f"SUMO took {found.speed_ratio:,.0f} times as long.",
+        *["These trains differ most; --json has all."] * (len(table) > _TRAINS_SHOWN),
+        *found.notes,
+    ]
+    tables = [("", "rrlib", "SUMO", "difference"), *totals], [headings, *by_train]
+    return speech.Spoken(
+        found,
+        [
+            *(speech.columns(rows, True) for rows in tables),
+            speech.notes(notes),
+            speech.hint("simulate", args.case),
+        ],
+    )

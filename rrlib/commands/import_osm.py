@@ -1,0 +1,42 @@
+"""`rrlib import osm`."""
+
+import argparse
+from pathlib import Path
+
+from rrlib.commands import speech
+from rrlib.errors import InputError
+from rrlib.files import atomic_folder
+from rrlib.formats.layout.folders import write_layout
+from rrlib.formats.osm.importing import import_osm
+from rrlib.outcomes import Summary
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("file", metavar="FILE", help="an OpenStreetMap extract, as XML or PBF")
+    add("--out", required=True, type=Path, metavar="LAYOUT", help="a new folder for the tables")
+    add(
+        "--railway",
+        action="append",
+        metavar="TAG",
+        help="such as light_rail; repeatable; default: rail",
+    )
+
+
+def run(args: argparse.Namespace) -> Summary:
+    from rrlib.plots.station import layout_diagram
+
+    if args.out.exists() and (not args.out.is_dir() or any(args.out.iterdir())):
+        raise InputError(
+            "is there already, and may hold your changes; choose a new folder", args.out
+        )
+    plan = import_osm(args.file, args.railway or ("rail",))
+    with atomic_folder(args.out) as draft:
+        write_layout(plan, draft)
+        layout_diagram(plan).get_figure(root=True).savefig(draft / "layout.png", dpi=130)  # type: ignore[union-attr]
+    headline = (
+        f"Wrote a layout to {args.out}. Compare its layout.png with the railway that you know."
+    )
+    return speech.plainly(
+        plan, headline, "import", "layout", args.out, "--timetable", "trains.csv", "--out", "case"
+    )

@@ -1,0 +1,1 @@
+"""Track plans and their timetables as tables."""

@@ -1,0 +1,1 @@
+"""SUMO, the open microscopic simulator, as an independent judge."""

@@ -1,0 +1,268 @@
+"""A station case's layout and trains as a SUMO scenario, and SUMO's times for it.
+
+Each step of track that a train takes is an edge, and each signal a `rail_signal`. Outside the line
+ends every train has track of its own, so that trains meet only inside the area. A crossing is a
+short edge that all its trains share, so that no conflict depends on the drawing.
+"""
+
+import importlib.util
+import math
+import os
+import shutil
+import subprocess
+import xml.etree.ElementTree as ET
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from rrlib.errors import InputError, RunError
+from rrlib.station.case import StationCase, Train
+from rrlib.station.layout.blocking import (
+    STOPS_SHORT,
+    ends_standing,
+    one_way_parts,
+    run_up,
+    starts_standing,
+)
+from rrlib.station.layout.building import TYPE, positions, type_of
+from rrlib.station.layout.plan import Step, TrackPlan
+
+_CROSSING = 0.2  # metres
+_MASS = 100_000  # kg; any will do, as the force is chosen to give the type's acceleration
+
+
+class Trip(NamedTuple):
+    """One train in one run, which begins at the clock time `zero`."""
+
+    train: int
+    zero: float
+    entry_delay: float
+    dwell_delays: Sequence[float]
+
+
+class Times(NamedTuple):
+    """From the trip's `zero`. `end` is when it has left its own track beyond the area."""
+
+    arrivals: list[float]
+    departures: list[float]
+    end: float
+
+
+def program(name: str) -> tuple[str, dict[str, str]]:
+    """The path of one of SUMO's programs, and its environment."""
+    package = importlib.util.find_spec("sumo")
+    homes = [
+        *(package.submodule_search_locations or () if package else ()),
+        os.environ.get("SUMO_HOME", ""),
+    ]
+    for home in filter(None, homes):
+        if found := shutil.which(name, path=Path(home, "bin")):
+            return found, {**os.environ, "SUMO_HOME": home}
+    if found := shutil.which(name):
+        return found, dict(os.environ)
+    raise InputError(
+        "the cross-check needs SUMO: pip install 'rrlib[sumo]', or pip install eclipse-sumo"
+    )
+
+
+class Scenario:
+    """Writes the network into `folder`. `run` may then be called from several threads."""
+
+    def __init__(self, case: StationCase, plan: TrackPlan, folder: Path) -> None:
+        self.case, self.plan, self.folder = case, plan, folder
+        self._at = {name: complex(*place) for name, place in positions(plan).items()}
+        self._nodes: dict[Any, dict[str, Any]] = {}
+        self._edges: dict[Any, dict[str, Any]] = {}
+        self._joined: dict[tuple[str, str], bool] = {}  # whether a signal guards it
+        self.routes = [self._lay(number, train) for number, train in enumerate(case.trains)]
+        ends = {edge["id"]: edge["to"] for edge in self._edges.values()}
+        guarded = {ends[before] for (before, _), signal in self._joined.items() if signal}
+        nodes = [
+            node | {"type": "rail_signal" if node["id"] in guarded else "priority"}
+            for node in self._nodes.values()
+        ]
+        joints = [
+            {
+                "from": a,
+                "to": b,
+                "fromLane": 0,
+                "toLane": 0,
+                "uncontrolled": str(not signal).lower(),
+            }
+            for (a, b), signal in self._joined.items()
+        ]
+        for name, rows in ("node", nodes), ("edge", self._edges.values()), ("connection", joints):
+            root = ET.Element(f"{name}s")
+            for row in rows:
+                _add(root, name, row)
+            ET.ElementTree(root).write(folder / f"{name}s.xml")
+        files = "-n nodes.xml -e edges.xml -x connections.xml -o net.xml"
+        self._call("netconvert", f"{files} --no-internal-links --no-turnarounds --precision 4")
+
+    def _node(self, key: Any, place: complex) -> str:
+        node = {"id": f"n{len(self._nodes)}", "x": place.real, "y": place.imag}
+        return str(self._nodes.setdefault(key, node)["id"])
+
+    def _end_of(self, step: Step, side: int) -> str:
+        """A shared crossing has a node on each of its sides."""
+        name = self.plan.nodes_of(step)[side]
+        switch = self.plan.switch_at.get(name)
+        if not (switch and switch.is_shared):
+            return self._node(name, self._at[name])
+        tracks = switch.a if step[0] in switch.a else switch.b
+        towards = (
+            sum(
+                self._at[node] - self._at[name]
+                for track in tracks
+                for node in self.plan.track[track][1:3]
+            )
+            or 1
+        )
+        return self._node((name, tracks), self._at[name] + 0.1 * towards / abs(towards))
+
+    def _edge(self, key: Any, start: str, end: str, length: float, speed: float) -> str:
+        edge = {"id": f"e{len(self._edges)}", "from": start, "to": end, "length": length}
+        edge |= {"speed": speed / 3.6, "allow": "rail", "spreadType": "center"}
+        return str(self._edges.setdefault(key, edge)["id"])
+
+    def _lay(self, number: int, train: Train) -> tuple[list[str], list[tuple[str, float]]]:
+        """The train's edges, and the edge and position of each stop."""
+        plan, path, kind = (
+            self.plan,
+            train.chosen.path,
+            type_of(self.plan, train.labels.get(TYPE, "")),
+        )
+        edges: list[tuple[str, bool]] = []
+        stops = []
+
+        def outside(step: Step, side: int) -> str:
+            near, far = (self._at[plan.nodes_of(step)[i]] for i in (side, 1 - side))
+            away = (near - far) / (abs(near - far) or 1) or 1
+            own = self._node(
+                (number, side), near + away * complex(run_up(kind), number + side / 2 + 1)
+            )
+            ends = (self._end_of(step, 1), own) if side else (own, self._end_of(step, 0))
+            return self._edge((number, side), *ends, run_up(kind), plan.track[step[0]].speed)
+
+        standing = starts_standing(plan, path)
+        if not standing:
+            edges.append((outside(path[0][:2], 0), False))
+        for turns, part in enumerate(one_way_parts(path)):
+            for i, (name, direction, halts) in enumerate(part):
+                step, track = (name, direction), plan.track[name]
+                signal = i == (standing or turns > 0) or (i > 0 and plan.has_signal(step))
+                ends = self._end_of(step, 0), self._end_of(step, 1)
+                if i and (before := self._end_of(part[i - 1][:2], 1)) != ends[0]:
+                    edges.append(
+                        (self._edge((before, ends[0]), before, ends[0], _CROSSING, 600), signal)
+                    )
+                    signal = False
+                edges.append((self._edge(step, *ends, track.length, track.speed), signal))
+                if halts:
+                    stops.append((edges[-1][0], track.length - min(STOPS_SHORT, track.length / 2)))
+        if not ends_standing(plan, path):
+            edges.append((outside(path[-1][:2], 1), False))
+        for (before, _), (after, signal) in pairwise(edges):
+            self._joined[before, after] = self._joined.get((before, after), False) or signal
+        return [edge for edge, _ in edges], stops
+
+    def run(self, name: str, trips: Sequence[Trip], until: float) -> list[Times | None]:
+        """Each trip's times, or None if it had not ended by `until`."""
+        root = ET.Element("routes")
+        for number, kind in enumerate(self.plan.types):
+            force = _MASS / 1000 * kind.acceleration
+            sizes = {
+                "length": kind.length,
+                "maxSpeed": kind.speed / 3.6,
+                "mass": _MASS,
+                "massFactor": 1,
+            }
+            tables = {
+                "speedTable": "0 200",
+                "tractionTable": f"{force} {force}",
+                "resistanceTable": "0 0",
+            }
+            model = {
+                "vClass": "rail",
+                "carFollowModel": "Rail",
+                "trainType": "custom",
+                "speedDev": 0,
+            }
+            rates = {"accel": kind.acceleration, "decel": kind.braking, "minGap": 0}
+            _add(root, "vType", {"id": f"t{number}", **sizes, **tables, **model, **rates})
+        # Vehicles that are out of order would vanish without a word.
+        vehicles = [self._vehicle(number, trip) for number, trip in enumerate(trips)]
+        root.extend(sorted(vehicles, key=lambda vehicle: float(vehicle.attrib["depart"])))
+        ET.ElementTree(root).write(self.folder / f"{name}.xml")
+        outputs = f"--stop-output {name}-stops.xml --tripinfo-output {name}-trips.xml"
+        options = "--time-to-teleport -1 --no-step-log --step-length 0.5"
+        self._call("sumo", f"-n net.xml -r {name}.xml {outputs} {options} --end {math.ceil(until)}")
+        found = [Times([], [], math.nan) for _ in trips]
+        for stop in self._read(f"{name}-stops.xml", "stopinfo"):
+            times, zero = found[int(stop["id"])], trips[int(stop["id"])].zero
+            times.arrivals.append(float(stop["started"]) - zero)
+            times.departures.append(float(stop["ended"]) - zero)
+        ends = {
+            int(trip["id"]): float(trip["arrival"])
+            for trip in self._read(f"{name}-trips.xml", "tripinfo")
+        }
+        return [
+            times._replace(end=ends[n] - trips[n].zero) if n in ends else None
+            for n, times in enumerate(found)
+        ]
+
+    def _vehicle(self, number: int, trip: Trip) -> ET.Element:
+        train, (edges, stops) = self.case.trains[trip.train], self.routes[trip.train]
+        kind, path = type_of(self.plan, train.labels[TYPE]), train.chosen.path
+        start = trip.zero + train.start + trip.entry_delay
+        begins: dict[str, Any] = {"depart": round(start), "departPos": "stop", "departSpeed": 0}
+        if not starts_standing(self.plan, path):
+            # Its own track begins where it still has full speed, so the time from there is known.
+            speed = min(kind.speed, self.plan.track[path[0].track].speed) / 3.6
+            depart = math.ceil(start - (run_up(kind) - kind.length) / speed)
+            begins = {
+                "depart": depart,
+                "departPos": run_up(kind) - speed * (start - depart),
+                "departSpeed": "desired",
+            }
+        if ends_standing(self.plan, path):
+            begins["arrivalPos"] = stops[-1][1]
+        vehicle = _add(
+            ET.Element("routes"),
+            "vehicle",
+            {"id": number, "type": f"t{self.plan.types.index(kind)}", **begins},
+        )
+        _add(vehicle, "route", {"edges": " ".join(edges)})
+        for stop, (edge, position), delay in zip(
+            train.chosen.stops, stops, trip.dwell_delays, strict=True
+        ):
+            least = stop.departure - stop.arrival - stop.supplement
+            times = {
+                "duration": round(least + delay),
+                "until": round(trip.zero + train.start + stop.departure),
+            }
+            _add(vehicle, "stop", {"lane": f"{edge}_0", "endPos": position, **times})
+        return vehicle
+
+    def _read(self, file: str, tag: str) -> Iterator[dict[str, str]]:
+        return (element.attrib for element in ET.parse(self.folder / file).iter(tag))
+
+    def _call(self, name: str, arguments: str) -> None:
+        path, environment = program(name)
+        words = [path, *arguments.split(), "--xml-validation", "never"]
+        done = subprocess.run(
+            words,
+            cwd=self.folder,
+            env=environment,
+            capture_output=True,
+            text=True,
+            stdin=subprocess.DEVNULL,
+        )
+        if done.returncode:
+            errors = [line for line in done.stderr.splitlines() if not line.startswith("Warning")]
+            raise RunError(f"SUMO's {name} failed: {' '.join(errors[:3]) or done.returncode}")
+
+
+def _add(parent: ET.Element, tag: str, values: dict[str, Any]) -> ET.Element:
+    return ET.SubElement(parent, tag, {key: str(value) for key, value in values.items()})

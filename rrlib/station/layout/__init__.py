@@ -1,0 +1,1 @@
+"""From a track plan and a table of trains to routes with blocking times."""

@@ -1,0 +1,160 @@
+"""A path over a track plan as a route with blocking times.
+
+The tracks from one signal to the next are reserved together, and each is released on its own:
+
+    reserve = the time at which the train must brake for the signal − sight − setting
+    release = the time at which its tail has left the track + release
+
+So a blocking time holds setting, sight, approach, running, clearing and release. A train runs as
+fast as it may, and spends any time to spare at its next stop.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rrlib.arrays import Floats
+from rrlib.station.case import Block, Route, Stop
+from rrlib.station.layout.dynamics import Run
+from rrlib.station.layout.plan import TrackPlan, TrainType
+from rrlib.station.rules import Approach, PathStep
+
+STOPS_SHORT = 5.0
+"""Metres between a stopped train's head and the end of its platform's track."""
+
+
+class Dwell(NamedTuple):
+    """A stop of at least `least` seconds that ends no sooner than `until` after the start."""
+
+    stop: Stop  # its station, passengers and delays
+    least: float
+    until: float = -math.inf
+
+
+def run_up(kind: TrainType) -> float:
+    """Metres beyond a line end within which a train's speed can depend on the area."""
+    return 100 + kind.length + (kind.speed / 3.6) ** 2 / (2 * min(kind.braking, kind.acceleration))
+
+
+def route_over(
+    plan: TrackPlan, kind: TrainType, name: str, path: Sequence[PathStep], dwells: Sequence[Dwell]
+) -> Route:
+    """Times count from when the head passes the line end, or the train is at its first platform."""
+    held: list[tuple[Block, Approach]] = []
+    stops: list[Stop] = []
+    for number, part in enumerate(one_way_parts(path)):
+        # After turning, a train stands on its first track, where it has just stopped.
+        turned = stops[-1].departure if number else None
+        for block, approach in _part(plan, kind, part, dwells, stops, turned):
+            again = (
+                i
+                for i, (b, _) in enumerate(held)
+                if b.resource == block.resource and block.reserve <= b.release
+            )
+            if (i := next(again, None)) is None:
+                held.append((block, approach))
+            else:
+                held[i] = held[i][0]._replace(release=block.release), held[i][1]
+    blocks, approaches = zip(*held, strict=True)
+    rolls = any(approach.speed for approach in approaches)
+    return Route(name, blocks, tuple(stops), None, approaches if rolls else (), tuple(path))
+
+
+def running_time(plan: TrackPlan, kind: TrainType, path: Sequence[PathStep]) -> float:
+    """Without dwells, from the start until `run_up` metres beyond the exit."""
+    runs = [
+        _run_over(plan, kind, part, turns > 0)[0] for turns, part in enumerate(one_way_parts(path))
+    ]
+    return float(sum(run.time(np.inf) for run in runs) - runs[0].time(0.0))
+
+
+def one_way_parts(path: Sequence[PathStep]) -> list[list[PathStep]]:
+    """The path, cut where the train turns."""
+    parts: list[list[PathStep]] = []
+    for number, step in enumerate(path):
+        if not number or step.track == path[number - 1].track:
+            parts.append([])
+        parts[-1].append(step)
+    return parts
+
+
+def _run_over(
+    plan: TrackPlan, kind: TrainType, part: list[PathStep], turned: bool
+) -> tuple[Run, Floats, list[float]]:
+    """The run in one direction, where its tracks meet, and where it stops."""
+    tracks = [plan.track[step.track] for step in part]
+    joints = np.cumsum([0.0, *(track.length for track in tracks)])
+    halts = [
+        float(joints[i + 1]) - min(STOPS_SHORT, tracks[i].length / 2)
+        for i, step in enumerate(part)
+        if step.stops
+    ]
+    standing = turned or starts_standing(plan, part)
+    begin = STOPS_SHORT + kind.length if turned else halts[0] if standing else -run_up(kind)
+    end = halts[-1] if ends_standing(plan, part) else joints[-1] + run_up(kind)
+    return (
+        Run(
+            kind, joints, [track.speed for track in tracks], begin, end, [begin] * standing + halts
+        ),
+        joints,
+        halts,
+    )
+
+
+def _part(
+    plan: TrackPlan,
+    kind: TrainType,
+    part: list[PathStep],
+    dwells: Sequence[Dwell],
+    stops: list[Stop],
+    turned: float | None,
+) -> Iterator[tuple[Block, Approach]]:
+    """The blocks of a run in one direction. Its stops are added to `stops`."""
+    run, joints, halts = _run_over(plan, kind, part, turned is not None)
+    (begin, end), (setting, sight, release) = run.at[[0, -1]].tolist(), plan.interlocking
+    standing = begin >= 0
+    # What is added to the running time before the first halt, and after each.
+    offsets = [turned or (0.0 if standing else -float(run.time(0.0)))]
+    for halt, step in zip(halts, (step for step in part if step.stops), strict=True):
+        stop, least, until = dwells[len(stops)]
+        arrival = round(offsets[-1] + float(run.time(halt)), 1)
+        departure = round(max(arrival + least, until), 1)
+        spare = max(round(departure - arrival - least, 1), 0.0)
+        stops.append(
+            stop._replace(
+                arrival=arrival, departure=departure, platform=step.track, supplement=spare
+            )
+        )
+        offsets.append(departure - float(run.time(halt)))
+
+    def clock(position: float) -> float:
+        return offsets[np.searchsorted(halts, position)] + float(run.time(position))
+
+    reserve, approach = (turned or 0.0) - setting, Approach()
+    for i, step in enumerate(part):
+        if i == standing or (i and plan.has_signal(step[:2])):
+            brakes, speed, lost = run.approach(joints[i])
+            reserve = clock(max(brakes, begin + 1e-3)) - sight - setting
+            approach = Approach(round(3.6 * speed, 1), sight, round(lost, 1))
+        shared = plan.switch_at.get(node := plan.nodes_of(step[:2])[0])
+        used = [(node, joints[i])] * bool(i and shared and shared.is_shared) + [
+            (step.track, joints[i + 1])
+        ]
+        for resource, position in used:
+            cleared = (
+                stops[-1].departure
+                if position + kind.length > end
+                else clock(position + kind.length)
+            )
+            yield Block(resource, round(reserve, 1), round(cleared + release + 0.05, 1)), approach
+
+
+def starts_standing(plan: TrackPlan, path: Sequence[PathStep]) -> bool:
+    """Whether it is at a platform from the outset, as it does not come from a line end."""
+    return path[0].stops and plan.nodes_of(path[0][:2])[0] not in {end.node for end in plan.ends}
+
+
+def ends_standing(plan: TrackPlan, path: Sequence[PathStep]) -> bool:
+    return path[-1].stops and plan.nodes_of(path[-1][:2])[1] not in {end.node for end in plan.ends}

@@ -1,0 +1,169 @@
+"""A station case from a track plan and the trains that run over it."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import networkx as nx
+
+from rrlib.errors import InputError, unknown
+from rrlib.progress import progress
+from rrlib.station.case import DEFAULT_ENTRY_DELAY, Route, Segment, StationCase, Stop, Train
+from rrlib.station.layout.blocking import Dwell, route_over
+from rrlib.station.layout.plan import TrackPlan, TrainType
+from rrlib.station.layout.routing import Found, Router
+
+DEFAULT_ROUTES = 8
+TYPE = "type"
+"""The label of a train that names its type."""
+
+
+class Call(NamedTuple):
+    """A stop, in clock times, of which one may be NaN. A blank `platform` is any."""
+
+    station: str
+    arrival: float
+    departure: float
+    platform: str = ""
+    min_dwell: float = 30.0
+    boarding: float = 0.0
+    alighting: float = 0.0
+    dwell_delay: float = 0.0
+
+
+class Service(NamedTuple):
+    """One vehicle's visit. With a blank `entry` or `exit`, it begins or ends at a platform.
+
+    Without a time at which it `enters`, it comes just in time for its first call.
+    """
+
+    name: str
+    type: str
+    entry: str
+    calls: tuple[Call, ...]
+    exit: str
+    enters: float = math.nan
+    passengers: float | None = None  # by default its type's
+    entry_delay: float = DEFAULT_ENTRY_DELAY
+
+
+def build_case(
+    plan: TrackPlan, services: Sequence[Service], routes: int = DEFAULT_ROUTES
+) -> StationCase:
+    """Each train gets up to `routes`. It takes one by its given platforms, if possible a
+    free one.
+    """
+    router, trains = Router(plan), []
+    for service in progress(services, "Timing routes", unit="train"):
+        trains.append(train_of(router, service, routes))
+    return with_free_routes(plan, trains)
+
+
+def train_of(router: Router, service: Service, routes: int) -> tuple[Train, int]:
+    """The train, and how many of its first routes have the given platforms."""
+    if routes < 1:
+        raise InputError(f"a train needs at least 1 route, not {routes}")
+    try:
+        kind = type_of(router.plan, service.type)
+        calls = [(call.station, call.platform) for call in service.calls]
+        found = _varied(router.paths(kind, service.entry, calls, service.exit), routes)
+    except InputError as error:
+        joint = "" if error.cause.startswith("has no") else ":"
+        raise InputError(f"train '{service.name}'{joint} {error.cause}") from None
+
+    def timed(number: int, start: float) -> Route:
+        dwells = [
+            Dwell(
+                Stop(call.station, 0, 0, "", 0, call.boarding, call.alighting, call.dwell_delay),
+                call.min_dwell,
+                -math.inf if math.isnan(call.departure - start) else call.departure - start,
+            )
+            for call in service.calls
+        ]
+        return route_over(router.plan, kind, f"r{number + 1}", found[number].path, dwells)
+
+    start = service.enters
+    if math.isnan(start):
+        first = service.calls[0]
+        arrives = first.departure - first.min_dwell if math.isnan(first.arrival) else first.arrival
+        start = math.floor(arrives - timed(0, math.nan).stops[0].arrival)
+    train = Train(
+        service.name,
+        float(start),
+        tuple(timed(number, start) for number in range(len(found))),
+        passengers=kind.passengers if service.passengers is None else service.passengers,
+        entry_delay=service.entry_delay,
+        labels={TYPE: kind.name},
+        braking=kind.braking,
+        acceleration=kind.acceleration,
+    )
+    return train, sum(not each.other_platforms for each in found)
+
+
+def type_of(plan: TrackPlan, name: str) -> TrainType:
+    for kind in plan.types:
+        if kind.name == name:
+            return kind
+    raise InputError(unknown("train type", name, [kind.name for kind in plan.types]))
+
+
+def _varied(found: list[Found], count: int) -> list[Found]:
+    """Half for the given platforms. Otherwise the best by each choice of platforms comes first."""
+    seen = Counter[tuple[str, ...]]()
+    ranked = []
+    for each in found:
+        ranked.append((seen[each.platforms], each))
+        seen[each.platforms] += 1
+    given, others = (
+        [e for _, e in sorted(ranked) if bool(e.other_platforms) == side] for side in (False, True)
+    )
+    given = given[: max((count + 1) // 2, count - len(others))]
+    return given + others[: count - len(given)]
+
+
+def with_free_routes(plan: TrackPlan, trains: Sequence[tuple[Train, int]]) -> StationCase:
+    """A timetable names no routes. So in turn, and twice, each train takes the one least in the
+    way.
+    """
+    case = StationCase(
+        tuple(train for train, _ in trains), track=tuple(segments(plan)), layout=plan
+    )
+    chosen, held = [0] * len(trains), defaultdict[str, dict[int, tuple[float, float]]](dict)
+    for number in 2 * sorted(range(len(trains)), key=lambda n: case.start[n]):
+        train, given = trains[number]
+        for block in train.routes[chosen[number]].blocks:
+            held[block.resource].pop(number, None)
+        overlaps = [
+            sum(
+                max(
+                    min(end, train.start + block.release) - max(begin, train.start + block.reserve),
+                    0,
+                )
+                for block in route.blocks
+                for begin, end in held[block.resource].values()
+            )
+            for route in train.routes[:given]
+        ]
+        chosen[number] = overlaps.index(min(overlaps))
+        for block in train.routes[chosen[number]].blocks:
+            held[block.resource][number] = train.start + block.reserve, train.start + block.release
+    return case.with_plan(case.start, chosen)
+
+
+def positions(plan: TrackPlan) -> dict[str, tuple[float, float]]:
+    """Of every node. Where the plan has none, they are found from the lengths of the track."""
+    if plan.positions.keys() >= plan.meeting.keys():
+        return dict(plan.positions)
+    graph = nx.Graph([(track.start, track.end) for track in plan.tracks])
+    return {
+        node: (round(1000 * x), round(1000 * y))
+        for node, (x, y) in nx.kamada_kawai_layout(graph).items()
+    }
+
+
+def segments(plan: TrackPlan) -> Iterator[Segment]:
+    at = positions(plan)
+    for track in plan.tracks:
+        west, east = sorted((at[track.start], at[track.end]))
+        yield Segment(track.name, *west, *east)

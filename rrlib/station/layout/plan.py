@@ -1,0 +1,176 @@
+"""A track plan: track between nodes, what joins it, and the trains that it is for.
+
+Lengths are in metres, speeds in km/h, and acceleration and braking in m/s². Each track is one
+detection section. A *step* is a track with a direction: 1 from its start to its end, or -1.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import product
+from typing import Any, NamedTuple
+
+from rrlib.outcomes import Summary
+
+Step = tuple[str, int]
+
+SWITCH_KINDS = ("switch", "crossing", "single slip", "double slip")
+
+
+class Track(NamedTuple):
+    name: str
+    start: str
+    end: str
+    length: float
+    speed: float
+    one_way: bool = False
+
+
+class Switch(NamedTuple):
+    """Tracks `a` meet tracks `b` at a node.
+
+    A switch or double slip joins each to each. A crossing joins them in their order, and a single
+    slip also the first of `a` to the second of `b`.
+    """
+
+    node: str
+    kind: str
+    a: tuple[str, ...]
+    b: tuple[str, ...]
+
+    def pairs(self) -> list[tuple[str, str]]:
+        if self.kind in ("switch", "double slip"):
+            return list(product(self.a, self.b))
+        straight = list(zip(self.a, self.b, strict=False))
+        return straight + [(self.a[0], self.b[-1])] * (self.kind == "single slip")
+
+    @property
+    def is_shared(self) -> bool:
+        """Whether two trains could meet here without sharing a track."""
+        return len(self.a) > 1 and len(self.b) > 1
+
+
+class Signal(NamedTuple):
+    """It guards the way `into` a track from a node, or with a blank into every track there."""
+
+    name: str
+    node: str
+    into: str = ""
+
+
+class Platform(NamedTuple):
+    name: str
+    station: str
+    track: str
+
+
+class LineEnd(NamedTuple):
+    """Where trains enter and leave. A timetable may name its `line`, which can have several."""
+
+    name: str
+    node: str
+    line: str = ""
+
+
+class TrainType(NamedTuple):
+    name: str
+    length: float
+    speed: float
+    acceleration: float
+    braking: float
+    passengers: float = 1.0
+
+
+class Interlocking(NamedTuple):
+    """Seconds to set a route, for a driver to see its signal, and to release a section."""
+
+    setting: float = 10.0
+    sight: float = 10.0
+    release: float = 5.0
+
+
+@dataclass(frozen=True, repr=False)
+class TrackPlan(Summary):
+    """`positions` place the nodes in a drawing, and `notes` say what an import assumed."""
+
+    tracks: tuple[Track, ...]
+    switches: tuple[Switch, ...] = ()
+    signals: tuple[Signal, ...] = ()
+    platforms: tuple[Platform, ...] = ()
+    ends: tuple[LineEnd, ...] = ()
+    types: tuple[TrainType, ...] = ()
+    positions: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    interlocking: Interlocking = field(default_factory=Interlocking)
+    notes: tuple[str, ...] = ()
+
+    @cached_property
+    def track(self) -> dict[str, Track]:
+        return {track.name: track for track in self.tracks}
+
+    @cached_property
+    def switch_at(self) -> dict[str, Switch]:
+        return {switch.node: switch for switch in self.switches}
+
+    @cached_property
+    def meeting(self) -> dict[str, list[str]]:
+        """The tracks at each node."""
+        found = defaultdict(list)
+        for track in self.tracks:
+            found[track.start].append(track.name)
+            found[track.end].append(track.name)
+        return dict(found)
+
+    def nodes_of(self, step: Step) -> tuple[str, str]:
+        """Where a step begins and ends."""
+        track = self.track[step[0]]
+        return (track.start, track.end) if step[1] > 0 else (track.end, track.start)
+
+    def steps_on(self, track: str) -> list[Step]:
+        return [(track, 1)] if self.track[track].one_way else [(track, 1), (track, -1)]
+
+    def leaving(self, node: str) -> Iterator[Step]:
+        return (
+            s
+            for name in self.meeting[node]
+            for s in self.steps_on(name)
+            if self.nodes_of(s)[0] == node
+        )
+
+    @cached_property
+    def onward(self) -> dict[Step, list[Step]]:
+        """The steps that can follow each."""
+        found = {}
+        for step in (step for track in self.tracks for step in self.steps_on(track.name)):
+            node = self.nodes_of(step)[1]
+            joined = self.switch_at[node].pairs() if node in self.switch_at else None
+            found[step] = [
+                other
+                for other in self.leaving(node)
+                if other[0] != step[0]
+                and (
+                    joined is None or (step[0], other[0]) in joined or (other[0], step[0]) in joined
+                )
+            ]
+        return found
+
+    @cached_property
+    def _guarded(self) -> set[tuple[str, str]]:
+        return {(signal.node, signal.into) for signal in self.signals}
+
+    def has_signal(self, step: Step) -> bool:
+        node = self.nodes_of(step)[0]
+        return (node, step[0]) in self._guarded or (node, "") in self._guarded
+
+    def to_dict(self) -> dict[str, Any]:
+        kinds = [switch.kind for switch in self.switches]
+        return {
+            "platforms": len(self.platforms),
+            "signals": len(self.signals),
+            "switches": len(kinds) - kinds.count("crossing"),
+            "double_slips": kinds.count("double slip"),
+            "crossings": kinds.count("crossing"),
+            "line_ends": len(self.ends),
+            "track_km": sum(track.length for track in self.tracks) / 1000,
+            "notes": list(self.notes),
+        }
