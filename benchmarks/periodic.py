@@ -3,12 +3,13 @@
 import tempfile
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import rrlib
 from benchmarks.harness import Measured, Row, command, public_data, skipped
 from rrlib.periodic.case import PeriodicCase
-from rrlib.periodic.generate.examples import corridor_network
+from rrlib.periodic.generate.examples import corridor_network, grid_network
 from rrlib.studies.temporal_spreading import SPEED_UPS, VARIANTS, solve_once, with_variant
 
 TITLE = "Periodic timetables"
@@ -82,24 +83,75 @@ def speed_ups() -> Iterator[Row]:
 
 
 def swiss_travel_time() -> Row:
-    what = "Schweiz_Fernverkehr: improve --objective travel-time --seconds 40"
+    what = "Schweiz_Fernverkehr: improve --objective travel-time --seconds 58"
     if (data := public_data()) is None:
         return skipped(what)
     case = rrlib.read_case(data / "timpass" / "Schweiz_Fernverkehr")
-    run, plan = improved(case, "--objective", "travel-time", "--seconds", 40)
+    run, plan = improved(case, "--objective", "travel-time", "--seconds", 58)
     checked = rrlib.check(plan)
     reached = checked.facts["travel_time"]
     return Row(
         what,
         f"{reached:,} from {run.output['before']:,.0f}, {len(checked.conflicts)} bounds broken; "
         f"{usage(run)} with start-up",
-        "at most 63,000,000, no bound broken",
-        checked.ok and reached <= 63_000_000,
+        "at most 62,200,000 in 60 s of search",
+        checked.ok and reached <= 62_200_000,
+    )
+
+
+def confirmed_by_simulation() -> Iterator[Row]:
+    cases = {"network-200": rrlib.example("network-200")}
+    if data := public_data():
+        cases["Schweiz_Fernverkehr"] = rrlib.read_case(data / "timpass" / "Schweiz_Fernverkehr")
+    for name, case in cases.items():
+        plans = case, improved(case, "--iterations", 30)[1]
+        old, new = (rrlib.simulate(plan, runs=1000, seed=1).by_component() for plan in plans)
+        errors = [
+            (abs(expected / seen.mean - 1), abs(expected - seen.mean) / parts["total"][2].mean)
+            for parts in (old, new)
+            for expected, _, seen in parts.values()
+        ]
+        promised, real = (
+            old["total"][0] - new["total"][0],
+            old["total"][2].mean - new["total"][2].mean,
+        )
+        yield Row(
+            f"{name}, before and after 30 rounds: expected time against 1,000 fresh runs",
+            f"each component within {max(errors)[0]:.1%} of itself and "
+            f"{max(e[1] for e in errors):.2%} "
+            f"of the total; {real / promised:.1%} of a promised {promised / old['total'][0]:.2%} "
+            "is gained",
+            "15% of itself or 0.5% of the total; 90% of the gain",
+            all(own <= 0.15 or total <= 0.005 for own, total in errors) and real >= 0.9 * promised,
+        )
+
+
+def in_seconds() -> Row:
+    case = rrlib.example("network-200")
+    bounds = case.activities
+    upper = 60 * bounds.upper + 59 * (bounds.type == "change")
+    fine = replace(bounds, lower=60 * bounds.lower, upper=upper)
+    seconds = replace(case, period=3600, time_unit=1.0, times=60 * case.times, activities=fine)
+    coarse, exact = (improved(each, "--iterations", 10)[0] for each in (case, seconds))
+    return Row("network-200, 10 rounds", f"in minutes {usage(coarse)}; in seconds {usage(exact)}")
+
+
+def thousand_trains() -> Row:
+    run, plan = improved(grid_network(1000, 14, 16), "--seconds", 60)
+    gain = 1 - run.output["after"] / run.output["before"]
+    return Row(
+        "1,000 generated trains, soft-soft: improve --seconds 60",
+        f"expected time falls by {gain:.2%}; {usage(run)}",
+        "a gain within ten minutes and 4 GB",
+        rrlib.check(plan).ok and gain > 0 and run.seconds <= 600 and run.megabytes <= 4000,
     )
 
 
 def run() -> Iterator[Row]:
     yield swiss_travel_time()
+    yield from confirmed_by_simulation()
+    yield in_seconds()
+    yield thousand_trains()
     yield from spreading_on_200_trains()
     yield from variants_on_26_trains()
     yield from speed_ups()

@@ -1,38 +1,32 @@
-"""What ten minutes reach on two TimPassLib instances. Both run at once, on one core each."""
+"""What a long search reaches on two TimPassLib instances."""
 
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 
 import rrlib
 from benchmarks.harness import Row, public_data, skipped
 from benchmarks.periodic import improved, usage
 
-TITLE = "Periodic timetables in ten minutes"
+TITLE = "Periodic timetables in a long search"
 
 # Second-hand: we have not seen the timetables that reach these.
 BEST_KNOWN = {"Schweiz_Fernverkehr": 61_855_004, "regional": 1_827_124}
 
 
-def run(seconds: int = 600) -> Iterator[Row]:
+def run() -> Iterator[Row]:
     data = public_data()
-
-    def measure(name: str) -> Row:
-        what = (
-            f"{name}: improve --objective travel-time --seconds {seconds}, on one core, "
-            "while the other instance runs on another"
-        )
+    for name, seconds, target in ("Schweiz_Fernverkehr", 300, 62_000_000), ("regional", 30, 0):
+        what = f"{name}: improve --objective travel-time --seconds {seconds}"
         if data is None:
-            return skipped(what)
+            yield skipped(what)
+            continue
         case = rrlib.read_case(data / "timpass" / name)
-        run, plan = improved(case, "--objective", "travel-time", "--seconds", seconds)
+        done, plan = improved(case, "--objective", "travel-time", "--seconds", seconds)
         checked, best = rrlib.check(plan), BEST_KNOWN[name]
         reached = checked.facts["travel_time"]
-        return Row(
+        yield Row(
             what,
             f"{reached:,}, {reached / best - 1:+.2%} from the best known {best:,} (second-hand); "
-            f"{len(checked.conflicts)} bounds broken; {usage(run)}",
+            f"{len(checked.conflicts)} bounds broken; {usage(done)}",
+            f"{target:,} within ten minutes" * bool(target),
+            checked.ok and reached <= target if target else None,
         )
-
-    # The threads only wait for a process each, and the search uses one core.
-    with ThreadPoolExecutor(len(BEST_KNOWN)) as pool:
-        yield from pool.map(measure, BEST_KNOWN)

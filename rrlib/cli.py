@@ -35,6 +35,8 @@ COMMANDS = {
     "import sbb": "a station case from an SBB challenge instance",
     "import gtfs": "a line case from a GTFS feed",
     "import observed": "a case from planned and actual times",
+    "import netzgrafik": "a periodic case from a Netzgrafik-Editor drawing",
+    "export netzgrafik": "a periodic case's times, written into its drawing",
     "export sbb": "an SBB challenge solution from a station case",
     "export gtfs": "a GTFS feed from a line case",
 }

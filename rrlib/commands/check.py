@@ -10,13 +10,20 @@ from rrlib.outcomes import Summary
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("case", metavar="CASE", help="the case's folder")
+    add_timetable(parser)
+
+
+def add_timetable(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--timetable", metavar="FILE", help="periodic cases: in place of its own")
 
 
 def run(args: argparse.Namespace) -> Summary:
-    found = check(read_case(args.case))
+    case = read_case(args.case, timetable=args.timetable)
+    found = check(case)
     count, trains = len(found.conflicts), speech.counted(found.trains, "train")
     headline = f"{speech.counted(count, 'conflict')} in this {found.kind} case of {trains}."
     shown = [*found.conflicts[:20], *[f"and {count - 20} more; --json has all"] * (count > 20)]
+    shown += getattr(case, "unit_notes", list)()
     ending = speech.hint("simulate", args.case)
     if count:
         ending = speech.hint("improve", args.case, "--out", "repaired")

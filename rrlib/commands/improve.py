@@ -5,6 +5,7 @@ from typing import Any
 
 from rrlib.api import improve
 from rrlib.commands import speech
+from rrlib.commands.check import add_timetable
 from rrlib.formats.cases.folders import check_destination, read_case, write_case
 from rrlib.outcomes import MEASURES, Improvement, Summary
 from rrlib.stats import worded
@@ -13,11 +14,12 @@ _OPTIONS = (
     *("method", "objective", "max_shift", "seconds", "iterations", "seed", "solver"),
     *("alpha", "extra_travel", "trains", "dispatching", "runs"),
     *("step", "never_earlier", "keep_patterns"),
-    *("vary_times", "extra_penalty", "keep_conflicts"),
+    *("vary_times", "extra_penalty", "keep_conflicts", "max_delay_rise"),
 )
 _LISTED = (
     *("trains_moved", "retimed", "rerouted", "largest_shift", "smallest_buffer"),
-    *("model", "scenarios", "status", "gap", "lower_bound", "conflict_list"),
+    *("model", "scenarios", "status", "gap", "conflict_list"),
+    *("lower_bound", "gap_to_bound"),
 )
 
 
@@ -41,6 +43,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="points of the challenge's objective that each train may add; default: 0",
     )
     station("--keep-conflicts", **flag, help="write the best plan even if conflicts remain")
+    parser.add_argument_group("periodic cases").add_argument(
+        "--max-delay-rise",
+        type=float,
+        metavar="X",
+        help="share by which mean train delay may grow, such as 0 or 0.1; default: any",
+    )
+    add_timetable(parser)
     line = parser.add_argument_group("line cases")
     line.add_argument("--alpha", type=float, metavar="A", help="weight of travel time, 0 to 1")
     line.add_argument(
@@ -65,8 +74,8 @@ def add_public_times(parser: argparse.ArgumentParser, default: str) -> None:
 
 
 def run(args: argparse.Namespace) -> Summary:
-    case = read_case(args.case)
-    check_destination(args.out, args.case)
+    case = read_case(args.case, timetable=args.timetable)
+    check_destination(args.out, *filter(None, (args.case, args.timetable)))
     given = {name: getattr(args, name) for name in _OPTIONS if getattr(args, name) is not None}
     result = improve(case, **given)
     write_case(result.case, args.out, overwrite=True)
@@ -74,10 +83,12 @@ def run(args: argparse.Namespace) -> Summary:
         result,
         [
             _headline(result),
-            _table(result),
+            _table(result) if result.before is not None else "",
             speech.listed({key: value for key, value in result.facts.items() if key in _LISTED}),
             speech.notes(result.notes),
-            speech.hint("compare", args.case, args.out, "--html", "compare.html"),
+            speech.hint("simulate", args.out)
+            if result.before is None
+            else speech.hint("compare", args.case, args.out, "--html", "compare.html"),
         ],
     )
 
@@ -102,9 +113,7 @@ def _headline(result: Improvement[Any]) -> str:
 def _table(result: Improvement[Any]) -> str:
     facts, case, rows = result.facts, result.case, []
     if "expected_after" in facts:
-        old, new = (
-            facts.get(f"expected_{when}") or facts["expected_after"] for when in ("before", "after")
-        )
+        old, new = facts["expected_before"], facts["expected_after"]
         hours = _in_hours(case)
         rows = [
             (name.replace("_", " "), "h", hours * old[name], hours * new[name], 0.0) for name in new
@@ -121,7 +130,15 @@ def _table(result: Improvement[Any]) -> str:
     widths = facts.get("half_widths", {})
     for name, (label, unit) in labels.items():
         if isinstance(pair := facts.get(name), dict):
-            rows.append((label, unit, pair["before"], pair["after"], widths.get(name, 0.0)))
+            rows.append(
+                (
+                    label,
+                    unit,
+                    pair["before"],
+                    pair["after"],
+                    widths.get(name, 0.0),
+                )
+            )
     if not rows:
         return ""
     fresh = f"\nOn {facts['fresh_runs']:,} fresh runs; ± is a 95% interval." if widths else ""

@@ -6,6 +6,7 @@ from typing import Any
 
 from rrlib.api import check, simulate
 from rrlib.commands import speech
+from rrlib.commands.check import add_timetable
 from rrlib.formats.cases.folders import read_case
 from rrlib.outcomes import MEASURES, Summary
 from rrlib.stats import Estimate, worded
@@ -13,6 +14,7 @@ from rrlib.stats import Estimate, worded
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("case", metavar="CASE", help="the case's folder")
+    add_timetable(parser)
     parser.add_argument("--runs", type=int, default=1000, metavar="N", help="default: 1000")
     parser.add_argument("--seed", type=int, default=0, metavar="S", help="default: 0")
     parser.add_argument(
@@ -23,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> Summary:
     options = {"dispatching": args.dispatching} if args.dispatching else {}
-    case = read_case(args.case)
+    case = read_case(args.case, timetable=args.timetable)
     done: Any = simulate(
         case, runs=args.runs, seed=args.seed, delay_scale=args.delay_scale, **options
     )
@@ -33,7 +35,7 @@ def run(args: argparse.Namespace) -> Summary:
         for name, (label, unit) in MEASURES.items()
         if name in done.estimates and unit != "h"
     ]
-    notes = [f"Means over {runs}; ± is a 95% interval."]
+    notes = [f"Means over {runs}; ± is a 95% interval.", *getattr(case, "unit_notes", list)()]
     ending = speech.hint("improve", args.case, "--out", "improved")
     if conflicts:
         have = speech.counted(conflicts, "conflict")

@@ -6,7 +6,11 @@ from rrlib.on_demand import public_names
 
 if TYPE_CHECKING:
     from rrlib.periodic.assumptions import Assumptions as Assumptions, Spreading as Spreading
-    from rrlib.periodic.case import PeriodicCase as PeriodicCase
+    from rrlib.periodic.case import (
+        Mirrors as Mirrors,
+        PeriodicCase as PeriodicCase,
+        Windows as Windows,
+    )
     from rrlib.periodic.costs.alternatives import (
         find_alternatives as find_alternatives,
         merged as merged,
@@ -28,7 +32,9 @@ if TYPE_CHECKING:
     from rrlib.periodic.generate.examples import (
         corridor_network as corridor_network,
         grid_network as grid_network,
+        trunk_network as trunk_network,
     )
+    from rrlib.periodic.generate.networks import planners_timetable as planners_timetable
     from rrlib.periodic.improvement import improve as improve
     from rrlib.periodic.models.formulation import Formulation as Formulation
     from rrlib.periodic.models.retiming import (

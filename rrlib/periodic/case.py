@@ -84,6 +84,27 @@ class Demand(_Columns):
 
 
 @dataclass(frozen=True, eq=False)
+class Mirrors(_Columns):
+    """Symmetry: the times of `event` and `mirror` add up to `total`, modulo the period."""
+
+    event: Ints
+    mirror: Ints
+    total: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Windows(_Columns):
+    """An event lies from `earliest` to `latest` on the clock. If they are equal, it is locked."""
+
+    event: Ints
+    earliest: Ints
+    latest: Ints
+
+
+_NONE = np.zeros((3, 0), dtype=np.int64)
+
+
+@dataclass(frozen=True, eq=False)
 class Run:
     """One train: its events in order, and the drives and waits between them."""
 
@@ -108,6 +129,10 @@ class PeriodicCase(Summary):
     assumptions: Assumptions = field(default_factory=Assumptions)
     spreading: Spreading = field(default_factory=Spreading)
     other_config: Mapping[str, str] = field(default_factory=dict)
+    mirrors: Mirrors = field(default_factory=lambda: Mirrors(*_NONE))
+    windows: Windows = field(default_factory=lambda: Windows(*_NONE))
+    has_timetable: bool = True  # else `times` mean nothing
+    unit_is_assumed: bool = False
 
     def __post_init__(self) -> None:
         if self.period < 1 or self.period != int(self.period):
@@ -122,9 +147,10 @@ class PeriodicCase(Summary):
         count, activities = len(self.events), self.activities
         if count == 0 or times.shape != (count,):
             raise InputError("a case needs events, and one time for each")
-        ends = np.concatenate([activities.tail, activities.head])
+        ruled = (self.mirrors.event, self.mirrors.mirror, self.windows.event)
+        ends = np.concatenate([activities.tail, activities.head, *ruled])
         if np.any((ends < 0) | (ends >= count)):
-            raise InputError("an activity refers to an event that does not exist")
+            raise InputError("an activity or a rule refers to an event that does not exist")
         if np.any(activities.upper < activities.lower):
             raise InputError("an activity's upper bound is below its lower bound")
         if np.any(activities.lower[activities.of_type(*TRAVELLED)] < 0):
@@ -138,7 +164,31 @@ class PeriodicCase(Summary):
 
     def retimed(self, times: ArrayLike) -> "PeriodicCase":
         """The same network with another timetable."""
-        return replace(self, times=np.asarray(times))
+        return replace(self, times=np.asarray(times), has_timetable=True)
+
+    def require_timetable(self) -> None:
+        if not self.has_timetable:
+            raise InputError("the case has no timetable; `rrlib improve` builds one")
+
+    def unit_facts(self) -> dict[str, Any]:
+        return {"time_unit": self.time_unit, "time_unit_assumed": self.unit_is_assumed}
+
+    def unit_notes(self) -> list[str]:
+        """A sentence if the files do not say how long their unit of time is."""
+        advice = "state it as time_unit in case.toml, or as time_units_per_minute in Config"
+        return [f"A unit of time is assumed to be {self.time_unit:g} s; {advice}."] * (
+            self.unit_is_assumed
+        )
+
+    def asymmetric(self, times: Ints) -> Flags:
+        """Which of the mirrors these times break."""
+        pairs = self.mirrors
+        return (times[pairs.event] + times[pairs.mirror] - pairs.total) % self.period != 0
+
+    def displaced(self, times: Ints) -> Flags:
+        """Which of the windows they break."""
+        held, period = self.windows, self.period
+        return (times[held.event] - held.earliest) % period > (held.latest - held.earliest) % period
 
     def assuming(self, **changes: float) -> "PeriodicCase":
         """The same case under other assumptions, as in `case.assuming(random_share=0.5)`."""

@@ -14,21 +14,40 @@ from rrlib.periodic.costs.distances import stop_distances
 
 
 def conflicts(case: PeriodicCase) -> tuple[str, ...]:
-    """A sentence for each activity that lasts longer than its upper bound."""
-    activities = case.activities
-    duration = activities.lower + case.slack()
-    return tuple(
-        f"{activities.type[a]} {activities.id[a]} from {case.describe_event(activities.tail[a])} "
-        f"to {case.describe_event(activities.head[a])} lasts {duration[a]}, "
+    """A sentence for each activity that lasts too long, and each mirror or window that is
+    broken.
+    """
+    if not case.has_timetable:
+        return ("the case has no timetable",)
+    activities, mirrors, windows, times = case.activities, case.mirrors, case.windows, case.times
+    duration, name = activities.lower + case.slack(), case.describe_event
+    found = [
+        f"{activities.type[a]} {activities.id[a]} from {name(activities.tail[a])} "
+        f"to {name(activities.head[a])} lasts {duration[a]}, "
         f"outside [{activities.lower[a]}, {activities.upper[a]}]"
         for a in np.flatnonzero(duration > activities.upper)
-    )
+    ]
+    for k in np.flatnonzero(case.asymmetric(times)):
+        one, other = mirrors.event[k], mirrors.mirror[k]
+        found.append(
+            f"symmetry: {name(one)} at {times[one]} and {name(other)} at {times[other]} "
+            f"do not add up to {mirrors.total[k]}, modulo {case.period}"
+        )
+    for k in np.flatnonzero(case.displaced(times)):
+        event, first, last = windows.event[k], windows.earliest[k], windows.latest[k]
+        rule = f"but is locked at {first}" if first == last else f"outside [{first}, {last}]"
+        found.append(f"{name(event)} is at {times[event]}, {rule}")
+    return tuple(found)
 
 
-def journey_times(case: PeriodicCase) -> Floats:
-    """The planned time of each OD pair's fastest journey; infinite where there is none."""
+def journey_times(case: PeriodicCase, ideal: bool = False) -> Floats:
+    """The planned time of each OD pair's fastest journey; infinite where there is none.
+
+    In an `ideal` journey every activity takes its lower bound.
+    """
     activities, demand = case.activities, case.demand
-    lengths = activities.lower + case.slack() + case.change_penalty * (activities.type == "change")
+    lengths = activities.lower + case.change_penalty * (activities.type == "change")
+    lengths = lengths + (not ideal) * case.slack()
     arrivals = np.flatnonzero(~case.events.is_departure)
     to_event = stop_distances(case, lengths)[:, arrivals]
     to_stop = np.full((len(case.stops),) * 2, np.inf)
@@ -37,15 +56,28 @@ def journey_times(case: PeriodicCase) -> Floats:
     return to_stop[case.stop_numbers(demand.destination), case.stop_numbers(demand.origin)]
 
 
+def _total(case: PeriodicCase, times: Floats) -> float:
+    served = np.isfinite(times)
+    total = float(case.demand.customers[served] @ times[served])
+    return int(total) if total.is_integer() else total
+
+
+def travel_time_facts(case: PeriodicCase) -> dict[str, float | None]:
+    """The travel time, that of ideal journeys, and the share by which it is above that bound."""
+    bound = _total(case, journey_times(case, ideal=True))
+    total = _total(case, journey_times(case)) if case.has_timetable else None
+    gap = None if total is None or not bound else total / bound - 1
+    return {"travel_time": total, "lower_bound": bound, "gap_to_bound": gap}
+
+
 def check(case: PeriodicCase) -> Check:
     """Conflicts, and the travel time in passengers times the case's unit of time."""
-    times, customers = journey_times(case), case.demand.customers
-    served = np.isfinite(times)
-    total = float(customers[served] @ times[served])
+    customers = case.demand.customers
     facts = {
         "period": case.period,
-        "travel_time": int(total) if total.is_integer() else total,
+        **case.unit_facts(),
+        **travel_time_facts(case),
         "passengers": float(customers.sum()),
-        "unserved_passengers": float(customers[~served].sum()),
+        "unserved_passengers": float(customers[np.isinf(journey_times(case))].sum()),
     }
     return Check(case.kind, case.trains, conflicts(case), facts)

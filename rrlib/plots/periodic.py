@@ -105,6 +105,17 @@ def component_changes(times: pd.DataFrame, ax: Axes | None = None) -> Axes:
     return ax
 
 
+def journey_changes(pairs: pd.DataFrame, ax: Axes | None = None) -> Axes:
+    """From `rrlib.studies.drawings.by_pair`: how many passengers gain or lose how much."""
+    ax = axes(ax, size=(7.5, 3.6))
+    for name in pairs.columns[2:]:
+        ax.ecdf(pairs[name].to_numpy(), pairs["passengers"].to_numpy(), label=literal(name))
+    ax.axvline(0, color=GREY, linewidth=0.8)
+    ax.set(xlabel="Change in the fastest journey (min)", ylabel="Share of passengers at or below")
+    ax.legend(frameon=False, loc="upper left")
+    return ax
+
+
 def waiting_chords(
     period: int, trains: int, segments: Sequence[int], ax: Axes | None = None
 ) -> Axes:

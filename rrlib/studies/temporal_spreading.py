@@ -69,7 +69,7 @@ def solve_variants(
     for name in progress(names, "Variants"):
         options = {"method": "milp-cycles", **milp_options} if name in by_milp else {}
         results[name] = improve(
-            with_variant(case, name), iterations=iterations, seed=seed, **options
+            with_variant(case, name), iterations=iterations, seed=seed, chains=1, **options
         )
     return results
 
@@ -99,7 +99,7 @@ def components(plans: Plans) -> pd.DataFrame:
 
 
 def reductions(plans: Plans, runs: int, seed: int) -> pd.DataFrame:
-    """Each timetable against the first: by the formulas, and simulated on the same delays."""
+    """Each timetable against the first: as expected, and simulated on the same delays."""
     simulated = {name: simulate(plan, runs=runs, seed=seed) for name, plan in plans.items()}
     base = next(iter(simulated.values()))
     rows = {
@@ -117,16 +117,67 @@ def reductions(plans: Plans, runs: int, seed: int) -> pd.DataFrame:
 
 
 def monte_carlo(case: PeriodicCase, runs: int, seed: int) -> pd.DataFrame:
-    """Passenger hours by the formulas, by sampling their assumptions, and by propagation."""
+    """Passenger hours by the MILP's formulas, by sampling their assumptions, and by propagation."""
     hours = case.time_unit / 3600
     rows = {
         _label(name): (expected * hours, sampled.scaled(hours), propagated.scaled(hours))
         for name, (expected, sampled, propagated) in (
-            simulate(case, runs=runs, seed=seed).by_component().items()
+            simulate(case, runs=runs, seed=seed, formulas=True).by_component().items()
         )
     }
     columns = ["expected", "sampled", "propagated"]
     return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("component")
+
+
+def agreement(case: PeriodicCase, runs: int, seed: int) -> pd.DataFrame:
+    """Passenger hours by the MILP's formulas, as the search expects them, and on fresh delays."""
+    hours, by_formulas = (
+        case.time_unit / 3600,
+        PassengerModel(case, True).evaluate(case.times).to_dict(),
+    )
+    rows = {
+        _label(name): (by_formulas[name] * hours, expected * hours, simulated.scaled(hours))
+        for name, (expected, _, simulated) in simulate(case, runs=runs, seed=seed)
+        .by_component()
+        .items()
+    }
+    columns = ["formulas", "expected", "simulated"]
+    return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("component")
+
+
+def own_effect(plans: Plans, runs: int, seed: int) -> pd.DataFrame:
+    """Simulated time saved by component, in percent of the reference's total.
+
+    "no spreading" is compared with the reference, and every other plan with "no spreading".
+    """
+    done = {name: simulate(plan, runs=runs, seed=seed).propagated for name, plan in plans.items()}
+    means = pd.DataFrame({name: pd.DataFrame(parts).mean() for name, parts in done.items()}).T
+    saved = means.loc["no spreading"] - means.drop("reference")
+    saved.loc["no spreading"] = means.loc["reference"] - means.loc["no spreading"]
+    saved.index = [
+        f"{n}, from {'the reference' if n == 'no spreading' else 'no spreading'}"
+        for n in saved.index
+    ]
+    return (100 * saved / means.at["reference", "total"]).rename(columns=_label).rename_axis("step")
+
+
+def milp_alone(case: PeriodicCase, iterations: int, seed: int, **options: Any) -> pd.DataFrame:
+    """From the case's timetable: the MILP and the search, each alone, in the MILP's own measure."""
+    common: dict[str, Any] = {"objective": "formula-time", "seed": seed, "chains": 1}
+    results = {
+        "MILP": improve(case, method="milp-cycles", iterations=0, **common, **options),
+        "search": improve(case, iterations=iterations, **common),
+    }
+    rows = {
+        name: (
+            100 * (1 - r.after / r.before),
+            r.facts.get("status", ""),
+            100 * r.facts.get("gap", nan),
+        )
+        for name, r in results.items()
+    }
+    columns = ["reduction (%)", "status", "gap (%)"]
+    return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("method")
 
 
 def sensitivity(

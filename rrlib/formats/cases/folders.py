@@ -3,6 +3,7 @@
 import importlib
 import os
 import shutil
+import zipfile
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,8 @@ import tomli_w
 
 from rrlib.errors import InputError, unknown
 from rrlib.files import PathLike, atomic_folder, refuse_overwriting, write_text
-from rrlib.formats.tables.archives import list_files
+from rrlib.formats.cases.periodic_files import lintim_config
+from rrlib.formats.tables.archives import Source, list_files
 from rrlib.formats.tables.documents import read_settings
 from rrlib.formats.tables.reader import find_table
 from rrlib.line.case import LineCase
@@ -20,7 +22,7 @@ from rrlib.station.case import StationCase
 Case = StationCase | LineCase | PeriodicCase
 
 FORMAT = 1
-NEWEST = {"line": 2, "station": 2}
+NEWEST = {"line": 2, "station": 2, "periodic": 2}
 """Kinds with a later format. A case is written in the oldest that holds all its rules."""
 
 KINDS = ("station", "line", "periodic")
@@ -29,10 +31,13 @@ KINDS = ("station", "line", "periodic")
 _TELLING_TABLES = {"periodic": "Activities", "station": "blocks", "line": "stations"}
 
 
-def read_case(folder: PathLike) -> Case:
-    """Read and validate the case in `folder`: a StationCase, LineCase or PeriodicCase."""
+def read_case(folder: PathLike, *, timetable: PathLike | None = None) -> Case:
+    """Read and validate the case in a folder or zip: a StationCase, LineCase or PeriodicCase.
+
+    `timetable` is a file that takes the place of a periodic case's own.
+    """
     path = Path(folder)
-    if not path.is_dir():
+    if not path.is_dir() and not zipfile.is_zipfile(path):
         what = "is a file; a case is a folder of tables" if path.exists() else "no such folder"
         raise InputError(what, path)
     file = _settings_file(path)
@@ -41,14 +46,16 @@ def read_case(folder: PathLike) -> Case:
     version = newest = NEWEST.get(str(kind).strip().casefold(), FORMAT)
     if file:
         version = settings.pop("format", None)
-        _check_format(version, newest, file)
+        _check_format(version, newest, str(file))
     if kind is None:
         tables = ", ".join(f"{name}.csv" for name in _TELLING_TABLES.values())
         raise InputError(f"not a case: it has no case.toml with a kind, and none of {tables}", path)
     kind = str(kind).strip().casefold()
     if kind not in KINDS:
-        raise InputError(unknown("kind", kind, KINDS), file)
-    return _format_module(kind).read(path, settings, *([version] if kind in NEWEST else []))
+        raise InputError(unknown("kind", kind, KINDS), str(file))
+    if timetable and kind != "periodic":
+        raise InputError(f"is a {kind} case; only a periodic one takes another timetable", path)
+    return _format_module(kind).read(path, settings, version, *filter(None, [timetable]))
 
 
 def write_case(case: Case, folder: PathLike, *, overwrite: bool = False) -> None:
@@ -87,11 +94,11 @@ def _format_module(kind: str) -> Any:
     return importlib.import_module(f"rrlib.formats.cases.{kind}")
 
 
-def _settings_file(folder: Path) -> Path | None:
-    return next((s.path for s in list_files(folder) if s.name.casefold() == "case.toml"), None)
+def _settings_file(folder: Path) -> Source | None:
+    return next((s for s in list_files(folder) if s.name.casefold() == "case.toml"), None)
 
 
-def _check_format(version: Any, newest: int, file: Path) -> None:
+def _check_format(version: Any, newest: int, file: str) -> None:
     if version is None:
         raise InputError(f"does not give its format; add the line: format = {FORMAT}", file)
     if type(version) not in (int, float) or version < 1 or version % 1:
@@ -104,7 +111,8 @@ def _check_format(version: Any, newest: int, file: Path) -> None:
 
 
 def _kind_of_tables(folder: Path) -> str | None:
-    return next((kind for kind, name in _TELLING_TABLES.items() if find_table(folder, name)), None)
+    kinds = (kind for kind, name in _TELLING_TABLES.items() if find_table(folder, name))
+    return next(kinds, None) or ("periodic" if lintim_config(folder) else None)
 
 
 def _keep_other_files(old: Path, new: Path, new_kind: str) -> None:

@@ -10,13 +10,29 @@ import numpy as np
 
 from rrlib.arrays import Ints
 from rrlib.errors import InputError, unknown, warn
-from rrlib.files import write_text
+from rrlib.files import PathLike, write_text
+from rrlib.formats.cases.periodic_files import (
+    lintim_config,
+    lintim_settings,
+    lintim_tables,
+    timpass_tables,
+)
+from rrlib.formats.cases.versions import name_newer_tables
+from rrlib.formats.tables.archives import as_source
 from rrlib.formats.tables.columns import Table
 from rrlib.formats.tables.documents import known_settings
-from rrlib.formats.tables.reader import read_table, require_table
+from rrlib.formats.tables.reader import find_table, read_table
 from rrlib.formats.tables.writing import cell_text
 from rrlib.periodic.assumptions import Assumptions, Spreading
-from rrlib.periodic.case import TRAVELLED, Activities, Demand, Events, PeriodicCase
+from rrlib.periodic.case import (
+    TRAVELLED,
+    Activities,
+    Demand,
+    Events,
+    Mirrors,
+    PeriodicCase,
+    Windows,
+)
 
 _COLUMNS = {
     "Config": ("config_key", "value"),
@@ -31,8 +47,11 @@ _COLUMNS = {
     ),
     "OD": ("origin", "destination", "customers"),
     "Timetable": ("event_id", "time"),
+    "Symmetry": ("event_id", "mirror_id", "sum"),
+    "Windows": ("event_id", "earliest", "latest"),
 }
 TABLES = tuple(_COLUMNS)
+_RULES = ("Symmetry", "Windows")
 
 # LinTim's own headings.
 _ALIASES = {
@@ -40,28 +59,48 @@ _ALIASES = {
     "value": ("setting-value",),
     "event_id": ("event-index",),
     "activity_index": ("activity_id",),
+    "from_event": ("tail-event-id",),
+    "to_event": ("head-event-id",),
     "origin": ("left-stop-id",),
     "destination": ("right-stop-id",),
 }
+_SETTINGS = ("ptn_name", "period_length", "ean_change_penalty", "time_units_per_minute")
 _EVENT_TYPES = ("departure", "arrival")
 _ACTIVITY_TYPES = (*TRAVELLED, "headway", "turnaround", "sync")
 _LONGEST_PERIOD = 86_400
 _LONGEST_TIME = 10**9
 
 
-def read(folder: Path, settings: Mapping[str, Any]) -> PeriodicCase:
-    config = _read_config(_table(folder, "Config"))
-    events = _read_events(_table(folder, "Events"))
+def read(
+    folder: Path, settings: Mapping[str, Any], version: int = 1, timetable: PathLike | None = None
+) -> PeriodicCase:
+    given = as_source(timetable) if timetable else None
+    if lintim := lintim_config(folder):
+        entries = lintim_settings(lintim)
+        sources = lintim_tables(lintim, entries, given)
+        config = _read_config({k: entries[k] for k in _SETTINGS if k in entries}, str(lintim))
+    else:
+        sources = timpass_tables(folder, given)
+        table = _table(sources["Config"], "Config")
+        keys = table.distinct("config_key", str.casefold)
+        config = _read_config({key: table.where([i]) for i, key in enumerate(keys)}, table.file)
+    events = _read_events(_table(sources["Events"], "Events"))
     position = {name: i for i, name in enumerate(events.id.tolist())}
+    timed = sources["Timetable"]
+    times = _read_times(_table(timed, "Timetable"), position) if timed else None
+    if version < 2:
+        name_newer_tables(folder, _RULES)
     case = PeriodicCase(
         events=events,
-        activities=_read_activities(_table(folder, "Activities"), events, position),
-        demand=_read_demand(_table(folder, "OD"), events),
-        times=_read_times(_table(folder, "Timetable"), position),
+        activities=_read_activities(_table(sources["Activities"], "Activities"), events, position),
+        demand=_read_demand(_table(sources["OD"], "OD"), events),
+        times=np.zeros(len(events), dtype=np.int64) if times is None else times,
+        has_timetable=times is not None,
+        **(_read_rules(folder, position) if version >= 2 else {}),
         **config,
     )
     try:
-        return replace(case, **_read_settings(settings, case.period))
+        return replace(case, **_read_settings(settings, case))
     except InputError as error:
         raise InputError(error.cause, folder / "case.toml") from None
 
@@ -86,6 +125,13 @@ def write(case: PeriodicCase, folder: Path) -> dict[str, Any]:
         "OD": (demand.origin, demand.destination, demand.customers),
         "Timetable": (events.id, case.times),
     }
+    mirrors, windows = case.mirrors, case.windows
+    if not case.has_timetable:
+        del contents["Timetable"]
+    if mirrors:
+        contents["Symmetry"] = (events.id[mirrors.event], events.id[mirrors.mirror], mirrors.total)
+    if windows:
+        contents["Windows"] = (events.id[windows.event], windows.earliest, windows.latest)
     for name, columns in contents.items():
         headings = _COLUMNS[name]
         # TimPassLib's timetables have no header.
@@ -94,6 +140,7 @@ def write(case: PeriodicCase, folder: Path) -> dict[str, Any]:
             lines.append("; ".join(map(_cell, row, headings)))
         write_text(folder / f"{name}.csv", "\n".join(lines) + "\n")
     return {
+        **({"format": 2} if mirrors or windows else {}),
         "time_unit": case.time_unit,
         "assumptions": asdict(case.assumptions),
         "spreading": asdict(case.spreading),
@@ -109,10 +156,22 @@ def _cell(value: Any, heading: str) -> str:
     return text
 
 
-def _table(folder: Path, name: str) -> Table:
-    source = require_table(folder, name)
+def _table(source: Any, name: str) -> Table:
     aliases = {column: _ALIASES[column] for column in _COLUMNS[name] if column in _ALIASES}
     return read_table(source, _COLUMNS[name], aliases=aliases, headerless=True, comment="#")
+
+
+def _read_rules(folder: Path, position: Mapping[str, int]) -> dict[str, Any]:
+    rules: dict[str, Any] = {}
+    if source := find_table(folder, "Symmetry"):
+        table = _table(source, "Symmetry")
+        ends = (_events_in(table, column, position) for column in ("event_id", "mirror_id"))
+        rules["mirrors"] = Mirrors(*ends, table.integers("sum", 0))  # type: ignore[call-arg]
+    if source := find_table(folder, "Windows"):
+        table = _table(source, "Windows")
+        limits = table.integers("earliest"), table.integers("latest")
+        rules["windows"] = Windows(_events_in(table, "event_id", position), *limits)
+    return rules
 
 
 def _tidy_id(name: str) -> str:
@@ -129,21 +188,25 @@ def _types(table: Table) -> list[str]:
     return [kind.strip('" ').casefold() for kind in table.text("type")]
 
 
-def _read_config(table: Table) -> dict[str, Any]:
-    keys, values = table.distinct("config_key"), table.text("value", "")
-    rows = {key.casefold(): row for row, key in enumerate(keys)}
+def _read_config(rows: Mapping[str, Table], file: str) -> dict[str, Any]:
+    """From each setting's own row."""
     if "period_length" not in rows:
-        raise InputError("does not give period_length", table.file)
-    period = table.where([rows.pop("period_length")])
-    config: dict[str, Any] = {
-        "period": int(period.integers("value", minimum=1, maximum=_LONGEST_PERIOD)[0])
+        raise InputError("does not give period_length", file)
+    period = int(rows["period_length"].integers("value", minimum=1, maximum=_LONGEST_PERIOD)[0])
+    # No timetable repeats after more than a day, so such a period counts seconds.
+    config: dict[str, Any] = {"period": period, "time_unit": 1.0 if period > 1440 else 60.0}
+    if row := rows.get("time_units_per_minute"):
+        config["time_unit"] = 60 / float(row.numbers("value", minimum=1e-3, maximum=6e4)[0])
+    config["unit_is_assumed"] = not row
+    if row := rows.get("ean_change_penalty"):
+        config["change_penalty"] = float(row.numbers("value", minimum=0)[0])
+    if row := rows.get("ptn_name"):
+        config["name"] = row.text("value", "")[0]
+    others = (row for key, row in rows.items() if key not in _SETTINGS[:3])
+    return {
+        **config,
+        "other_config": {r.text("config_key")[0]: r.text("value", "")[0] for r in others},
     }
-    if "ean_change_penalty" in rows:
-        penalty = table.where([rows.pop("ean_change_penalty")])
-        config["change_penalty"] = float(penalty.numbers("value", minimum=0)[0])
-    if "ptn_name" in rows:
-        config["name"] = values[rows.pop("ptn_name")]
-    return {**config, "other_config": {keys[row]: values[row] for row in rows.values()}}
 
 
 def _read_events(table: Table) -> Events:
@@ -215,14 +278,17 @@ def _read_times(table: Table, position: Mapping[str, int]) -> Ints:
     return times
 
 
-def _read_settings(settings: Mapping[str, Any], period: int) -> dict[str, Any]:
+def _read_settings(settings: Mapping[str, Any], case: PeriodicCase) -> dict[str, Any]:
     sections: dict[str, Any] = {"assumptions": Assumptions, "spreading": Spreading}
     settings = known_settings(settings, ["time_unit", *sections], "case.toml")
-    # No timetable repeats after more than a day, so such a period counts seconds.
-    unit = settings.get("time_unit", 1.0 if period > 1440 else 60.0)
+    unit = settings.get("time_unit", case.time_unit)
     if type(unit) not in (int, float):
         raise InputError(f"time_unit must be a number of seconds, not {unit!r}")
-    found: dict[str, Any] = {"time_unit": float(unit)}
+    if not case.unit_is_assumed and abs(unit - case.time_unit) > 1e-9:
+        cause = f"time_unit = {unit:g} counts, though time_units_per_minute says {case.time_unit:g}"
+        warn(InputError(cause, "case.toml"))
+    is_assumed = case.unit_is_assumed and "time_unit" not in settings
+    found: dict[str, Any] = {"time_unit": float(unit), "unit_is_assumed": is_assumed}
     for name, section in sections.items():
         entries = settings.get(name, {})
         if not isinstance(entries, dict):

@@ -225,6 +225,13 @@ class Table:
         return {cells.day_first_shown(date) for date in dates if cells.YEAR_LAST.fullmatch(date)}
 
 
+def table_of(file: str, rows: Sequence[int], columns: Mapping[str, Sequence[str]]) -> Table:
+    """Cells that come from elsewhere than the reader, with the row that each stood in."""
+    codes = np.arange(len(rows), dtype=np.int32)
+    coded = {name: Column(name, values, codes) for name, values in columns.items()}
+    return Table(file, np.array(rows, np.int32), coded, (), "")
+
+
 def _within(value: float, text: str, minimum: float, maximum: float) -> float:
     if value < minimum:
         raise ValueError(f"must be at least {minimum:g}, not {text}")

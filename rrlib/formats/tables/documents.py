@@ -8,7 +8,7 @@ from typing import Any
 from rrlib.errors import InputError, unknown, warn
 from rrlib.files import PathLike
 from rrlib.formats.tables import limits
-from rrlib.formats.tables.archives import as_source, open_bytes
+from rrlib.formats.tables.archives import Source, as_source, open_bytes
 from rrlib.formats.tables.decoding import decode
 
 
@@ -16,7 +16,7 @@ def read_json(path: PathLike) -> Any:
     return _parse(path, json.loads, "JSON", limits.DOCUMENT_BYTES)
 
 
-def read_settings(path: PathLike) -> dict[str, Any]:
+def read_settings(path: PathLike | Source) -> dict[str, Any]:
     """A TOML file, such as case.toml."""
     return dict(_parse(path, tomllib.loads, "TOML", limits.SETTINGS_BYTES))
 
@@ -45,9 +45,10 @@ def read_yaml(path: PathLike) -> Any:
     return _parse(path, load, "YAML", limits.SETTINGS_BYTES)
 
 
-def _parse(path: PathLike, load: Callable[[str], Any], language: str, limit: int) -> Any:
-    with open_bytes(as_source(path), limit) as stream:
-        text = "".join(decode(stream, str(path), limit))
+def _parse(source: PathLike | Source, load: Callable[[str], Any], language: str, limit: int) -> Any:
+    path = str(source)
+    with open_bytes(as_source(source), limit) as stream:
+        text = "".join(decode(stream, path, limit))
     too_deep = InputError(f"nested deeper than the limit of {limits.NESTING} levels", path)
     try:
         document = load(text)

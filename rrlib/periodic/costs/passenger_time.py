@@ -1,13 +1,14 @@
 """Expected passenger time: planned time, plus the risks of delay, plus waiting.
 
-    E = sum_a f_a x_a  +  sum_risks w * size * exp(-s / scale)  +  sum_groups f/2 * sum_i s_i^2
+    E = sum_a f_a (x_a + P_a(missed) wait_a)  +  sum_e g_e delay_e  +  sum_groups f/2 * sum_i s_i^2
 
-f_a passengers use activity a. The weight w of a missed change is its passengers; that of a
-delay is everyone who ends a journey on the delayed train from there on. For a given timetable,
-reflowing finds the flows with the least E; for given flows, retiming lowers E. So the two can
-alternate without ever going uphill.
+f_a passengers use activity a, and g_e end their journey with event e. The delays and the chances
+of a miss are the propagated ones (`propagated.py`), or else those of the *formulas* (`risks.py`),
+which are sums over single activities, as the MILP needs. For a given timetable, reflowing finds
+the flows with the least E; for given flows, retiming lowers E.
 """
 
+from copy import copy
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any
@@ -18,10 +19,12 @@ from rrlib.arrays import Floats, Ints
 from rrlib.outcomes import Summary
 from rrlib.periodic.case import PeriodicCase
 from rrlib.periodic.costs.alternatives import Group, find_alternatives, merged
+from rrlib.periodic.costs.propagated import SAMPLE, Propagated
 from rrlib.periodic.costs.reflowing import Flows, Router
-from rrlib.periodic.costs.risks import find_risks
+from rrlib.periodic.costs.risks import find_risks, mean_primary_delays
 
 _ACTIVITY_OF = {"ride": "drive", "dwell": "wait", "transfer": "change"}
+_TRACED_PAIRS = 2000
 
 
 @dataclass(frozen=True, repr=False)
@@ -73,15 +76,50 @@ class WaitingCost:
 
 
 class PassengerModel:
-    """All that does not depend on the timetable, built once to judge many timetables."""
+    """All that does not depend on the timetable, built once to judge many timetables.
 
-    def __init__(self, case: PeriodicCase) -> None:
-        self.case = case
+    Unless delays are `felt`, they cost the passengers nothing and only count in `mean_delay`.
+    """
+
+    def __init__(self, case: PeriodicCase, formulas: bool = False, felt: bool = True) -> None:
+        self.case, self._felt = case, felt
         self.risks = find_risks(case)
         self.is_miss = self.risks.component == "transfer"
         self._is_change = case.activities.type == "change"
         self.least_lengths = case.activities.lower + case.change_penalty * self._is_change
-        self._router = Router(case, self.groups if case.assumptions.random_share else [])
+        demand = case.demand
+        customers = demand.customers * (demand.origin != demand.destination)
+        self.traced = np.argsort(-customers, kind="stable")[
+            : min(_TRACED_PAIRS, np.sum(customers > 0))
+        ]
+        self._router = Router(
+            case, self.groups if case.assumptions.random_share else [], self.traced
+        )
+        self._propagated = None if formulas else self._sampled(SAMPLE)
+        # Prices that are fitted to a train's delays hold for one change to it, not for many.
+        self.reshapings = 1 if self._propagated else 2**62
+
+    def _sampled(self, size: int) -> Propagated | None:
+        has_delays = mean_primary_delays(self.case).any()
+        return Propagated(self.case, self.risks, size, self._felt) if has_delays else None
+
+    def rougher(self) -> "PassengerModel":
+        """The same on a smaller sample of its own, for a search that this model then judges."""
+        other = copy(self)
+        if self._propagated:
+            other._propagated = self._sampled(
+                128 * int(np.clip(500 // len(self.case.events), 1, 8))
+            )
+        return other
+
+    def mean_delay(self, times: Ints) -> float:
+        """Propagated, in seconds at each train's end."""
+        propagated = self._propagated or self._for_trains
+        return propagated.mean_delay(times) if propagated else 0.0
+
+    @cached_property
+    def _for_trains(self) -> Propagated | None:
+        return self._sampled(SAMPLE // 4)
 
     @cached_property
     def groups(self) -> list[Group]:
@@ -89,19 +127,41 @@ class PassengerModel:
 
     def reflow(self, times: Ints) -> Flows:
         """The flows with the least expected time in this timetable."""
-        return self.reflow_for(self.case.slack(times))
+        missed, lateness = self.losses(times)
+        return self._router.route(self.least_lengths + self.case.slack(times) + missed, lateness)
 
     def reflow_for(self, slack: Ints) -> Flows:
-        """The same for any slack, whether or not a timetable has it."""
+        """The same by the formulas for any slack, whether or not a timetable has it."""
+        missed, lateness = self._losses_for(slack)
+        return self._router.route(self.least_lengths + slack + missed, lateness)
+
+    def losses(self, times: Ints) -> tuple[Floats, Floats]:
+        """What a passenger expects to lose on each activity by a miss, and at each event by
+        delay.
+        """
+        if self._propagated:
+            return self._propagated.losses(times)
+        return self._losses_for(self.case.slack(times))
+
+    def _losses_for(self, slack: Ints) -> tuple[Floats, Floats]:
         risks, miss, size = self.risks, self.is_miss, len(self.case.events)
-        loss = risks.expected(self.case, slack)
-        lengths = self.least_lengths + slack
-        lengths = lengths + np.bincount(risks.activity[miss], loss[miss], len(slack))
+        loss = self._felt * risks.expected(self.case, slack)
         lateness = np.bincount(risks.event[~miss], loss[~miss], size).astype(float)
         if not miss.all():
             for run in self.case.runs:
                 lateness[run.events] = np.cumsum(lateness[run.events])
-        return self._router.route(lengths, lateness)
+        return np.bincount(risks.activity[miss], loss[miss], len(slack)).astype(float), lateness
+
+    def prices(
+        self, times: Ints, flows: Flows, per_train: float = 0.0
+    ) -> tuple[Floats, Floats, Floats]:
+        """Each risk's weight, size and scale near this timetable.
+
+        `per_train` weighs delay at a train's end like so many more passengers.
+        """
+        if self._propagated:
+            return self._propagated.prices(times, flows, per_train)
+        return self.exposed(flows) + per_train * ~self.is_miss, self.risks.size, self.risks.scale
 
     def ending_later(self, flows: Flows) -> Floats:
         """For each event, the passengers who end a journey on its train there or later."""
@@ -111,15 +171,23 @@ class PassengerModel:
         return later
 
     def exposed(self, flows: Flows) -> Floats:
-        """The weight of each risk."""
+        """The weight of each risk in the formulas."""
         on_change = flows.on_activity[self.risks.activity]
-        return np.where(self.is_miss, on_change, self.ending_later(flows)[self.risks.event])
+        later = self.ending_later(flows)[self.risks.event]
+        return self._felt * np.where(self.is_miss, on_change, later)
 
     def journey_time(self, times: Ints, flows: Flows) -> float:
         """Expected time without the waiting at either end."""
-        slack = self.case.slack(times)
-        risk = self.exposed(flows) * self.risks.expected(self.case, slack)
-        return float(np.sum(flows.on_activity * (self.least_lengths + slack)) + risk.sum())
+        missed, lateness = self.losses(times)
+        lengths = self.least_lengths + self.case.slack(times) + missed
+        return float(np.sum(flows.on_activity * lengths) + np.sum(flows.ending_at * lateness))
+
+    def _lost(self, times: Ints, flows: Flows) -> dict[str, float]:
+        if self._propagated:
+            return self._propagated.lost(times, flows, self.ending_later(flows))
+        risk = self.exposed(flows) * self.risks.expected(self.case, self.case.slack(times))
+        names = (*_ACTIVITY_OF, "knock_on")
+        return {name: float(risk[self.risks.component == name].sum()) for name in names}
 
     def planned(self, times: Ints, flows: Flows) -> dict[str, float]:
         """The time in rides, dwells and transfers when nothing is late."""
@@ -130,10 +198,8 @@ class PassengerModel:
     def evaluate(self, times: Ints) -> PassengerTime:
         """Reflow, and total every component. Waiting counts however the plan was made."""
         flows = self.reflow(times)
-        parts = {**self.planned(times, flows), "knock_on": 0.0}
-        risk = self.exposed(flows) * self.risks.expected(self.case, self.case.slack(times))
-        for name in parts:
-            parts[name] += float(risk[self.risks.component == name].sum())
+        planned = self.planned(times, flows)
+        parts = {n: planned.get(n, 0.0) + lost for n, lost in self._lost(times, flows).items()}
         groups = merged(self.groups) if self.case.assumptions.random_share else []
         for name, leaving in (("departure_wait", True), ("arrival_wait", False)):
             side = [group for group in groups if group.is_departure == leaving]
@@ -141,6 +207,7 @@ class PassengerModel:
         return PassengerTime(**parts)
 
 
-def expected_passenger_time(case: PeriodicCase) -> PassengerTime:
-    """The expected time of all passengers in the case's timetable, by component."""
-    return PassengerModel(case).evaluate(case.times)
+def expected_passenger_time(case: PeriodicCase, formulas: bool = False) -> PassengerTime:
+    """The expected time of all passengers, by component. `formulas` are those of the MILP."""
+    case.require_timetable()
+    return PassengerModel(case, formulas).evaluate(case.times)

@@ -5,7 +5,7 @@ event. Passengers who plan take the best departure at their origin. Those who do
 shared evenly among the alternative departures, and take the best way on from there.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -22,19 +22,24 @@ class Flows:
 
     on_activity: Floats
     ending_at: Floats  # for each event, those whose journey ends with it
+    traced: Floats | float = 0.0  # the part of `on_activity` that follows `journeys`
+    # The activities of each traced pair's best journey, as in `ragged`.
+    journeys: tuple[Ints, Ints] = field(default_factory=lambda: packed([]))
 
     def blended(self, other: "Flows", share: float) -> "Flows":
         """These flows, moved by `share` of the way towards `other`."""
         return Flows(
             (1 - share) * self.on_activity + share * other.on_activity,
             (1 - share) * self.ending_at + share * other.ending_at,
+            (1 - share) * self.traced + share * other.traced,
         )
 
 
 class Router:
     """Holds the graph and the demand of a case, to be routed under changing lengths."""
 
-    def __init__(self, case: PeriodicCase, groups: list[Group]) -> None:
+    def __init__(self, case: PeriodicCase, groups: list[Group], traced: Ints | None = None) -> None:
+        """The journeys of the `traced` rows of the demand are returned with the flows."""
         events, activities, demand = case.events, case.activities, case.demand
         stops = len(case.stops)
         stop = case.stop_numbers(events.stop)
@@ -47,7 +52,12 @@ class Router:
         for group in groups:
             if group.is_departure:
                 choices[group.pairs[0]] = group.events
+        traced = np.zeros(0, dtype=np.int64) if traced is None else traced
+        place = np.full(len(demand), -1)
+        place[traced] = np.arange(len(traced))
+        self._planners = (1 - case.assumptions.random_share) * demand.customers[traced]
         self._network = (
+            place,
             first_in,
             activities.tail[self._incoming],
             *grouped(2 * stop + events.is_departure, 2 * stops),
@@ -60,10 +70,13 @@ class Router:
 
     def route(self, lengths: Floats, end_costs: Floats) -> Flows:
         """`lengths` are by activity; `end_costs` by event, for ending a journey there."""
-        on_incoming, ending_at = _route(*self._network, lengths[self._incoming], end_costs)
+        on_incoming, ending_at, steps = _route(*self._network, lengths[self._incoming], end_costs)
         on_activity = np.zeros(self._size)
         on_activity[self._incoming] = on_incoming
-        return Flows(on_activity, ending_at)
+        first, order = grouped(steps[0::2], len(self._planners))
+        pairs, activities = steps[0::2][order], self._incoming[steps[1::2][order]]
+        traced = np.bincount(activities, self._planners[pairs], self._size).astype(float)
+        return Flows(on_activity, ending_at, traced, (first, activities))
 
 
 @njit(cache=True, nogil=True)
@@ -94,6 +107,7 @@ def _sink(heap: Ints, place: Ints, cost: Floats, event: int, size: int) -> None:
 
 @njit(cache=True, nogil=True)
 def _route(
+    traced: Ints,  # for each pair, its place among the traced ones, or -1
     first_in: Ints,
     tail: Ints,
     first_call: Ints,  # row 2s holds the arrivals at stop s, row 2s + 1 its departures
@@ -107,8 +121,8 @@ def _route(
     random_share: float,
     length: Floats,
     end_cost: Floats,
-) -> tuple[Floats, Floats]:
-    count = len(end_cost)
+) -> tuple[Floats, Floats, Ints]:
+    count, steps = len(end_cost), [0][:0]
     flow, ending = np.zeros(len(tail)), np.zeros(count)
     cost, load = np.zeros(count), np.zeros(count)
     work = np.empty((5, count), np.int64)
@@ -148,6 +162,10 @@ def _route(
                 options = first_choice[pair + 1] - first_choice[pair]
                 for c in range(first_choice[pair], first_choice[pair + 1]):
                     load[choices[c]] += random_share * customers[pair] / options
+                while traced[pair] >= 0 and via[best] >= 0:
+                    steps.append(traced[pair])
+                    steps.append(via[best])
+                    best = onward[best]
         for k in range(done - 1, -1, -1):
             event = settled[k]
             if via[event] < 0:
@@ -155,4 +173,4 @@ def _route(
             else:
                 flow[via[event]] += load[event]
                 load[onward[event]] += load[event]
-    return flow, ending
+    return flow, ending, np.array(steps)

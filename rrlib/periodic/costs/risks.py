@@ -1,4 +1,4 @@
-"""What exponential primary delays cost, in closed form.
+"""The *formulas*: what exponential primary delays cost, in closed form, as the MILP needs it.
 
 Each drive and wait has a primary delay, exponential with mean m. Three things can go wrong,
 and the expected loss from each has the form  size * exp(-s / scale)  in a buffer s:

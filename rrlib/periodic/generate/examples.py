@@ -50,6 +50,16 @@ def network_26() -> PeriodicCase:
     return build_network("network-26", sizes, minutes, lines, passengers=8_000)
 
 
+def trunk_network() -> PeriodicCase:
+    """26 trains from long branches through one trunk line, where they hold each other up."""
+    sizes = {1: 1.5, 2: 1.5, 3: 4.0, 4: 3.0, 5: 1.5, 6: 1.5, 7: 1.0}
+    minutes = {(1, 3): 20, (2, 3): 24, (3, 4): 4, (4, 5): 22, (4, 6): 18, (7, 3): 16}
+    ways = {(1, 3, 4, 5): 4, (2, 3, 4, 6): 4, (7, 3, 4, 5): 2, (1, 3, 4, 6): 2, (2, 3, 4, 5): 1}
+    lines = [Line(hubs, trains, fast=False) for hubs, trains in ways.items()]
+    case = build_network("trunk-26", sizes, minutes, lines, passengers=8_000)
+    return case.assuming(ride_delay=0.06, dwell_delay=20.0)
+
+
 def corridor_network() -> PeriodicCase:
     """Eight trains on two links: small enough for every formulation of the MILP."""
     lines = [Line((1, 2, 3), trains=2, fast=True), Line((1, 2), trains=2, fast=False)]

@@ -13,8 +13,11 @@ from itertools import combinations, pairwise, product
 import networkx as nx
 import numpy as np
 
+from rrlib.budget import Budget
+from rrlib.errors import RunError
 from rrlib.periodic.case import Activities, Demand, Events, PeriodicCase
-from rrlib.periodic.improvement import improve
+from rrlib.periodic.costs.objective import Objective
+from rrlib.periodic.search.annealing import repair, search
 
 PERIOD, HEADWAY, CHANGE = 60, 3, 3
 _HALT_SIZE = 0.2
@@ -145,12 +148,13 @@ def _gravity(builder: _Builder, sizes: Mapping[int, float], passengers: int) -> 
     return Demand(origins.astype(str), destinations.astype(str), customers[customers > 0])
 
 
-def planners_timetable(case: PeriodicCase) -> PeriodicCase:
+def planners_timetable(case: PeriodicCase, even: bool = True) -> PeriodicCase:
     """A timetable by the rules of classic planning, for a case of whole lines.
 
     Each line runs at exactly even intervals. Drives get 7% of supplement, in whole minutes, and
     dwells none. The lines are then placed for the least planned time and waiting, so that
-    connections are short and lines interleave, but without a thought for delays.
+    connections are short and lines interleave, but without a thought for delays. Without `even`,
+    each train is placed on its own, for short connections alone.
     """
     activities = case.activities
     lower, upper = activities.lower.copy(), activities.upper.copy()
@@ -164,6 +168,9 @@ def planners_timetable(case: PeriodicCase) -> PeriodicCase:
         interval = case.period // len(runs)
         syncs += [("sync", a.events[0], b.events[0], interval, interval) for a, b in pairwise(runs)]
     rows = zip(activities.type, activities.tail, activities.head, lower, upper, strict=True)
-    rigid = replace(case, activities=activities_from([*rows, *syncs]))
-    placed = improve(rigid.assuming(ride_delay=0.0, dwell_delay=0.0), iterations=40).case
-    return case.retimed(placed.times)
+    rigid = replace(case, activities=activities_from([*rows, *syncs * even]))
+    rigid = rigid if even else rigid.assuming(random_share=0.0)
+    goal = Objective(rigid.assuming(ride_delay=0.0, dwell_delay=0.0))
+    if (start := repair(goal)) is None:
+        raise RunError("found no timetable in which every line runs at even intervals")
+    return case.retimed(search(goal, start, Budget(iterations=40), rerouting=False).times)

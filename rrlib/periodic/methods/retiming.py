@@ -82,7 +82,8 @@ def retime(
         found = times_of(model, objective.case.period) if report.found else times
         new_flows = objective.model.reflow(found)
         history.append(Round(report, objective.value(found, new_flows) if report.found else np.nan))
-        if not history[-1].value < value * (1 - 1e-9):
+        is_late = not customise and objective.excess_delay(found) > 1e-9
+        if is_late or not history[-1].value < value * (1 - 1e-9):
             break
         settled = np.allclose(new_flows.on_activity, flows.on_activity)
         times, flows, value = found, new_flows, history[-1].value

@@ -3,7 +3,8 @@
     t[e]       the time of event e, rising along its train, which starts in [0, T)
     k          the whole periods that an activity spans; none along a train
     x[a]       = t[head] - t[tail] + T k,  the duration of activity a, from lower to upper
-    risk[a]    >= each chord of the convex expected loss on a
+    risk[a]    >= each chord of the convex expected loss on a, by the formulas
+    t[e] + t[e'] = total + T k,  for each pair of events that symmetry mirrors
 
 Events and activities go by their ids, and times are in the case's unit. The k of the headways are
 the train orders, so these are free. `spreading.py` adds the gaps between alternative trains.
@@ -105,13 +106,14 @@ def build_model(
     time = turns.time
     for t, first, now, last in zip(time, earliest, unrolled, latest, strict=True):
         t.bounds, t.value = (int(first), int(last)), int(min(max(now, first), last))
+    _add_rules(m, turns, case)
     if objective.is_anchored:
         reach, given = objective.reach, dict(zip(m.t, case.times.tolist(), strict=True))
 
         @m.Constraint(list(m.t))
         def stay_near(m: Any, e: str) -> Any:
             return -reach, turns.since(given[e], m.t[e], -reach, reach), reach
-    elif pinned:
+    elif pinned and not (len(case.mirrors) or len(case.windows)):
         first = time[int((ordered[0][0] if ordered else case.runs[0]).events[0])]
         first.bounds = (first.value, first.value)
 
@@ -156,6 +158,23 @@ def build_model(
     planned = least + pyo.quicksum(float(flows.on_activity[a]) * slack[a] for a in slack)
     m.passenger_time = pyo.Objective(expr=planned + pyo.quicksum(m.risk.values()) + waiting)
     return m
+
+
+def _add_rules(m: Any, turns: Turns, case: PeriodicCase) -> None:
+    time, mirrors, windows = turns.time, case.mirrors, case.windows
+    m.mirror_turns = pyo.Var(range(len(mirrors)), domain=pyo.Integers)
+
+    @m.Constraint(range(len(mirrors)))
+    def symmetric(m: Any, k: int) -> Any:
+        beyond = time[mirrors.event[k]] + time[mirrors.mirror[k]] - int(mirrors.total[k])
+        m.mirror_turns[k].value = pyo.value(beyond) // case.period
+        return beyond == case.period * m.mirror_turns[k]
+
+    @m.Constraint(range(len(windows)))
+    def keep_window(m: Any, k: int) -> Any:
+        earliest = int(windows.earliest[k])
+        width = int(windows.latest[k] - earliest) % case.period
+        return 0, turns.since(earliest, time[windows.event[k]], 0, width), width
 
 
 def seconds_to_build(objective: Objective, formulation: Formulation) -> float:

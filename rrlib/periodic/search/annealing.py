@@ -1,23 +1,24 @@
 """Annealing over shifts of lines and of parts of lines, with reflowing between rounds.
 
-A round prices every link for the present flows and lets the kernel shift blocks, with the
-exact quadratic waiting cost. Passengers are then rerouted and the timetable is judged.
+A round prices every link for the present flows and lets the kernel shift blocks, with the exact
+quadratic waiting cost, and with the largest OD pairs choosing among the journeys that they have
+taken before. Passengers are then rerouted and the timetable is judged.
 
-Flows that are held fixed trap a search: a connection that nobody uses is never improved. Three
-things loosen them. While it is hot, a round is priced partly by hopeful flows, those of a
-network with good changes everywhere. The rest is a running average of real flows. And a change
-to or from a line that repeats at even intervals is priced by the best of its trains. Each
-cooling ends with rounds that drop all three and only go downhill.
+The other flows are held fixed in a round, and that traps a search: a connection that nobody uses
+is never improved. Three things loosen them. While it is hot, a round is priced partly by hopeful
+flows, those of a network with good changes everywhere. The rest is a running average of real flows.
+And a change to or from a line that repeats at even intervals is priced by the best of its trains.
+Each cooling ends with rounds that drop all three and only go downhill.
 
-One long cooling takes the first part of the budget. Short ones, each with other hopes and
-another heat, go on from there.
+Several chains run side by side. One long cooling each takes the first part of the budget. Short
+ones, each with other hopes and another heat, go on from the best of them.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
-from tqdm import tqdm
 
 from rrlib.arrays import Floats, Ints
 from rrlib.budget import Budget
@@ -26,7 +27,9 @@ from rrlib.periodic.costs.reflowing import Flows
 from rrlib.periodic.search.landscape import Landscape
 from rrlib.progress import progress
 
-_HOTTEST, _COLDEST = 0.3, 0.01  # shares of `Landscape.typical_cost`
+# The first and last temperature, as shares of `Landscape.typical_cost`. With rerouting in the
+# prices a line has more good places, so the timetable freezes sooner.
+_HEATS = {False: (0.3, 0.01), True: (0.4, 0.06)}
 _FIRST_COOLING = 0.6  # its share of the budget
 _REHEAT_ROUNDS = 15
 _SETBACK = 0.03  # how much worse a short cooling may typically end and still be built on
@@ -38,7 +41,7 @@ _REPAIR_ROUNDS = 60
 class SearchResult:
     times: Ints
     value: float
-    history: tuple[float, ...]  # the objective after each round
+    history: tuple[float, ...]  # the objective after each round of the first chain
 
 
 def repair(objective: Objective, budget: Budget | None = None, seed: int = 0) -> Ints | None:
@@ -47,10 +50,11 @@ def repair(objective: Objective, budget: Budget | None = None, seed: int = 0) ->
     if objective.allows(times):
         return times
     landscape, rng = Landscape(objective), np.random.default_rng(seed)
+    times = landscape.blocks.mirrored(times)
     for attempt in range(1, 6):
         # The first attempt is the coldest, so that a small conflict gets a small repair.
-        for temperature in np.geomspace(0.1 * attempt**2, 0.05, _REPAIR_ROUNDS):
-            times = landscape.mend(times, temperature, rng)
+        for turn, temperature in enumerate(np.geomspace(0.1 * attempt**2, 0.05, _REPAIR_ROUNDS)):
+            times = landscape.mend(times, temperature, rng, fine=turn % 2 == 1)
             if objective.allows(times):
                 return times
             if budget and budget.spent():
@@ -63,41 +67,57 @@ class _Plan:
     times: Ints
     flows: Flows
     value: float
+    excess: float  # the share by which mean train delay is above its limit; negative if below
 
-    def beats(self, other: "_Plan") -> bool:
-        return self.value < other.value * (1 - 1e-9)
+    @property
+    def rank(self) -> tuple[float, float]:
+        return max(self.excess, 0.0), self.value
+
+    def beats(self, other: "_Plan", margin: float = 0.0) -> bool:
+        return self.rank < (other.rank[0], other.value * (1 - 1e-9) + margin)
 
 
-class _Search:
+def _judged(objective: Objective, times: Ints) -> _Plan:
+    flows = objective.model.reflow(times)
+    return _Plan(times, flows, objective.value(times, flows), objective.excess_delay(times))
+
+
+class _Chain:
     def __init__(
-        self, objective: Objective, start: Ints, budget: Budget, seed: int, bar: tqdm
+        self,
+        objective: Objective,
+        landscape: Landscape,
+        start: _Plan,
+        budget: Budget,
+        rng: np.random.Generator,
+        rerouting: bool,
     ) -> None:
-        self._objective, self._budget, self._bar = objective, budget, bar
-        self._landscape, self._rng = Landscape(objective), np.random.default_rng(seed)
-        flows = objective.model.reflow(start)
-        self.best = _Plan(start, flows, objective.value(start, flows))
-        self.history: list[float] = []
-        self._typical = self._landscape.typical_cost(flows)
+        self._objective, self._landscape, self._budget, self.rng = objective, landscape, budget, rng
+        self._choices = landscape.choices() if rerouting else None
+        self._hottest, self._coldest = _HEATS[rerouting]
+        self.best, self.history = start, list[float]()
+        self.typical = landscape.typical_cost(start.flows)
+        self.report: Callable[[], object] = lambda: None
+        is_limited = objective.delay_limit is not None
+        self._per_train = is_limited * start.flows.ending_at.sum() / len(objective.case.runs) / 4
 
-    def run(self) -> None:
-        # Even a budget that is too short for a cooling gains this much.
-        self._descend(self.best, rounds=1)
-        self._cool(self.best, self._first_stages(), _HOTTEST, self._hopeful_flows(1.0), 1.0)
-        current, rng = self.best, self._rng
-        while self._used() < 1:
-            heat = _COLDEST * (_HOTTEST / _COLDEST) ** rng.uniform(0.3, 1.1)
-            hopeful = self._hopeful_flows(rng.uniform(0.2, 2, len(current.flows.on_activity)))
-            stages = np.linspace(0, 1, _REHEAT_ROUNDS)
-            plan = self._cool(current, stages, heat, hopeful, rng.random())
-            if plan.value < current.value + rng.exponential(_SETBACK * self._typical):
-                current = plan
-
-    def _used(self) -> float:
+    def used(self) -> float:
         return self._budget.share_used(len(self.history))
 
+    def first_cooling(self) -> _Plan:
+        # Even a budget that is too short for a cooling gains this much.
+        self._descend(self.best, rounds=1)
+        self._cool(self.best, self._first_stages(), self._hottest, self._hopeful_flows(1.0), 1.0)
+        return self.best
+
+    def reheat(self, plan: _Plan) -> _Plan:
+        heat = self._coldest * (self._hottest / self._coldest) ** self.rng.uniform(0.3, 1.1)
+        hopeful = self._hopeful_flows(self.rng.uniform(0.2, 2, len(plan.flows.on_activity)))
+        return self._cool(plan, np.linspace(0, 1, _REHEAT_ROUNDS), heat, hopeful, self.rng.random())
+
     def _first_stages(self) -> Iterator[float]:
-        began = self._used()
-        while began < 1 and (stage := (self._used() - began) / (1 - began) / _FIRST_COOLING) < 1:
+        began = self.used()
+        while began < 1 and (stage := (self.used() - began) / (1 - began) / _FIRST_COOLING) < 1:
             yield stage
 
     def _hopeful_flows(self, factor: Floats | float) -> Flows:
@@ -113,38 +133,83 @@ class _Search:
     ) -> _Plan:
         """Anneal, with a round for each stage from 0 (hot) to 1 (cold)."""
         flows = plan.flows
+        if self._choices:
+            self._choices.learn(hopeful)
         for stage in stages:
-            if self._used() >= 1:
+            if self.used() >= 1:
                 break
             priced = flows.blended(hopeful, hope * (1 - stage))
-            plan = self._round(plan, priced, heat * (_COLDEST / heat) ** stage, fold=True)
+            plan = self._round(plan, priced, heat * (self._coldest / heat) ** stage, fold=True)
             flows = flows.blended(plan.flows, _NEW_FLOWS)
         return self._descend(plan, rounds=20)
 
     def _descend(self, plan: _Plan, rounds: int) -> _Plan:
+        # Coarse and fine rounds take turns, and the prices of propagated delay are only fitted.
+        patience = 1 + (self._landscape.coarse_step > 1) + (self._objective.model.reshapings == 1)
+        failures = 0
         for _ in range(rounds):
-            if self._used() >= 1:
+            if self.used() >= 1 or failures == patience:
                 break
             lower = self._round(plan, plan.flows, 1e-6, fold=False)
-            if not lower.beats(plan):
-                break
-            plan = lower
+            plan, failures = (lower, 0) if lower.beats(plan) else (plan, failures + 1)
         return plan
 
     def _round(self, plan: _Plan, flows: Flows, heat: float, fold: bool) -> _Plan:
-        times = self._landscape.improve(plan.times, flows, heat * self._typical, self._rng, fold)
-        flows = self._objective.model.reflow(times)
-        plan = _Plan(times, flows, self._objective.value(times, flows))
+        if self._choices:
+            self._choices.learn(plan.flows)
+        times = self._landscape.improve(
+            *(plan.times, flows, heat * self.typical, self.rng, fold),
+            *(self._choices, self._per_train, len(self.history) % 2 == 1),
+        )
+        plan = _judged(self._objective, times)
+        # The price of train delay follows its excess over the limit, and aims a little below.
+        self._per_train *= np.exp(np.clip(4 * (plan.excess + 0.02), -0.3, 0.5))
+        self._per_train = min(self._per_train, 1e3 * plan.flows.ending_at.sum())
         if plan.beats(self.best):
             self.best = plan
         self.history.append(plan.value)
-        self._bar.update(int(100 * self._used()) - self._bar.n)
+        self.report()
         return plan
 
 
-def search(objective: Objective, start: Ints, budget: Budget, seed: int = 0) -> SearchResult:
-    """Improve a timetable that keeps every limit. An iteration of the budget is one round."""
-    with progress(label="Retiming", total=100, unit="%") as bar:
-        state = _Search(objective, start, budget, seed, bar)
-        state.run()
-    return SearchResult(state.best.times, state.best.value, tuple(state.history))
+def search(
+    objective: Objective,
+    start: Ints,
+    budget: Budget,
+    seed: int = 0,
+    chains: int = 1,
+    rerouting: bool = True,
+) -> SearchResult:
+    """Improve a timetable that keeps every limit. An iteration is one round of every chain.
+
+    Without `rerouting`, all flows are fixed within a round.
+    """
+    landscape, plan = Landscape(objective), _judged(objective, start)
+    seeds: list[int | list[int]] = [seed, *([seed, number] for number in range(1, chains))]
+    team = [
+        _Chain(objective, landscape, plan, budget, np.random.default_rng(own), rerouting)
+        for own in seeds
+    ]
+    first = team[0]
+
+    def best(plans: Iterable[_Plan]) -> _Plan:
+        return min(plans, key=lambda plan: plan.rank)
+
+    with progress(label="Retiming", total=100, unit="%") as bar, ThreadPoolExecutor(chains) as pool:
+        first.report = lambda: bar.update(int(100 * first.used()) - bar.n)
+
+        def together(work: Callable[..., _Plan], *arguments: _Plan) -> _Plan:
+            others = [pool.submit(work, chain, *arguments) for chain in team[1:]]
+            return best([work(first, *arguments), *(other.result() for other in others)])
+
+        try:
+            current = together(_Chain.first_cooling)
+            while first.used() < 1:
+                plan = together(_Chain.reheat, current)
+                if plan.beats(current, first.rng.exponential(_SETBACK * first.typical)):
+                    current = plan
+        finally:
+            for chain in team:  # so that an interrupt does not wait for the whole budget
+                chain._budget = Budget(iterations=0)
+    plan = best(chain.best for chain in team)
+    return SearchResult(plan.times, plan.value, tuple(first.history))

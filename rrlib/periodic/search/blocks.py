@@ -1,17 +1,21 @@
 """Events that must move together, and the sets of them that a search shifts.
 
 Activities of fixed length tie events into rigid blocks: the two ends of a ride without
-leeway, or the same event of all trains of a line that runs at even intervals.
+leeway, or the same event of all trains of a line that runs at even intervals. Symmetry
+ties blocks too: they are twins, and one goes back as far as the other goes forward.
 """
 
 from collections import Counter
 from collections.abc import Iterator
+from functools import cached_property
+from itertools import pairwise
 
 import networkx as nx
 import numpy as np
 
 from rrlib.arrays import Ints
 from rrlib.periodic.case import PeriodicCase
+from rrlib.periodic.costs.ragged import packed
 
 _LONGEST_MIDDLE_PART = 4
 
@@ -44,6 +48,47 @@ class Blocks:
 
     def event_times(self, block_times: Ints) -> Ints:
         return (block_times[self.of_event] + self.offset) % self._case.period
+
+    def _mirror_graph(self) -> nx.Graph:
+        """Each edge holds what its two blocks' times must add up to."""
+        pairs, graph = self._case.mirrors, nx.Graph()
+        totals = pairs.total - self.offset[pairs.event] - self.offset[pairs.mirror]
+        ends = (self.of_event[pairs.event].tolist(), self.of_event[pairs.mirror].tolist())
+        graph.add_weighted_edges_from(zip(*ends, totals.tolist(), strict=True), "total")
+        return graph
+
+    def twins(self) -> tuple[Ints, Ints, Ints]:
+        """For each block, itself and its twins, and which way each goes when it goes forward.
+
+        A block that is its own mirror image has none, and cannot move.
+        """
+        graph, ways = self._mirror_graph(), [{block: 1} for block in range(len(self))]
+        for tied in map(graph.subgraph, nx.connected_components(graph)):
+            side = nx.bipartite.color(tied) if nx.is_bipartite(tied) else {}
+            for block in tied:
+                ways[block] = {twin: 1 - 2 * (side[twin] != side[block]) for twin in sorted(side)}
+        return *packed([*ways, {}]), packed([way.values() for way in ways])[1]
+
+    def mirrored(self, times: Ints) -> Ints:
+        """These times with each twin put where symmetry wants it."""
+        case, graph, now = self._case, self._mirror_graph(), times[self.roots]
+        for tied in nx.connected_components(graph):
+            for near, far in nx.bfs_edges(graph, min(tied)):
+                now[far] = (graph[near][far]["total"] - now[near]) % case.period
+        return self.event_times(now)
+
+    def reshapes(self, move: frozenset[int]) -> bool:
+        """Whether the move takes a train apart."""
+        return any(not self._along[block] <= move for block in move)
+
+    @cached_property
+    def _along(self) -> list[set[int]]:
+        along: list[set[int]] = [set() for _ in self.roots]
+        for run in self._case.runs:
+            for one, other in pairwise(self.of_event[run.events].tolist()):
+                along[one].add(other)
+                along[other].add(one)
+        return along
 
     def repeats(self) -> Ints:
         """For each event, how often its line repeats it within the block."""

@@ -1,8 +1,9 @@
-"""Monte Carlo for a periodic timetable: train delays, and two checks of the expected times.
+"""Monte Carlo for a periodic timetable: train delays, and checks of the expected times.
 
-`sampled` draws every risk as its formula assumes it, and passengers at random moments. It must
-agree with `expected` up to chance. `propagated` drops those assumptions: delays add up, are
-recovered later and pass through any number of trains. It shows how good the assumptions are.
+`propagated` runs the trains under fresh delays, which add up, are recovered later and pass through
+any number of trains; passengers come at random moments. `sampled` draws what `expected` assumes,
+and must agree with it up to chance. That is the same, unless the MILP's formulas are asked for:
+then each risk is drawn as its formula has it, and `propagated` shows how good that is.
 """
 
 from dataclasses import dataclass, field
@@ -34,6 +35,7 @@ class Simulation(Summary):
     sampled: dict[str, Floats]  # by component, and "total"
     propagated: dict[str, Floats]
     event_delay: Floats = field(default_factory=lambda: np.zeros(0))  # mean seconds, by event
+    units: dict[str, Any] = field(default_factory=dict)
 
     @property
     def mean_delay(self) -> float:
@@ -66,6 +68,7 @@ class Simulation(Summary):
             "runs": len(self.trains["mean_delay"]),
             **{name: getattr(self, name) for name in _TRAIN_MEASURES},
             "half_widths": {name: estimate(runs).half_width for name, runs in self.trains.items()},
+            **self.units,
             "passenger_time": {
                 name: {
                     "expected": expected,
@@ -82,8 +85,8 @@ class Simulation(Summary):
 class _Experiment:
     """A timetable with its passengers routed, ready for batches of runs."""
 
-    def __init__(self, case: PeriodicCase) -> None:
-        self.case, self.model = case, PassengerModel(case)
+    def __init__(self, case: PeriodicCase, formulas: bool) -> None:
+        self.case, self.model = case, PassengerModel(case, formulas)
         self.flows = self.model.reflow(case.times)
         self.planned = {**self.model.planned(case.times, self.flows), "knock_on": 0.0}
         self.network, self.total_delay = Unrolled(case), np.zeros(len(case.events))
@@ -151,23 +154,30 @@ class _Experiment:
 
 
 def simulate(
-    case: PeriodicCase, *, runs: int = 1000, seed: int = 0, delay_scale: float = 1.0
+    case: PeriodicCase,
+    *,
+    runs: int = 1000,
+    seed: int = 0,
+    delay_scale: float = 1.0,
+    formulas: bool = False,
 ) -> Simulation:
     """Run the timetable `runs` times, with every mean primary delay times `delay_scale`."""
     check_run_options(runs, seed, delay_scale)
+    case.require_timetable()
     if not case.trains:
         raise InputError("there is no train to simulate: the case has no drive or wait")
     assumed = case.assumptions
     case = case.assuming(
         ride_delay=assumed.ride_delay * delay_scale, dwell_delay=assumed.dwell_delay * delay_scale
     )
-    experiment, batches = _Experiment(case), []
+    experiment, batches = _Experiment(case, formulas), []
     with progress(label="Simulating", total=runs, unit=" runs") as bar:
         for count, rng in run_batches(runs, seed):
             # These draws are the same for every timetable of the case, so they come first.
             trains, propagated = experiment.propagated(count, rng)
             waits = experiment.waits(count, rng)
-            batches.append((trains, experiment.sampled(count, rng) | waits, propagated | waits))
+            sampled = experiment.sampled(count, rng) if formulas else propagated
+            batches.append((trains, sampled | waits, propagated | waits))
             bar.update(count)
     trains, sampled, propagated = (
         {name: np.concatenate([batch[name] for batch in part]) for name in part[0]}
@@ -181,4 +191,5 @@ def simulate(
         sampled,
         propagated,
         experiment.total_delay / runs,
+        case.unit_facts(),
     )

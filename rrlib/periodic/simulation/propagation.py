@@ -6,10 +6,14 @@ dwells for the minimum time plus its primary delay, but no event is early. Train
 planned order at every headway, wait for a turnaround, and do not wait for connections.
 """
 
+from copy import copy
+
 import numpy as np
 
 from rrlib.arrays import Floats, Ints
+from rrlib.compiling import njit
 from rrlib.periodic.case import PeriodicCase
+from rrlib.periodic.costs.ragged import grouped
 from rrlib.periodic.costs.risks import mean_primary_delays, precedences
 
 
@@ -18,88 +22,119 @@ class Unrolled:
 
     def __init__(self, case: PeriodicCase) -> None:
         self._case = case
-        period, activities = case.period, case.activities
-        self._slack = case.slack()
         self._on_runs = np.concatenate([run.activities for run in case.runs])
+        self.means = mean_primary_delays(case)[self._on_runs]
         # From the bounds alone, so that every timetable of a case draws the same delays.
-        self._middle = int(case.along_runs(0, activities.lower).max()) // period + 2
-        self._copies = 2 * self._middle + 1
-        times = case.unrolled_times()
-        moments = times + period * np.arange(self._copies)[:, None]
-        position = case.along_runs(0, np.ones(len(activities), dtype=np.int64))
-        order = np.lexsort((np.tile(position, self._copies), moments.ravel()))
-        order = order[moments.ravel()[order] <= moments[self._middle].max() + 2 * period]
-        nodes = [(*divmod(int(i), len(times)), int(moments.flat[i])) for i in order]
-        self._node = {(event, moment): n for n, (_, event, moment) in enumerate(nodes)}
-        self._moments = moments[self._middle].tolist()
-        self.measured = np.array([self._node[key] for key in enumerate(self._moments)])
-        self._steps = self._link(nodes)
+        self._middle = int(case.along_runs(0, case.activities.lower).max()) // case.period + 2
+        self.copies = 2 * self._middle + 1
+        self._position = case.along_runs(0, np.ones(len(case.activities), dtype=np.int64))
+        self._precedences = np.array(precedences(case), dtype=np.int64).reshape(-1, 4).T
+        self._is_headway = case.activities.type[self._precedences[0]] == "headway"
+        self._link(case.times)
 
-    def _link(
-        self, nodes: list[tuple[int, int, int]]
-    ) -> list[tuple[tuple[int, int, int] | None, list[int], Floats]]:
-        """For each node: (its train's last node, period, draw), its leaders, and their buffers."""
-        period, activities = self._case.period, self._case.activities
-        tail, lower, upper = (
-            v.tolist() for v in (activities.tail, activities.lower, activities.upper)
-        )
-        duration = (activities.lower + self._slack).tolist()
-        reached_by = {int(activities.head[a]): (a, k) for k, a in enumerate(self._on_runs.tolist())}
-        held_by: dict[int, list[tuple[int, bool, int]]] = {}
-        for a, backwards, leader, follower in precedences(self._case):
-            held_by.setdefault(follower, []).append((a, backwards, leader))
-        is_headway = (activities.type == "headway").tolist()
-        latest: dict[int, int] = {}
-        steps = []
-        for n, (copy, event, moment) in enumerate(nodes):
-            own = None
-            if event in reached_by:
-                a, draw = reached_by[event]
-                own = (self._node[tail[a], moment - duration[a]], copy, draw)
-            leaders, buffers = [], []
-            for a, backwards, leader in held_by.get(event, ()):
-                planned = self._node.get((leader, moment - duration[a]), n)
-                ahead = latest.get(leader, n) if is_headway[a] else planned
-                if ahead < n:
-                    least = period - upper[a] if backwards else lower[a]
-                    leaders.append(ahead)
-                    buffers.append(moment - nodes[ahead][2] - least)
-            steps.append((own, leaders, np.array(buffers, dtype=float)[:, None]))
-            latest[event] = n
-        return steps
+    def retimed(self, times: Ints) -> "Unrolled":
+        """The same network with another timetable."""
+        other = copy(self)
+        other._link(times)
+        return other
+
+    def _link(self, times: Ints) -> None:
+        case, copies = self._case, np.arange(self.copies)[:, None]
+        period, activities = case.period, case.activities
+        self._slack = case.slack(times)
+        self._duration = activities.lower + self._slack
+        self._times = times = case.along_runs(times, self._duration)
+        moments = times + period * copies
+        order = np.lexsort((np.tile(self._position, self.copies), moments.ravel()))
+        order = order[moments.ravel()[order] <= moments[self._middle].max() + 2 * period]
+        self._count = count = len(order)
+        # Whatever lies outside these periods is the last node, which is never late.
+        self._node = node = np.full((self.copies + 1, len(times)), count)
+        node.flat[order] = np.arange(count)
+        self.measured = node[self._middle]
+
+        self._previous, self._drawn = np.full((2, count + 1), -1)
+        heads = node[:-1, activities.head[self._on_runs]]
+        self._previous[heads] = node[:-1, activities.tail[self._on_runs]]
+        self._drawn[heads] = np.arange(heads.size).reshape(heads.shape)
+
+        a, backwards, leader, follower = self._precedences
+        behind, gap = node[:-1, follower], moments[:, follower] - times[leader]
+        latest = np.minimum(gap // period, self.copies - 1)
+        latest -= self._at(latest, leader) >= behind
+        ahead = np.where(self._is_headway, latest, (gap - self._duration[a]) // period)
+        least = np.where(backwards, period - activities.upper[a], activities.lower[a])
+        leaders, buffers = self._at(ahead, leader), gap - ahead * period - least
+        real = (leaders < behind) & (behind < count)
+        first, order = grouped(behind[real], count)
+        self._holds = first, leaders[real][order], buffers[real][order].astype(float)
+
+    def _at(self, copies: Ints, events: Ints) -> Ints:
+        return self._node[np.where((copies < 0) | (copies >= self.copies), -1, copies), events]
 
     def connections(self, changes: Ints) -> Ints:
         """The node that each change from a measured train leads to; past the end if too late."""
         activities = self._case.activities
-        later = np.array(self._moments)[activities.tail] + activities.lower + self._slack
-        keys = zip(activities.head[changes].tolist(), later[changes].tolist(), strict=True)
-        return np.array([self._node.get(key, len(self._steps)) for key in keys], dtype=np.int64)
+        tail, head = activities.tail[changes], activities.head[changes]
+        later = self._times[tail] + self._duration[changes] - self._times[head]
+        return self._at(self._middle + later // self._case.period, head)
 
     def draw(self, runs: int, rng: np.random.Generator) -> Floats:
         """Primary delays by period, by drive or wait in the order of the trains, and by run."""
-        means = mean_primary_delays(self._case)[self._on_runs, None]
-        return rng.standard_exponential((self._copies, len(means), runs)) * means
+        return rng.standard_exponential((self.copies, len(self.means), runs)) * self.means[:, None]
 
-    def propagate(self, primary: Floats) -> tuple[Floats, Floats]:
+    def propagate(self, primary: Floats, held: bool = True) -> tuple[Floats, Floats]:
         """Each node's delay in each run, and the delay that measured trains got from others."""
-        excess = primary - self._slack[self._on_runs, None]
-        delay = np.zeros((len(self._steps) + 1, primary.shape[2]))
-        passed_on, measured = np.zeros(primary.shape[2]), set(self.measured.tolist())
-        for n, (own, leaders, buffers) in enumerate(self._steps):
-            if own:
-                np.maximum(delay[own[0]] + excess[own[1], own[2]], 0, out=delay[n])
-            if leaders:
-                held = np.maximum((delay[leaders] - buffers).max(axis=0), delay[n])
-                if n in measured:
-                    passed_on += held - delay[n]
-                delay[n] = held
-        return delay, passed_on
+        draws = primary.reshape(-1, primary.shape[2])
+        return self.propagate_rows(draws, np.arange(len(draws)), np.ones(len(self.means)), held)
+
+    def propagate_rows(
+        self, draws: Floats, rows: Ints, scales: Floats, held: bool = True
+    ) -> tuple[Floats, Floats]:
+        """The same, where each drive or wait of each period scales one of the `rows` of `draws`."""
+        first, leaders, buffers = self._holds
+        is_measured = np.zeros(self._count, dtype=np.bool_)
+        is_measured[self.measured] = True
+        own = (self._previous, self._drawn, rows, scales, self._slack[self._on_runs])
+        return _propagate(*own, first * held, leaders, buffers, is_measured, draws)
 
     def alone(self, primary: Floats) -> Floats:
         """The delay at each event if the measured trains had the network to themselves."""
-        activities = self._case.activities
-        delay = np.zeros((len(self._case.events), primary.shape[2]))
-        for a, drawn in zip(self._on_runs, primary[self._middle], strict=True):
-            carried = delay[activities.tail[a]] + drawn - self._slack[a]
-            delay[activities.head[a]] = np.maximum(carried, 0)
-        return delay
+        return self.propagate(primary, held=False)[0][self.measured]
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _propagate(
+    previous: Ints,  # for each node, its train's last node, or -1
+    drawn: Ints,  # and the drive or wait since then, counted through all periods
+    rows: Ints,
+    scales: Floats,
+    slack: Ints,
+    first_leader: Ints,
+    leaders: Ints,
+    buffers: Floats,
+    is_measured: np.ndarray,
+    draws: Floats,
+) -> tuple[Floats, Floats]:
+    count, runs = len(is_measured), draws.shape[1]
+    delay, passed_on, worst = np.zeros((count + 1, runs)), np.zeros(runs), np.zeros(count + 1)
+    for node in range(count):
+        own = delay[node]
+        if previous[node] >= 0:
+            before, primary = delay[previous[node]], draws[rows[drawn[node]]]
+            scale, spare = scales[drawn[node] % len(slack)], slack[drawn[node] % len(slack)]
+            for run in range(runs):
+                own[run] = max(before[run] + scale * primary[run] - spare, 0.0)
+        for k in range(first_leader[node], first_leader[node + 1]):
+            if worst[leaders[k]] > buffers[k]:
+                ahead, buffer = delay[leaders[k]], buffers[k]
+                if is_measured[node]:
+                    for run in range(runs):
+                        passed_on[run] += max(ahead[run] - buffer - own[run], 0.0)
+                for run in range(runs):
+                    own[run] = max(own[run], ahead[run] - buffer)
+        most = 0.0
+        for run in range(runs):
+            most = max(most, own[run])
+        worst[node] = most
+    return delay, passed_on

@@ -27,7 +27,7 @@ def test_components_by_hand(small):
     # Line 2 leaves at 34: changes have 11, 1 and 41 minutes to spare. Everybody comes at random,
     # so 20 use each change and 200 end at stop 2 on each train. Mean delays are 0.6 and 0.3.
     case = small.retimed([0, 20, 10, 30, 30, 50, 34, 44]).assuming(random_share=1.0)
-    time = expected_passenger_time(case)
+    time = expected_passenger_time(case, formulas=True)
     assert time.ride == pytest.approx(660 * 20 + 60 * 10 + 600 * 0.6 + 60 * 0.3)
     missed = sum(60 * math.exp(-spare / 0.6) for spare in (11, 1, 41))
     assert time.transfer == pytest.approx(20 * (14 + 4 + 44 + missed))

@@ -18,7 +18,9 @@ def test_the_search_equals_brute_force(tiny, timetables, seed):
     case = tiny(seed)
     objective = Objective(case)
     least = min(objective.value(times) for times in timetables(case) if objective.allows(times))
-    assert rrlib.improve(case, iterations=150).after == pytest.approx(least)
+    assert rrlib.improve(case, objective="formula-time", iterations=150).after == pytest.approx(
+        least
+    )
 
 
 @given(st.integers(0, 1000))

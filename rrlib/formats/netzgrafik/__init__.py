@@ -1,0 +1,1 @@
+"""Drawings of Netzgrafik-Editor, SBB's open tool for periodic networks."""
