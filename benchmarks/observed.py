@@ -10,7 +10,11 @@ import pandas as pd
 from benchmarks.harness import Row, command, public_data, skipped
 from rrlib.clock import format_time
 from rrlib.formats.observed.records import INFRABEL, TIMES, Observations
+from rrlib.observed.importing import fit_case
+from rrlib.observed.runs import Window
 from rrlib.observed.synthetic import city_tunnel, observe
+from rrlib.observed.validation import replay_days
+from rrlib.studies.observed_delays import split_periods
 
 TITLE = "Observed delays"
 
@@ -18,6 +22,7 @@ ROWS = 2_000_000
 BRUSSELS = ",".join(
     f"BRUSSEL-{name}" for name in ("ZUID", "KAPELLEKERK", "CENTRAAL", "CONGRES", "NOORD")
 )
+NORWICH = ("NRCH", "DISS", "IPSWICH", "MANNGTR", "CLCHSTR", "CHLMSFD", "SHENFLD", "STFD", "LIVST")
 APRIL = {"mean_delay": 138.0, "punctuality": 0.917}
 """Counted from the records by a separate script, for 07:00 to 08:00."""
 
@@ -32,6 +37,7 @@ def run() -> Iterator[Row]:
             yield skipped("Brussels, fitted on March and validated on April")
         else:
             yield from _brussels(data / "brussels", Path(scratch))
+            yield from _darwin(next((data / "observed").glob("darwin*")))
 
 
 def _large_file(scratch: Path) -> Iterator[Row]:
@@ -104,9 +110,37 @@ def _brussels(folder: Path, scratch: Path) -> Iterator[Row]:
                 f"Fitted on March as a {kind} case, validated on April, {' to '.join(window)}",
                 f"simulated {_both(simulated)} ({mean:+.1%}, {points:+.1f} points); "
                 f"observed {_both(observed)}; naive {_both(found['naive'])}",
-                "within 10% and 2 points",
-                abs(mean) <= 0.1 and abs(points) <= 2,
+                "within 5% and 2 points",
+                abs(mean) <= 0.05 and abs(points) <= 2,
             )
+
+
+def _darwin(file: Path) -> Iterator[Row]:
+    window = Window(NORWICH, "NRCH", 5 * 3600, 22 * 3600, "mon-fri")
+    fit, judge = split_periods(file, window, "2018-04-01")
+    mean = pd.concat([fit.delays, judge.delays])["leaving"].mean()
+    yield Row(
+        "Norwich to London, weekdays: `observed`, over "
+        f"{len(fit.delays) + len(judge.delays):,} runs",
+        f"{mean:.1f} s",
+        "within 3% of a separate count: 269.1 s",
+        abs(mean / 269.1 - 1) <= 0.03,
+    )
+    case = fit_case(fit).case
+    for name, runs in ("the same days", fit), ("April to June", judge):
+        found = replay_days(case, runs)
+        observed, simulated = found.observed, found.simulated
+        tails = [each["quantiles"]["99%"] for each in (simulated, observed)]
+        off, tail = simulated["mean_delay"] / observed["mean_delay"] - 1, tails[0] / tails[1] - 1
+        held = " and ".join(f"{shares['observed']:.0%}" for shares in found.coverage.values())
+        yield Row(
+            f"Norwich to London, fitted on January to March and replayed on {name}",
+            f"simulated {_both(simulated)} ({off:+.1%}); observed {_both(observed)}; 99% quantile "
+            f"{tails[0]:.0f} s against {tails[1]:.0f} s ({tail:+.0%}); the 50% and 90% intervals "
+            f"hold {held}",
+            "the mean within 4%, the 99% quantile within 15%" * (runs is fit),
+            abs(off) <= 0.04 and abs(tail) <= 0.15 if runs is fit else None,
+        )
 
 
 def _both(measures: dict[str, float]) -> str:

@@ -1,10 +1,13 @@
 """Writing that loses nothing: a file or folder appears whole, or not at all."""
 
 import os
+import re
 import secrets
 import shutil
+import sys
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from rrlib.errors import InputError
@@ -17,14 +20,60 @@ def _beside(target: Path, role: str) -> Path:
 
 
 @contextmanager
+def _claimed(path: Path) -> Iterator[bool]:
+    """Whether no living writer holds this draft. The system frees a killed writer's claim."""
+    if sys.platform != "win32":
+        import fcntl
+
+        handle = os.open(path, os.O_RDONLY | os.O_NONBLOCK)
+        try:
+            try:
+                fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                is_free = True
+            except OSError as error:
+                is_free = not isinstance(error, BlockingIOError) and _is_old(path)
+            yield is_free
+        finally:
+            os.close(handle)
+    else:
+        yield _is_old(path)
+
+
+def _is_old(path: Path) -> bool:
+    return time.time() - path.stat().st_mtime > 86400
+
+
+def _clear_drafts(target: Path) -> None:
+    """Remove what killed writes of `target` left, and put back a folder that one had moved
+    aside.
+    """
+    stem, suffix = re.escape(target.stem), re.escape(target.suffix)
+    left = re.compile(rf"\.{stem}\.(draft|old)-[0-9a-f]{{8}}{suffix}")
+    for match in filter(None, [left.fullmatch(path.name) for path in target.parent.iterdir()]):
+        path = target.with_name(match[0])
+        with suppress(OSError), _claimed(path) as is_free:
+            if is_free and match[1] == "old" and not target.exists():
+                path.rename(target)
+            elif is_free:
+                shutil.rmtree(path) if path.is_dir() else path.unlink()
+
+
+@contextmanager
 def atomic_file(path: PathLike) -> Iterator[Path]:
     """Yield a path to write, which takes the place of `path` when the block succeeds."""
     target = Path(path).resolve()
     target.parent.mkdir(parents=True, exist_ok=True)
+    _clear_drafts(target)
     draft = _beside(target, "draft")
     try:
-        yield draft
-        draft.replace(target)
+        draft.touch()
+        with _claimed(draft):
+            yield draft
+            try:
+                draft.replace(target)
+            except PermissionError:
+                cause = "cannot be replaced; close it if it is open in another program"
+                raise InputError(cause, path) from None
     finally:
         draft.unlink(missing_ok=True)
 
@@ -43,17 +92,25 @@ def atomic_folder(path: PathLike) -> Iterator[Path]:
     """
     target = Path(path).resolve()
     draft, old = _beside(target, "draft"), _beside(target, "old")
-    draft.mkdir(parents=True)
+    target.parent.mkdir(parents=True, exist_ok=True)
+    _clear_drafts(target)
+    draft.mkdir()
     try:
-        yield draft
-        if target.exists():
-            target.rename(old)
-        try:
-            draft.rename(target)
-        except OSError:
-            if old.exists():
-                old.rename(target)
-            raise
+        with _claimed(draft):
+            yield draft
+            try:
+                if target.exists():
+                    target.rename(old)
+                draft.rename(target)
+            except OSError as error:
+                if old.exists():
+                    old.rename(target)
+                if isinstance(error, PermissionError):
+                    cause = (
+                        "cannot be replaced; close any of its files that is open in another program"
+                    )
+                    raise InputError(cause, path) from None
+                raise
         shutil.rmtree(old, ignore_errors=True)
     finally:
         shutil.rmtree(draft, ignore_errors=True)

@@ -7,6 +7,7 @@ from dataclasses import replace
 from rrlib.commands import speech
 from rrlib.errors import InputError
 from rrlib.formats.cases.folders import check_destination, write_case
+from rrlib.formats.observed.layouts import FIELDS
 from rrlib.formats.tables.cells import clean, parse_number, parse_time
 from rrlib.outcomes import Summary
 
@@ -45,8 +46,11 @@ def add_file_arguments(parser: argparse.ArgumentParser) -> None:
         default=[],
         metavar="FIELD=HEADING,...",
         help="the headings of another layout, such as train=Nr,actual_arrival=Day+Arrived. Fields: "
-        "date, train, station, planned_arrival, planned_departure, actual_arrival, "
-        "actual_departure and, if there are any, service and track_out",
+        + ", ".join(FIELDS),
+    )
+    parser.add_argument("--days", metavar="mon-fri", help="days of the week, also as sat,sun")
+    parser.add_argument(
+        "--timezone", metavar="ZONE", help="the local zone, as Europe/Helsinki, for times in UTC"
     )
 
 
@@ -72,10 +76,16 @@ def run(args: argparse.Namespace) -> Summary:
         km = [parse_number(item) for item in _items(args.km)] if args.km else None
     except ValueError as error:
         raise InputError(f"--km: {error}") from None
-    window = Window(tuple(_items(args.stations)), clean(args.at), begin, end)
+    window = Window(tuple(_items(args.stations)), clean(args.at), begin, end, args.days or "")
     check_destination(args.out, *args.files)
     imported = import_observed(
-        args.files, window, args.kind, columns=column_mapping(args), km=km, min_share=args.min_share
+        args.files,
+        window,
+        args.kind,
+        columns=column_mapping(args),
+        km=km,
+        min_share=args.min_share,
+        timezone=args.timezone,
     )
     write_case(imported.case, args.out, overwrite=True)
     return speech.imported(replace(imported, facts={**imported.facts, "out": args.out}), args.out)

@@ -1,10 +1,13 @@
 """`rrlib validate`."""
 
 import argparse
+from typing import Any
 
+from rrlib.commands import speech
 from rrlib.commands.import_observed import add_file_arguments, column_mapping
 from rrlib.formats.cases.folders import read_case
 from rrlib.outcomes import Summary
+from rrlib.stats import worded
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,6 +23,39 @@ def run(args: argparse.Namespace) -> Summary:
     from rrlib.observed.validation import validate
 
     case = read_case(args.case)
-    return validate(
-        case, args.files, columns=column_mapping(args), replays=args.runs, seed=args.seed
+    options: dict[str, Any] = {
+        "columns": column_mapping(args),
+        "timezone": args.timezone,
+        "days": args.days,
+    }
+    done = validate(case, args.files, replays=args.runs, seed=args.seed, **options)
+    facts = done.to_dict()
+    labels = {"observed": "observed", "simulated": "simulated"}
+    labels |= {"naive": "as late as on entering", "as_fitted": "as in the fitted period"}
+    rows = [
+        (
+            label,
+            worded(f["mean_delay"], "s"),
+            worded(f["punctuality"], "%"),
+            worded(f["quantiles"]["99%"], "s"),
+        )
+        for key, label in labels.items()
+        if (f := facts[key])
+    ]
+    notes = [
+        f"The simulated {level} interval holds {worded(share['observed'], '%')} of the observed "
+        f"delays, and {worded(share['simulated'], '%')} of its own."
+        for level, share in facts["coverage"].items()
+    ]
+    if done.days_fitted:
+        notes.append(f"{done.days_fitted} of these days were fitted on, so they are no fair test.")
+    return speech.Spoken(
+        done,
+        [
+            f"Simulated less observed mean delay on leaving: {worded(done.bias, 's', True)}, over "
+            f"{speech.counted(facts['runs'], 'run')} on {speech.counted(facts['days'], 'day')}.",
+            speech.columns([("", "mean", "punctual", "99% quantile"), *rows], numbers=True),
+            speech.listed({"dropped runs": facts["dropped"]["runs_in_window"]}),
+            speech.notes([*notes, "--json adds all quantiles, and each train's delays."]),
+        ],
     )

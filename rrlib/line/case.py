@@ -25,6 +25,7 @@ from rrlib.errors import InputError, unknown
 from rrlib.line.delay_rules import DelayRule
 from rrlib.line.links import Link, check_together
 from rrlib.outcomes import Summary
+from rrlib.shocks import Shocks
 
 DISPATCHING = ("fixed", "fcfs", "priority")
 OBJECTIVES = ("destination", "stops")
@@ -239,6 +240,7 @@ class LineCase(Summary):
     step: float = 0
     never_earlier: bool = False
     objective: str = "destination"
+    shocks: Shocks = field(default_factory=Shocks)
 
     def __post_init__(self) -> None:
         for part in ("stations", "trains", "delays", "notes", "links"):

@@ -60,7 +60,9 @@ def line_case(calls: pd.DataFrame, model: Model, entries: Entries | None = None)
         trains.append(
             Train(train, stops, train_type, extra={"service": service} if service else {})
         )
-    return LineCase(tuple(stations), tuple(trains), tuple(rules), dispatching="fcfs")
+    return LineCase(
+        tuple(stations), tuple(trains), tuple(rules), dispatching="fcfs", shocks=model.shocks
+    )
 
 
 def _call(row: Any, station: str) -> Call:
@@ -120,7 +122,7 @@ def station_case(
             )
         )
     dwell, running = (_one_law(calls[f"mean_{k}"], calls[f"cv_{k}"]) for k in ("dwell", "run"))
-    return area.StationCase(tuple(trains), dwell_law=dwell, run_law=running)
+    return area.StationCase(tuple(trains), dwell_law=dwell, run_law=running, shocks=model.shocks)
 
 
 def _route(

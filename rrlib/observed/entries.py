@@ -33,7 +33,8 @@ def fit_entries(runs: Runs, usual: pd.DataFrame, model: Model) -> Entries:
     delays = runs.delays.astype({"train": str})
     grouped = delays.groupby("train")["entering"]
     pooled = pooled_means(delays["entering"], delays["train"])
-    law = _shape((delays["entering"] / delays["train"].map(pooled)).dropna().to_numpy())
+    ratios = (delays["entering"] / delays["train"].map(pooled)).dropna().to_numpy()
+    law = _shape(ratios)
     first = usual[usual["first"]].astype({"train": str}).set_index("train")
     trains = pd.DataFrame({"days": grouped.size(), "observed": grouped.mean(), "pooled": pooled})
     trains = trains.loc[first.index].assign(primary=0.0)
@@ -45,14 +46,21 @@ def fit_entries(runs: Runs, usual: pd.DataFrame, model: Model) -> Entries:
             float(at_points(model.points, "headway", station, direction)),
             law,
         )
-    return Entries(trains, law)
+    return Entries(trains, _shape(ratios, model.shocks.entry_cv))
 
 
-def _shape(ratios: np.ndarray) -> DelayLaw:
-    """The empirical law of delay over mean, as the means of equal slices, which keep its tail."""
+def _shape(ratios: np.ndarray, shared_cv: float = 0.0) -> DelayLaw:
+    """The empirical law of delay over mean, as the means of equal slices, which keep its tail.
+
+    A power of them leaves room for a shared factor, so that both together vary as observed.
+    """
     if not ratios.any():
         return DelayLaw()
     slices = np.repeat(np.sort(ratios), _SHAPE_POINTS).reshape(_SHAPE_POINTS, -1).mean(axis=1)
+    if shared_cv:
+        powers = slices ** np.linspace(0.05, 1, 96)[:, None]
+        spreads = (powers**2).mean(axis=1) / powers.mean(axis=1) ** 2
+        slices = powers[np.argmin(np.abs(spreads * (1 + shared_cv**2) - spreads[-1]))]
     return DelayLaw("empirical", samples=tuple(np.round(slices / slices.mean(), 2).tolist()))
 
 

@@ -22,16 +22,21 @@ from rrlib.observed.model import ALIKE, PLACE, Model, at_points, look_up
 from rrlib.observed.neighbours import RARE, observed_steps
 from rrlib.observed.pooling import pooled_means
 from rrlib.observed.runs import Runs
+from rrlib.observed.spells import fit_shocks
 
 ASSUMED = {"headway": 180.0, "clearance": 0.0}
 """Where trains never come close enough to show these. Closer trains lower the headway."""
 
 _FEW = 10  # observations below which nothing is estimated
 _ENOUGH = 50  # steps from outside the window, nearest in time first, make up this number
+_ENOUGH_PAIRS = 500  # and this number of close followers
 _PLENTY = 4000  # close pairs beyond this add time and no precision
 _DISRUPTION = 600.0  # a larger error says nothing about a headway
 _EVIDENCE = 10.0  # the F statistic above which a headway counts as measured
 _ROUNDS = 2
+_INCIDENT = 300.0  # a step that loses this much more than is usual has met one
+_LONGEST_SPACING = 420.0  # no signalling keeps trains further apart, so such gaps show nothing
+_PARALLEL = 30.0  # and none lets them follow more closely on one track
 
 
 def fit_model(runs: Runs) -> tuple[Model, list[str]]:
@@ -40,8 +45,9 @@ def fit_model(runs: Runs) -> tuple[Model, list[str]]:
     backwards = steps["end"] < steps["begin"]
     steps = steps[~backwards]
     sample = _sample(steps[steps["kind"] != "pass"])
+    sample = sample.assign(incident=_incidents(sample))
     spacings = list(_spacings(steps))
-    points = points.assign(**ASSUMED)
+    points = points.assign(**ASSUMED, headway_observations=0, clearance_observations=0)
     for name, place, _, gap in spacings:
         points.loc[_at(points, place), name] = min(_smallest(name, gap), ASSUMED["headway"])
     assumed: list[tuple[str, int]] = []
@@ -49,17 +55,33 @@ def fit_model(runs: Runs) -> tuple[Model, list[str]]:
         times, assumed = _fit_times(sample, points), []
         for name, place, close, gap in spacings:
             value = _fit_spacing(name, close.join(look_up(times, close)), gap, points)
+            count = 0 if value is None else int((gap <= _LONGEST_SPACING).sum())
+            points.loc[_at(points, place), f"{name}_observations"] = count
             if value is None:
                 value = min(_smallest(name, gap), ASSUMED[name])
                 assumed.append((name, place[0]))
             points.loc[_at(points, place), name] = value
     times = _fit_times(sample, points)
-    model = Model(runs.window, tuple(runs.days), points, times, _offsets(sample, times, points))
+    inside = _against_model(sample[sample["inside"]], times, points)
+    offsets, shocks = _offsets(inside[~inside["incident"]]), fit_shocks(runs, inside)
+    # The spells bring some of the spread that a step's own law had.
+    spread = (1 + times["cv"] ** 2) / (1 + shocks.running_cv**2) - 1
+    times["cv"] = np.sqrt(spread.clip(lower=0.05**2)).round(2)
+    model = Model(runs.window, tuple(runs.days), points, times, offsets, shocks)
     notes = []
     if backwards.any():
         notes.append(
             f"Running or dwell times that are negative, and so left out of the fit: "
             f"{backwards.sum()}. Their runs still count."
+        )
+    used = points.merge(steps[PLACE].drop_duplicates())
+    assumed += [("headway", s) for s in used["station"][used["headway_observations"] == 0]]
+    if close := sorted(set(used["station"][used["headway"] < _PARALLEL])):
+        notes.append(
+            f"Trains follow within {_PARALLEL:g} s from "
+            f"{', '.join(runs.window.stations[station] for station in close)}, which means "
+            "parallel "
+            "tracks that the records do not tell apart. That headway is not one of the signalling."
         )
     for name, word in (("headway", "from"), ("clearance", "at")):
         where = sorted({station for kind, station in assumed if kind == name})
@@ -67,7 +89,8 @@ def fit_model(runs: Runs) -> tuple[Model, list[str]]:
             notes.append(
                 f"Too few trains were held by it alone to measure the {name} {word} "
                 f"{', '.join(runs.window.stations[station] for station in where)}: "
-                f"it is the smallest gap seen, or {ASSUMED[name]:g} s if that is less."
+                f"it is assumed to be {ASSUMED[name]:g} s, or the smallest gap seen if that "
+                "is less."
             )
     return model, notes
 
@@ -97,6 +120,14 @@ def _sample(steps: pd.DataFrame) -> pd.DataFrame:
     return steps[(steps["inside"] | (alike.cumcount() < _ENOUGH)) & (size >= most.clip(upper=_FEW))]
 
 
+def _incidents(steps: pd.DataFrame) -> pd.Series:
+    """Which steps lost far more than their like. A handful is left to the usual law."""
+    taken = steps["end"] - steps["begin"]
+    usual = taken.groupby([steps[key] for key in ALIKE], observed=True).transform("median")
+    found = steps["end"] - np.maximum(steps["begin"] + usual, steps["timetable"]) > _INCIDENT
+    return found & (found[steps["inside"]].sum() >= _FEW)
+
+
 def _spacings(
     steps: pd.DataFrame,
 ) -> Iterator[tuple[str, tuple[int, ...], pd.DataFrame, pd.Series]]:
@@ -114,6 +145,9 @@ def _spacings(
             slack = steps["begin"][gap.index] - steps[column][gap.index]
             slack += steps["planned"][gap.index]
             close = slack.index[slack <= slack.median()]
+            # Trains follow more slowly in the peak, so the window's own come first.
+            away = steps["distance"][close]
+            close = close[away <= away.nsmallest(_ENOUGH_PAIRS).max()]
             yield name, place, steps.loc[close[:: 1 + len(close) // _PLENTY]], gap
 
 
@@ -153,7 +187,7 @@ def _fit_times(sample: pd.DataFrame, points: pd.DataFrame) -> pd.DataFrame:
     taken = (sample["end"] - sample["begin"]).groupby([sample[k] for k in ALIKE], observed=True)
     # Not the very shortest time, which may be a wrong record.
     minimum = taken.transform("quantile", 2 * RARE).round()
-    free = _free(sample.assign(minimum=minimum), points)
+    free = _free(sample.assign(minimum=minimum)[~sample["incident"]], points)
     rows = []
     for key, steps in free.groupby(ALIKE, observed=True):
         excess, wait = steps["excess"].to_numpy(), steps["wait"].to_numpy()
@@ -190,6 +224,8 @@ def _fit_spacing(
     name: str, close: pd.DataFrame, gap: pd.Series, points: pd.DataFrame
 ) -> float | None:
     """The value that best explains when close followers ended their steps, if it explains any."""
+    if (gap <= _LONGEST_SPACING).sum() < max(_FEW, 2 * RARE * len(gap)):
+        return None
     bounds = _bounds(close, points)
     del bounds[name]
     soonest = (close["begin"] + close["minimum"]).to_numpy()
@@ -203,7 +239,7 @@ def _fit_spacing(
         return float(np.minimum(miss**2, _DISRUPTION**2).sum())
 
     least = _smallest(name, gap)
-    most = max(float(gap.median()), least + 1)
+    most = max(min(float(gap.median()), _LONGEST_SPACING), least + 1)
     tried = np.unique(np.round(np.geomspace(1, most - least + 1, 12))) + least - 1
     best = int(np.argmin([error(spacing) for spacing in tried]))
     around = tried[max(best - 1, 0)], tried[min(best + 1, len(tried) - 1)]
@@ -211,18 +247,23 @@ def _fit_spacing(
     spacing = float(min(tried[best], refined, key=error))
     # Where another rule always holds trains first, any small value explains as much.
     gain = error(-np.inf) - error(spacing)
-    return spacing if gain * len(close) > _EVIDENCE * error(spacing) + 1e-6 else None
+    is_shown = gain * len(close) > _EVIDENCE * error(spacing) + 1e-6
+    return spacing if is_shown and spacing < _LONGEST_SPACING else None
 
 
-def _offsets(sample: pd.DataFrame, times: pd.DataFrame, points: pd.DataFrame) -> pd.DataFrame:
+def _against_model(steps: pd.DataFrame, times: pd.DataFrame, points: pd.DataFrame) -> pd.DataFrame:
+    """The free steps, with the excess that is `expected` of them."""
+    fitted = look_up(times, steps) if len(steps) else dict.fromkeys(("minimum", "mean", "cv"), 1.0)
+    free = _free(steps.assign(**fitted), points)
+    return free.assign(expected=_expected(*free[["wait", "mean", "cv"]].to_numpy().T))
+
+
+def _offsets(free: pd.DataFrame) -> pd.DataFrame:
     """What each train of the window takes beyond the steps that are like its own, pooled."""
-    inside = sample[sample["inside"]]
     rows = []
-    if len(inside):
-        free = _free(inside.join(look_up(times, inside)), points)
-        miss = free["excess"] - _expected(*free[["wait", "mean", "cv"]].to_numpy().T)
-        for (kind, station, _), steps in free.groupby(["kind", *PLACE], observed=True):
-            offsets = pooled_means(miss[steps.index], steps["train"]).round(1)
-            rows += [(train, kind, station, x) for train, x in offsets.items() if x]
-    offsets = pd.DataFrame(rows, columns=["train", "kind", "station", "offset"])
+    for (kind, station, _), steps in free.groupby(["kind", *PLACE], observed=True):
+        offsets = pooled_means(steps["excess"] - steps["expected"], steps["train"]).round(1)
+        counts = steps["train"].value_counts()
+        rows += [(train, kind, station, x, counts[train]) for train, x in offsets.items() if x]
+    offsets = pd.DataFrame(rows, columns=["train", "kind", "station", "offset", "observations"])
     return offsets.drop_duplicates(["train", "kind", "station"])

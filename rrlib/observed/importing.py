@@ -1,7 +1,7 @@
 """`rrlib import observed`: the usual timetable of a window, with its fitted delays."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 import pandas as pd
@@ -13,7 +13,7 @@ from rrlib.line.feasibility import check as check_line
 from rrlib.observed import cases, timetable
 from rrlib.observed.entries import fit_entries
 from rrlib.observed.fitting import fit_model
-from rrlib.observed.model import Model
+from rrlib.observed.model import Model, measures
 from rrlib.observed.runs import Runs, Window, collect_runs
 from rrlib.outcomes import Imported
 from rrlib.station.feasibility import check as check_station
@@ -29,11 +29,15 @@ def import_observed(
     columns: Mapping[str, str] | None = None,
     km: Sequence[float] | None = None,
     min_share: float = 0.5,
+    timezone: str | None = None,
 ) -> Imported[Any]:
-    """Read the files and fit a case to them. The case keeps `columns` for `validate`."""
-    runs = collect_runs(read_observations(files, window.stations, columns), window)
+    """Read the files and fit a case to them. It keeps `columns` and `timezone` for `validate`."""
+    runs = collect_runs(
+        read_observations(files, window.stations, columns, timezone=timezone), window
+    )
     imported = fit_case(runs, kind, km=km, min_share=min_share)
-    source = {**imported.case.source, **({"columns": dict(columns)} if columns else {})}
+    given = {"columns": dict(columns or {}), "timezone": timezone}
+    source = {**imported.case.source, **{key: value for key, value in given.items() if value}}
     return replace(imported, case=replace(imported.case, source=source))
 
 
@@ -55,8 +59,12 @@ def fit_case(
     # Both papers price a buffer of 0 as a conflict.
     calls = cases.without_conflicts(calls, model, margin=1.0 if kind == "station" else 0.0)
     moved = _moved(calls)
-    notes += _notes(runs, moved)
-    source = {"observed": model.to_source(), "tracks": bool((runs.calls["track"] != "").any())}
+    notes = [*runs.notes, *notes, *_notes(runs, moved)]
+    source: dict[str, Any] = {
+        "observed": model.to_source(),
+        "tracks": bool((runs.calls["track"] != "").any()),
+    }
+    source |= {"named_by_time": runs.by_time, "fitted_period": measures(runs.delays["leaving"])}
     case: Any
     if kind == "line":
         if km is None:
@@ -82,6 +90,8 @@ def fit_case(
         **runs.counts(),
         "rare_trains": rare,
         "moved_trains": moved.to_dict(),
+        "observed": source["fitted_period"],
+        "shocks": asdict(model.shocks),
         "mean_entry_delay": {
             "observed": float(runs.delays["entering"].mean()),
             "primary": float(entries.trains["primary"].mean()),

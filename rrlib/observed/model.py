@@ -9,14 +9,16 @@ Steps are alike if they share their place, direction, stops at both ends and pla
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from rrlib.delays import PUNCTUAL_BELOW
 from rrlib.errors import InputError
 from rrlib.observed.runs import Window
+from rrlib.shocks import Shocks
 
 PLACE = ["station", "direction"]
 ALIKE = ["kind", *PLACE, "stops", "planned"]
@@ -27,7 +29,21 @@ _COLUMNS = {
     "times": [*ALIKE, "minimum", "mean", "cv", "observations"],
     "offsets": ["train", "kind", "station", "offset"],
 }
+_COUNTS = {
+    "points": ["observations", "headway_observations", "clearance_observations"],
+    "offsets": ["observations"],
+}
+QUANTILES = (0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99)
 _MINUTE = 60.0
+
+
+def measures(delays: Any) -> dict[str, Any]:
+    quantiles = np.quantile(delays, QUANTILES).round(1).tolist()
+    return {
+        "mean_delay": float(np.mean(delays)),
+        "punctuality": float(np.less(delays, PUNCTUAL_BELOW).mean()),
+        "quantiles": {f"{q:.0%}": value for q, value in zip(QUANTILES, quantiles, strict=True)},
+    }
 
 
 def steps_of(calls: pd.DataFrame) -> pd.DataFrame:
@@ -88,6 +104,7 @@ class Model:
     `points` has, by station and direction, the `headway` of the section that begins there, the
     station's `tracks` and `clearance`, and how `early` trains can come. `times` has the minimum
     and the primary delay of steps that are alike. `offsets` has what single trains add to its mean.
+    Each value comes with its number of `observations`; one with none is assumed.
     """
 
     window: Window
@@ -95,6 +112,7 @@ class Model:
     points: pd.DataFrame
     times: pd.DataFrame
     offsets: pd.DataFrame
+    shocks: Shocks = field(default_factory=Shocks)
 
     def timed(self, calls: pd.DataFrame) -> pd.DataFrame:
         """The calls with `early`, and `min_`, `mean_` and `cv_` of their `dwell` and next `run`."""
@@ -116,7 +134,7 @@ class Model:
 
     def named(self, table: str) -> pd.DataFrame:
         """`points`, `times` or `offsets` with the stations' names."""
-        frame = getattr(self, table)[_COLUMNS[table]]
+        frame = getattr(self, table).filter([*_COLUMNS[table], *_COUNTS.get(table, ())])
         return frame.assign(station=[self.window.stations[index] for index in frame["station"]])
 
     def to_source(self) -> dict[str, Any]:
@@ -126,6 +144,8 @@ class Model:
             "stations": list(window.stations),
             "at": window.at,
             "between": [window.begin, window.end],
+            "weekdays": window.days,
+            "shocks": asdict(self.shocks),
             "days": list(self.days),
             **{table: self.named(table).to_dict("records") for table in _COLUMNS},
         }
@@ -134,8 +154,13 @@ class Model:
     def from_source(cls, source: Mapping[str, Any]) -> "Model":
         try:
             window = Window(source["stations"], source["at"], *source["between"])
+            window = replace(window, days=source.get("weekdays", ""))
             tables = {}
-            for table, columns in _COLUMNS.items():
+            for table, needed in _COLUMNS.items():
+                counts = (
+                    c for c in _COUNTS.get(table, ()) if all(c in row for row in source[table])
+                )
+                columns = [*needed, *counts]
                 frame = pd.DataFrame(
                     [[row[c] for c in columns] for row in source[table]] or None, columns=columns
                 )
@@ -143,7 +168,9 @@ class Model:
                 for column in frame.columns.difference(["train", "kind", "station"]):
                     frame[column] = pd.to_numeric(frame[column])
                 tables[table] = frame
-            return cls(window, tuple(source["days"]), **tables)
+            return cls(
+                window, tuple(source["days"]), **tables, shocks=Shocks(**source.get("shocks", {}))
+            )
         except (KeyError, TypeError, ValueError) as error:
             cause = f"the fitted model in case.toml is damaged ({error}); import the case again"
             raise InputError(cause) from error

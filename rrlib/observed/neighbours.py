@@ -42,6 +42,7 @@ def observed_steps(runs: Runs) -> tuple[pd.DataFrame, pd.DataFrame]:
     every = pd.MultiIndex.from_product([range(len(runs.window.stations)), (1, -1)], names=PLACE)
     points = reached.groupby(PLACE).quantile(1 - RARE, interpolation="lower").reindex(every)
     points = points.assign(
+        observations=reached.groupby(PLACE).size().reindex(every, fill_value=0),
         tracks=points["tracks"].fillna(1).clip(upper=_LOOK_BACK).astype(int),
         early=points["early"].fillna(0.0).clip(lower=0.0).round(),
     ).reset_index()
@@ -57,6 +58,7 @@ def observed_steps(runs: Runs) -> tuple[pd.DataFrame, pd.DataFrame]:
         timetable=np.concatenate([published, earliest]),
         ahead=np.concatenate([_before(times, lane, order, 1)[:, 0] for times in (leaves, arrives)]),
         vacated=np.concatenate([never, left[np.arange(len(row)), -tracks]]),
+        run=np.tile(here["run"], 2),
         inside=np.tile(here["inside"], 2),
         distance=np.tile(here["distance"], 2),
     ), points

@@ -14,22 +14,26 @@ import pandas as pd
 
 from rrlib.clock import format_time
 from rrlib.errors import InputError, unknown
-from rrlib.formats.observed.records import TIMES, Observations
+from rrlib.formats.observed.records import MARKS, TIMES, Observations
+from rrlib.observed.gaps import ids_change_daily, named_by_time, with_passings
 
 DAY = 86400.0
+WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 
 
 @dataclass(frozen=True)
 class Window:
     """The trains planned to leave station `at` from `begin` until just before `end`.
 
-    `stations` are in the order of the line. An `end` before `begin` is on the next day.
+    `stations` are in the order of the line. An `end` before `begin` is on the next day. `days` are
+    those of the week, as in `mon-fri` or `sat,sun`; empty is all.
     """
 
     stations: tuple[str, ...]
     at: str
     begin: float
     end: float
+    days: str = ""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "stations", tuple(self.stations))
@@ -45,9 +49,22 @@ class Window:
             object.__setattr__(self, "end", self.end + DAY)
         if not (self.begin >= 0 and 0 < self.end - self.begin <= DAY):
             raise InputError(f"a time window must be longer than 0 and at most a day, not {self}")
+        self.weekdays()
+
+    def weekdays(self) -> set[int]:
+        """Monday is 0."""
+        chosen: set[int] = set()
+        for span in (self.days or "mon-sun").casefold().replace(" ", "").split(","):
+            ends = [name[:3] for name in span.split("-", 1)]
+            for name in set(ends) - set(WEEKDAYS):
+                raise InputError(f"{unknown('day', name, WEEKDAYS)}, as in mon-fri or sat,sun")
+            first, last = WEEKDAYS.index(ends[0]), WEEKDAYS.index(ends[-1])
+            chosen |= {(first + later) % 7 for later in range((last - first) % 7 + 1)}
+        return chosen
 
     def __str__(self) -> str:
-        return f"{format_time(self.begin)} to {format_time(self.end)} at {self.at}"
+        days = f", {self.days}" if self.days else ""
+        return f"{format_time(self.begin)} to {format_time(self.end)} at {self.at}{days}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +83,8 @@ class Runs:
     dropped_rows: dict[str, int]
     dropped_runs: dict[str, int]
     dropped_days: dict[str, list[str]]
+    notes: tuple[str, ...] = ()
+    by_time: bool = False  # whether trains are named by their times, as their ids change daily
 
     @property
     def delays(self) -> pd.DataFrame:
@@ -84,14 +103,14 @@ class Runs:
     def counts(self) -> dict[str, Any]:
         """What was read, used and dropped."""
         calls = self.calls
-        inside = int(calls["inside"].sum())
+        inside = int(calls["rows"][calls["inside"]].sum())
         return {
             "days": len(self.days),
             "runs": int((calls["inside"] & calls["first"]).sum()),
             "rows": {
                 "read": self.rows_read,
                 "in_window": inside,
-                "other_traffic": len(calls) - inside,
+                "other_traffic": int(calls["rows"].sum()) - inside,
                 "dropped": sum(self.dropped_rows.values()),
             },
             "dropped": {
@@ -108,18 +127,35 @@ def day_text(day: int) -> str:
     return date.fromordinal(date(1970, 1, 1).toordinal() + int(day)).isoformat()
 
 
-def collect_runs(observations: Observations, window: Window) -> Runs:
+def collect_runs(observations: Observations, window: Window, by_time: bool = False) -> Runs:
     """Put the rows of each train and day in running order, and keep the complete runs."""
-    dropped = Counter(observations.dropped)
-    calls = _in_running_order(_without_repeats(observations.rows, dropped), observations.dated)
-    calls = _placed_in_time(calls, window)
+    dropped, notes, rows = (
+        Counter(observations.dropped),
+        list(observations.notes),
+        observations.rows,
+    )
+    usual = {"rows": 1, **dict.fromkeys(MARKS, False)}
+    rows = rows.assign(**{column: value for column, value in usual.items() if column not in rows})
+    calls = _in_running_order(_without_repeats(rows, dropped), observations.dated)
+    if by_time := by_time or ids_change_daily(calls):
+        calls = named_by_time(calls, window.stations)
+        notes.append("The trains' ids change daily, so each is named by its planned entry.")
+    calls = _placed_in_time(with_passings(calls), window)
+    if estimated := int((calls["inside"] & (calls["rows"] == 0)).sum()):
+        notes.append(
+            f"Passing times that are estimated, as the train has no row there: {estimated}."
+        )
+    chosen = ((calls["day"] + 3) % 7).isin(window.weekdays())  # 1970 began on a Thursday
+    dropped["the day of the week is not chosen"] += int(calls["rows"][~chosen].sum())
+    calls = calls[chosen].reset_index(drop=True)
+    seen = {day for day in observations.days if (day + 3) % 7 in window.weekdays()}
     planned = calls[calls["inside"] & calls["first"]]
     lost: dict[str, int] = {}
     sound = np.ones(len(calls), dtype=bool)
-    for reason, rows in _faults(calls).items():
-        faulty = sound & _of_run(calls, rows, "any")
+    for reason, wrong in _faults(calls).items():
+        faulty = sound & (_of_run(calls, wrong, "any") if wrong.any() else False)
         sound &= ~faulty
-        dropped[reason] += int(faulty.sum())
+        dropped[reason] += int(calls["rows"][faulty].sum())
         lost[reason] = int((faulty & calls["inside"] & calls["first"]).sum())
     calls = calls[sound].reset_index(drop=True)
     if not calls["inside"].any():
@@ -130,16 +166,19 @@ def collect_runs(observations: Observations, window: Window) -> Runs:
         )
     used, in_window = set(calls["date"][calls["inside"]].unique()), set(planned["date"].unique())
     days = {
-        "no train is planned in the window": set(observations.days) - in_window,
+        "no train is planned in the window": seen - in_window,
+        "the day of the week is not chosen": observations.days - seen,
         "no run in the window is complete": in_window - used,
     }
     return Runs(
         window,
-        _with_stops(calls).drop(columns=["date", "two_nights"]),
+        _with_stops(calls).drop(columns=["date", "two_nights", *MARKS]),
         observations.rows_read,
         dict(+dropped),
         {reason: count for reason, count in lost.items() if count},
         {reason: [*map(day_text, sorted(found))] for reason, found in days.items() if found},
+        tuple(notes),
+        by_time,
     )
 
 
@@ -205,11 +244,17 @@ def _faults(calls: pd.DataFrame) -> dict[str, Any]:
         arrival, departure = calls[f"{source}_arrival"], calls[f"{source}_departure"]
         return (arrival.isna() & ~first) | (departure.isna() & ~last)
 
+    def marked(mark: str) -> pd.Series:
+        on_way = (calls[f"arrival_{mark}"] & ~first) | (calls[f"departure_{mark}"] & ~last)
+        return on_way.astype(bool)
+
     arrival, departure = calls["planned_arrival"], calls["planned_departure"]
     size = pd.Series(_of_run(calls, calls["run"], "size"))
     usual = size[first].groupby(calls["train"][first], observed=True).transform("median")
     return {
         "the train passes only one of the stations": first & last,
+        "the train is cancelled": marked("cancelled"),
+        "a time is only a forecast": marked("forecast"),
         "the planned times span over 12 hours (is the date the operating day?)": calls[
             "two_nights"
         ],
@@ -232,6 +277,7 @@ def _with_stops(calls: pd.DataFrame) -> pd.DataFrame:
     stands = (calls["actual_departure"] > calls["actual_arrival"]).astype(float)
     mostly = stands.groupby([calls["train"], calls["station"]], observed=True).transform("mean")
     calls["stop"] = (calls["planned_departure"] != calls["planned_arrival"]) | (mostly > 0.5)
+    calls["stop"] &= ~calls["passes"].astype(bool) | calls["first"] | calls["last"]
     for source in ("planned", "actual"):
         arrival, departure = f"{source}_arrival", f"{source}_departure"
         calls[arrival] = calls[arrival].mask(calls["first"], calls[departure])

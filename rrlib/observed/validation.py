@@ -6,7 +6,7 @@ in the way, but are not scored. The *naive* forecast is that a train leaves as l
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,7 @@ from rrlib.formats.observed.records import read_observations
 from rrlib.line.simulation import monte_carlo as on_line
 from rrlib.observed.cases import line_case, station_case
 from rrlib.observed.importing import fitted_model
-from rrlib.observed.model import Model
+from rrlib.observed.model import QUANTILES as QUANTILES, Model, measures
 from rrlib.observed.runs import Runs, collect_runs, day_text
 from rrlib.observed.timetable import with_times
 from rrlib.outcomes import Summary
@@ -27,8 +27,6 @@ from rrlib.progress import progress
 from rrlib.station.simulation import scenarios
 from rrlib.station.simulation.monte_carlo import Simulator
 from rrlib.stats import Estimate, estimate
-
-QUANTILES = (0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99)
 
 _LEAD_IN = 1800.0  # so long before the first scored train, others begin to matter
 
@@ -41,19 +39,38 @@ class Validation(Summary):
     draws: np.ndarray
     counts: Mapping[str, Any]
     days_fitted: int
+    as_fitted: Mapping[str, Any] | None = (
+        None  # the forecast that all stays as in the fitted period
+    )
 
     @property
     def observed(self) -> dict[str, Any]:
-        return _measures(self.delays["leaving"].to_numpy())
+        return measures(self.delays["leaving"].to_numpy())
 
     @property
     def simulated(self) -> dict[str, Any]:
-        return _measures(self.draws) | self._errors(self.draws)
+        return measures(self.draws) | self._errors(self.draws)
 
     @property
     def naive(self) -> dict[str, Any]:
         entering = self.delays["entering"].to_numpy()
-        return _measures(entering) | self._errors(entering[None, :])
+        return measures(entering) | self._errors(entering[None, :])
+
+    @property
+    def coverage(self) -> dict[str, dict[str, float]]:
+        """The share of runs inside their central simulated interval, `observed` and `simulated`.
+
+        The second is what a perfect model scores. It is above the level where many delays are 0.
+        """
+        found = {}
+        for level in (0.5, 0.9):
+            low, high = np.quantile(self.draws, [(1 - level) / 2, (1 + level) / 2], axis=0)
+            tested = {"observed": self.delays["leaving"].to_numpy(), "simulated": self.draws}
+            found[f"{level:.0%}"] = {
+                name: float(np.mean((low <= delays) & (delays <= high)))
+                for name, delays in tested.items()
+            }
+        return found
 
     @property
     def bias(self) -> Estimate:
@@ -93,21 +110,14 @@ class Validation(Summary):
             "observed": self.observed,
             "simulated": self.simulated,
             "naive": self.naive,
+            "as_fitted": self.as_fitted,
+            "coverage": self.coverage,
             "bias": bias.to_dict() if np.isfinite(bias.half_width) else {"mean": bias.mean},
             "replays": len(self.draws),
             **self.counts,
             "days_also_fitted": self.days_fitted,
             "by_train": self.by("train").round(3).reset_index().to_dict("records"),
         }
-
-
-def _measures(delays: np.ndarray) -> dict[str, Any]:
-    quantiles = np.quantile(delays, QUANTILES).round(1).tolist()
-    return {
-        "mean_delay": float(delays.mean()),
-        "punctuality": float((delays < PUNCTUAL_BELOW).mean()),
-        "quantiles": {f"{q:.0%}": value for q, value in zip(QUANTILES, quantiles, strict=True)},
-    }
 
 
 def validate(
@@ -117,12 +127,19 @@ def validate(
     columns: Mapping[str, str] | None = None,
     replays: int = 200,
     seed: int = 0,
+    timezone: str | None = None,
+    days: str | None = None,
 ) -> Validation:
-    """Replay the days in `files`, which are read as the case's own were unless `columns` says."""
+    """Replay the days in `files`, which are read as the case's own were unless told otherwise."""
     window = fitted_model(case).window
+    window = window if days is None else replace(window, days=days)
+    zone = timezone or case.source.get("timezone")
     mapping = columns or case.source.get("columns")
-    observations = read_observations(files, window.stations, mapping, or_known=not columns)
-    return replay_days(case, collect_runs(observations, window), replays=replays, seed=seed)
+    observations = read_observations(
+        files, window.stations, mapping, or_known=not columns, timezone=zone
+    )
+    runs = collect_runs(observations, window, bool(case.source.get("named_by_time")))
+    return replay_days(case, runs, replays=replays, seed=seed)
 
 
 def replay_days(case: Any, runs: Runs, *, replays: int = 200, seed: int = 0) -> Validation:
@@ -146,7 +163,8 @@ def replay_days(case: Any, runs: Runs, *, replays: int = 200, seed: int = 0) -> 
         )
         scored = last["inside"].to_numpy()
         draws[:, delays.index.get_indexer(last["run"][scored])] = np.maximum(late[:, scored], 0.0)
-    return Validation(delays, draws, runs.counts(), len(set(runs.days) & set(model.days)))
+    also_fitted = len(set(runs.days) & set(model.days))
+    return Validation(delays, draws, runs.counts(), also_fitted, case.source.get("fitted_period"))
 
 
 def _near_the_window(calls: pd.DataFrame) -> pd.DataFrame:

@@ -24,6 +24,7 @@ from rrlib.clock import TOLERANCE
 from rrlib.delays import DelayLaw
 from rrlib.errors import InputError, unknown
 from rrlib.outcomes import Summary
+from rrlib.shocks import Shocks
 from rrlib.station.layout.plan import TrackPlan
 from rrlib.station.rules import Approach, Connection, PathStep, Timing, Window
 
@@ -239,6 +240,7 @@ class StationCase(Summary):
     source: Mapping[str, Any] = field(default_factory=dict)
     connections: tuple[Connection, ...] = ()
     layout: TrackPlan | None = None
+    shocks: Shocks = field(default_factory=Shocks)
 
     def __post_init__(self) -> None:
         if not self.trains:

@@ -213,7 +213,7 @@ def _line(case: LineCase, options: dict[str, Any]) -> _View:
     }
     by_station = calls[rows.alights].groupby("station")["delay"].mean()
     by_station = by_station.reindex([station.name for station in case.stations]).dropna()
-    delays = list(times), rows.stop.tolist(), case.delays, done.dispatching
+    delays = list(times), rows.stop.tolist(), case.delays, case.shocks, done.dispatching
     conflicts = len(line_feasibility.check(case).conflicts)
     return _View(
         by_run, pd.Series(times), done.by_train()["delay"], by_station, conflicts, delays, {}

@@ -41,6 +41,16 @@ def recorded_periods(
     return fit, judge
 
 
+def split_periods(file: PathLike, window: Window, judged_from: str) -> tuple[Runs, Runs]:
+    """The runs of one file before a date, and from it on."""
+    records = read_observations(file, window.stations)
+    later = records.rows["date"] >= np.datetime64(judged_from).astype(np.int64)
+    fit, judge = (
+        collect_runs(replace(records, rows=records.rows[part]), window) for part in (~later, later)
+    )
+    return fit, judge
+
+
 def simulated_periods(case: LineCase, window: Window, days: int, seed: int) -> tuple[Runs, Runs]:
     """Two periods of so many days, as if observed on the case."""
     fit = observe(case, days, 2 * seed, "2030-01-01")
@@ -139,7 +149,7 @@ def main_steps(model: Model) -> pd.DataFrame:
     times = times.drop_duplicates(["kind", "station", "direction"], keep="last")
     most = times.groupby("kind", observed=True)["observations"].transform("max")
     times = times[(times["kind"] == "run") | (times["observations"] >= most / 4)]
-    times = times.merge(model.points, on=["station", "direction"])
+    times = times.merge(model.points, on=["station", "direction"], suffixes=("", "_there"))
     times["order"] = times["station"] * times["direction"] + 0.5 * (times["kind"] == "run")
     names, rows = model.window.stations, {}
     for step in times.sort_values(["direction", "order"], ascending=[False, True]).itertuples():
@@ -181,18 +191,27 @@ def recovery(truth: LineCase, fitted: LineCase) -> pd.DataFrame:
 
 
 def forecasts(results: Mapping[str, Validation]) -> pd.DataFrame:
-    """Delay on leaving: observed, by each simulator, and by the naive forecast."""
+    """Delay on leaving: observed, by each simulator, by the naive forecast, and as in the fitted
+    period.
+    """
     some = next(iter(results.values()))
     found = {
         "observed": some.observed,
         **{name: result.simulated for name, result in results.items()},
         "naive": some.naive,
+        **({"as fitted": some.as_fitted} if some.as_fitted else {}),
     }
     columns = {
         name: {
             "mean (s)": measures["mean_delay"],
             "under 6 minutes (%)": 100 * measures["punctuality"],
             **{f"{share} quantile (s)": value for share, value in measures["quantiles"].items()},
+            **{
+                f"inside the {level} interval (%)": 100 * shares["observed"]
+                if name in results
+                else None
+                for level, shares in results.get(name, some).coverage.items()
+            },
             "mean error of a run (s)": measures.get("error_by_run"),
             "mean error of a train's mean (s)": measures.get("error_by_train"),
         }

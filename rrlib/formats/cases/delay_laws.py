@@ -1,12 +1,15 @@
-"""The four columns that give a law of delay, in the tables of any kind of case."""
+"""The four columns that give a law of delay, in the tables of any kind of case; and shocks."""
 
 from collections.abc import Sequence
 from typing import Any
 
 from rrlib.delays import FAMILIES, DelayLaw
-from rrlib.formats.tables.cells import parse_number
+from rrlib.errors import InputError
+from rrlib.formats.tables.cells import parse_number, parse_time
 from rrlib.formats.tables.columns import Table
+from rrlib.formats.tables.documents import known_settings
 from rrlib.formats.tables.writing import cell_text
+from rrlib.shocks import Shocks
 
 LAW_COLUMNS = ("law", "cv", "probability", "samples")
 
@@ -23,7 +26,9 @@ def read_laws(table: Table, prefix: str = "") -> list[DelayLaw]:
     laws = []
     for position, (family, cv, probability, cell) in enumerate(columns):
         try:
-            samples = tuple(map(parse_number, cell.split()))
+            samples = tuple(
+                parse_time(text) if ":" in text else parse_number(text) for text in cell.split()
+            )
         except ValueError as error:
             cause = f"{error}; put spaces between the samples"
             raise table.error(position, f"{prefix}samples", cause) from None
@@ -40,3 +45,13 @@ def law_columns(laws: Sequence[DelayLaw], prefix: str = "") -> dict[str, list[An
         f"{prefix}probability": [law.probability for law in laws],
         f"{prefix}samples": [" ".join(map(cell_text, law.samples)) for law in laws],
     }
+
+
+def read_shocks(entries: Any, file: str) -> Shocks:
+    """The table [shocks] of case.toml."""
+    if not isinstance(entries, dict):
+        raise InputError("shocks must be a table: write [shocks] and its entries below", file)
+    try:
+        return Shocks(**known_settings(entries, vars(Shocks()), file))
+    except InputError as error:
+        raise InputError(f"shocks: {error.cause}", file) from None

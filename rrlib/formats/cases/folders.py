@@ -4,17 +4,23 @@ import importlib
 import os
 import shutil
 import zipfile
+from dataclasses import asdict, replace
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import tomli_w
 
-from rrlib.errors import InputError, unknown
+from rrlib.errors import InputError, unknown, warn
 from rrlib.files import PathLike, atomic_folder, refuse_overwriting, write_text
+from rrlib.formats.cases.delay_laws import read_shocks
 from rrlib.formats.cases.periodic_files import lintim_config
-from rrlib.formats.tables.archives import Source, list_files
+from rrlib.formats.cases.versions import NEEDS_FORMAT_2
+from rrlib.formats.cases.workbook import read_sheet_settings, write_workbook
+from rrlib.formats.tables.archives import Source, is_workbook, list_files
 from rrlib.formats.tables.documents import read_settings
 from rrlib.formats.tables.reader import find_table
+from rrlib.formats.tables.scrutiny import scrutinised
 from rrlib.line.case import LineCase
 from rrlib.periodic.case import PeriodicCase
 from rrlib.station.case import StationCase
@@ -32,16 +38,21 @@ _TELLING_TABLES = {"periodic": "Activities", "station": "blocks", "line": "stati
 
 
 def read_case(folder: PathLike, *, timetable: PathLike | None = None) -> Case:
-    """Read and validate the case in a folder or zip: a StationCase, LineCase or PeriodicCase.
+    """Read and validate the case in a folder, zip or workbook: a StationCase, LineCase or
+    PeriodicCase.
 
     `timetable` is a file that takes the place of a periodic case's own.
     """
     path = Path(folder)
     if not path.is_dir() and not zipfile.is_zipfile(path):
-        what = "is a file; a case is a folder of tables" if path.exists() else "no such folder"
+        what = (
+            "is a file; a case is a folder of tables, a zip of them, or a workbook"
+            if path.exists()
+            else "no such folder"
+        )
         raise InputError(what, path)
     file = _settings_file(path)
-    settings = read_settings(file) if file else {}
+    settings = (read_sheet_settings if file.is_sheet else read_settings)(file) if file else {}
     kind = settings.pop("kind", None) or _kind_of_tables(path)
     version = newest = NEWEST.get(str(kind).strip().casefold(), FORMAT)
     if file:
@@ -55,22 +66,42 @@ def read_case(folder: PathLike, *, timetable: PathLike | None = None) -> Case:
         raise InputError(unknown("kind", kind, KINDS), str(file))
     if timetable and kind != "periodic":
         raise InputError(f"is a {kind} case; only a periodic one takes another timetable", path)
-    return _format_module(kind).read(path, settings, version, *filter(None, [timetable]))
+    module = _format_module(kind)
+    with scrutinised(path, module.TABLES, file.name.casefold() if file else "case.toml"):
+        shocks = settings.pop("shocks", None) if kind != "periodic" else None
+        case = module.read(path, settings, version, *filter(None, [timetable]))
+    if shocks is not None and version < 2:
+        warn(InputError(f"shocks {NEEDS_FORMAT_2}", str(file)))
+    return replace(case, shocks=read_shocks(shocks, str(file))) if shocks and version >= 2 else case
 
 
 def write_case(case: Case, folder: PathLike, *, overwrite: bool = False) -> None:
-    """Write `case` as a folder, whole or not at all.
+    """Write `case` as a folder, or as one workbook if the name ends in .xlsx; whole or not at all.
 
     With `overwrite`, a case that is there is replaced, and other files beside it are kept.
     """
     path = Path(folder)
     check_destination(path, overwrite=overwrite)
+    if is_workbook(path):
+        with TemporaryDirectory() as scratch:
+            _write_tables(case, Path(scratch))
+            write_workbook(Path(scratch), path)
+        return
     with atomic_folder(path) as draft:
-        module = _format_module(case.kind)
-        settings = {"format": FORMAT, "kind": case.kind, **module.write(case, draft)}
-        write_text(draft / "case.toml", tomli_w.dumps(settings))
+        _write_tables(case, draft)
         if path.exists():
             _keep_other_files(path, draft, case.kind)
+
+
+def _write_tables(case: Case, folder: Path) -> None:
+    settings = {
+        "format": FORMAT,
+        "kind": case.kind,
+        **_format_module(case.kind).write(case, folder),
+    }
+    if shocks := getattr(case, "shocks", None):
+        settings |= {"format": 2, "shocks": asdict(shocks)}
+    write_text(folder / "case.toml", tomli_w.dumps(settings))
 
 
 def check_destination(folder: PathLike, *inputs: PathLike, overwrite: bool = True) -> None:
@@ -79,6 +110,17 @@ def check_destination(folder: PathLike, *inputs: PathLike, overwrite: bool = Tru
     refuse_overwriting(path, *inputs)
     if Path.cwd().is_relative_to(path.resolve()):
         raise InputError("is the folder that you are working in; name a new one inside it", path)
+    if is_workbook(path) and path.exists():
+        known = {
+            "case",
+            *(name.casefold() for kind in KINDS for name in _format_module(kind).TABLES),
+        }
+        sheets = {str(sheet.member).casefold() for sheet in list_files(path)}
+        if "case" not in sheets or sheets - known:
+            raise InputError("holds other sheets than those of a case; choose a new name", path)
+        if not overwrite:
+            raise InputError("holds a case; choose a new name, or pass overwrite=True", path)
+        return
     blocker = next(place for place in (path, *path.resolve().parents) if place.exists())
     if not blocker.is_dir():
         raise InputError("is a file, where a folder is needed", blocker)
@@ -95,7 +137,8 @@ def _format_module(kind: str) -> Any:
 
 
 def _settings_file(folder: Path) -> Source | None:
-    return next((s for s in list_files(folder) if s.name.casefold() == "case.toml"), None)
+    name = "case.xlsx" if is_workbook(folder) else "case.toml"
+    return next((s for s in list_files(folder) if s.name.casefold() == name), None)
 
 
 def _check_format(version: Any, newest: int, file: str) -> None:

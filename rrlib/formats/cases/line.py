@@ -12,7 +12,7 @@ from rrlib.errors import InputError, unknown, warn
 from rrlib.formats.cases.line_delays import read_delays, write_delays
 from rrlib.formats.cases.line_links import with_links, write_links
 from rrlib.formats.cases.line_timetable import PUBLISHED, extras, read_calls
-from rrlib.formats.cases.versions import NEEDS_FORMAT_2, read_versioned
+from rrlib.formats.cases.versions import NEEDS_FORMAT_2, name_newer_tables, read_versioned
 from rrlib.formats.tables.columns import Table
 from rrlib.formats.tables.documents import known_settings
 from rrlib.formats.tables.reader import find_table, read_table, require_table
@@ -48,9 +48,11 @@ def read(folder: Path, settings: Mapping[str, Any], version: int = 2) -> LineCas
     numbers = _check_settings(settings, folder / "case.toml")
     stations = _read_stations(folder, int(numbers["tracks"]), numbers["headway"], version)
     required = "train", "station", "arrival", "departure"
-    timetable = read_versioned(
-        require_table(folder, "timetable"), required, _CALL_COLUMNS, PUBLISHED, version
-    )
+    # An observed case carries the recorded plan under these headings, which no rule binds.
+    is_recorded = "observed" in settings.get("source", {}) and not settings.keys() & _RULES[:2]
+    public = () if is_recorded else PUBLISHED
+    source = require_table(folder, "timetable")
+    timetable = read_versioned(source, required, _CALL_COLUMNS, public, version)
     calls = read_calls(timetable, stations, numbers["supplement"], numbers["min_dwell"])
     _check_tracks(timetable, stations, calls)
     trains = _read_trains(folder, calls, version)
@@ -68,8 +70,8 @@ def read(folder: Path, settings: Mapping[str, Any], version: int = 2) -> LineCas
         **(rules if version >= 2 else {}),
     )
     links = find_table(folder, "links")
-    if links and version < 2:
-        warn(InputError(NEEDS_FORMAT_2, str(links)))
+    if version < 2:
+        name_newer_tables(folder, ["links"])
     return with_links(case, links) if links and version >= 2 else case
 
 
@@ -136,6 +138,7 @@ def _write(
     path: Path, columns: dict[str, list[Any]], items: Sequence[Station | Train | Call]
 ) -> None:
     further = dict.fromkeys(heading for item in items for heading in item.extra)
+    further = {h: None for h in further if not (h in PUBLISHED and h in columns)}
     if clash := further.keys() & columns.keys():
         raise InputError(f"a further column cannot be named '{min(clash)}'", path.name)
     write_csv(path, columns | {h: [item.extra.get(h, "") for item in items] for h in further})
@@ -184,15 +187,15 @@ def _read_stations(folder: Path, tracks: int, headway: float, version: int) -> t
     single = table.used().flags("single_track", False).tolist()
     if len(table) < 2:
         raise InputError("a line needs at least two stations", table.file)
-    km = table.numbers("km")
+    km = table.numbers("km", unit="km")
     columns = zip(
         table.distinct("station"),
         km.tolist(),
         table.integers("tracks", tracks, minimum=1, maximum=10**6).tolist(),
-        table.numbers("headway", headway, minimum=1).tolist(),
-        table.numbers("clearance", 0.0, minimum=0).tolist(),
+        table.durations("headway", headway, minimum=1).tolist(),
+        table.durations("clearance", 0.0).tolist(),
         [count or None for count in table.integers("tracks_back", 0, minimum=1).tolist()],
-        [gap or None for gap in table.numbers("headway_back", 0.0, minimum=1).tolist()],
+        [gap or None for gap in table.durations("headway_back", 0.0, minimum=1).tolist()],
         extras(table),
         single,
         strict=True,
@@ -245,6 +248,9 @@ def _read_trains(
                 locked=locked[position],
                 pattern=patterns[position],
             )
+    if types and not types.keys() & {train.type for train in trains.values()}:
+        cause = "is not used, as no train has one of its types; give them in trains.csv"
+        warn(InputError(cause, str(find_table(folder, "types"))))
     return tuple(trains.values())
 
 
@@ -254,7 +260,7 @@ def _type_values(table: Table) -> list[dict[str, Any]]:
         "priority": table.integers("priority", 0).tolist(),
         "weight": table.numbers("weight", 0.0, minimum=0).tolist(),
         "freight": table.flags("freight", False).tolist(),
-        "stop_loss": table.times("stop_loss", 0.0, minimum=0).tolist(),
+        "stop_loss": table.durations("stop_loss", 0.0).tolist(),
     }
     cells = {name: table.text(name, "") for name in values}
     return [

@@ -5,6 +5,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from statistics import fmean
 
+import numpy as np
+
+from rrlib.errors import warn
 from rrlib.formats.cases.delay_laws import LAW_COLUMNS, law_columns, read_laws
 from rrlib.formats.tables.reader import find_table, read_table
 from rrlib.formats.tables.writing import write_csv
@@ -29,7 +32,11 @@ def read_delays(
     }
     selected = [table.references(column, column, known[column], "") for column in _SELECTORS]
     laws = read_laws(table)
-    means = table.numbers("mean", math.nan, minimum=0).tolist()
+    relative, means = table.flags("relative", False), np.zeros(len(table))
+    if not relative.all():
+        means[~relative] = table.where(~relative).durations("mean", math.nan)
+    if relative.any():
+        means[relative] = table.where(relative).numbers("mean", math.nan, minimum=0)
     for position, law in enumerate(laws):
         if math.isnan(means[position]):
             if law.family != "empirical":
@@ -37,18 +44,30 @@ def read_delays(
             means[position] = fmean(law.samples) * law.probability
     columns = zip(
         table.choices("kind", DELAY_KINDS),
-        means,
+        means.tolist(),
         laws,
-        table.flags("relative", False).tolist(),
+        relative.tolist(),
         *selected,
         table.integers("direction", 0, minimum=-1, maximum=1).tolist(),
         strict=True,
     )
-    rules = []
+    rules, by_name = [], {train.name: train for train in trains}
     for position, values in enumerate(columns):
         with table.at(position):
             rules.append(DelayRule(*values))
+        if rules[-1].station and not _has_place(rules[-1], by_name.get(rules[-1].train), trains):
+            cause = f"is not used, as no such train has its {rules[-1].kind} there"
+            warn(table.error(position, "station", cause))
     return tuple(rules)
+
+
+def _has_place(rule: DelayRule, named: Train | None, trains: Sequence[Train]) -> bool:
+    part = {"entry": slice(1), "run": slice(-1), "dwell": slice(1, -1)}[rule.kind]
+    return any(
+        call.station == rule.station and (call.stop or rule.kind != "dwell")
+        for train in ([named] if named else trains)
+        for call in train.calls[part]
+    )
 
 
 def write_delays(rules: Sequence[DelayRule], folder: Path) -> None:

@@ -28,8 +28,8 @@ def with_links(case: LineCase, source: Source) -> LineCase:
             for end in ("from", "to")
             for of in known
         ),
-        table.times("min_time", 0.0, minimum=0).tolist(),
-        table.times("max_wait", 0.0, minimum=0).tolist(),
+        table.durations("min_time", 0.0).tolist(),
+        table.durations("max_wait", 0.0).tolist(),
         [None if math.isnan(time) else time for time in table.times("time", math.nan).tolist()],
         strict=True,
     )

@@ -31,7 +31,7 @@ def read_calls(
     """Each train's calls. Blank minimum times come from the planned ones and the two settings."""
     if not len(table):
         raise InputError("lists no train", table.file)
-    arrival, departure = table.times("arrival", math.nan), table.times("departure", math.nan)
+    arrival, departure = (table.clock_times(name, math.nan) for name in ("arrival", "departure"))
     arrival = np.where(np.isnan(arrival), departure, arrival)
     departure = np.where(np.isnan(departure), arrival, departure)
     positions: dict[str, list[int]] = defaultdict(list)
@@ -41,7 +41,7 @@ def read_calls(
     dwell = np.nan_to_num(departure - arrival)
     at_end = np.zeros(len(table), dtype=bool)
     at_end[[own[end] for own in positions.values() for end in (0, -1)]] = True
-    min_dwell = table.times("min_dwell", math.nan, minimum=0)
+    min_dwell = table.durations("min_dwell", math.nan)
     unstated = np.array(table.text("stop", "")) == ""
     stop = np.where(unstated, at_end | (dwell > 0) | (min_dwell > 0), table.flags("stop", False))
     usual_dwell = np.where(stop & ~at_end, np.minimum(dwell, longest_min_dwell), 0.0)
@@ -49,7 +49,7 @@ def read_calls(
         table.text("station"),
         arrival.tolist(),
         departure.tolist(),
-        table.times("min_run", math.nan, minimum=0).tolist(),
+        table.durations("min_run", math.nan).tolist(),
         np.where(np.isnan(min_dwell), usual_dwell, min_dwell).tolist(),
         stop.tolist(),
         table.text("track", ""),

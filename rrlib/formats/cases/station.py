@@ -141,7 +141,7 @@ def _read_routes(folder: Path, trains: Sequence[str], version: int) -> dict[str,
         table.text("resource"),
         table.times("reserve").tolist(),
         table.times("release").tolist(),
-        table.times("supplement", 0.0, minimum=0).tolist(),
+        table.durations("supplement", 0.0).tolist(),
     )
     blocks: _Blocks = {name: defaultdict(list) for name in trains}
     keys = zip(table.references("train", "train", trains), table.text("route"), strict=True)
@@ -181,9 +181,9 @@ def _add_stops(
         table.times("arrival").tolist(),
         table.times("departure").tolist(),
         table.text("platform", ""),
-        table.times("supplement", 0.0, minimum=0).tolist(),
+        table.durations("supplement", 0.0).tolist(),
         *(table.numbers(name, 0.0, minimum=0).tolist() for name in ("boarding", "alighting")),
-        *(table.times(name, 0.0, minimum=0).tolist() for name in ("dwell_delay", "run_delay")),
+        *(table.durations(name, 0.0).tolist() for name in ("dwell_delay", "run_delay")),
     )
     keys = zip(table.references("train", "train", routes), table.text("route", ""), strict=True)
     last_row, outside = {}, None
@@ -221,11 +221,11 @@ def _read_trains(table: Table, routes: dict[str, list[Route]]) -> Iterator[Train
         "latest": table.times("latest", math.inf),
         # Where nobody is counted, each train stands for one passenger.
         "passengers": table.numbers("passengers", 0.0 if counted else 1.0, minimum=0),
-        "entry_delay": table.times("entry_delay", DEFAULT_ENTRY_DELAY, minimum=0),
-        "run_delay": table.times("run_delay", 0.0, minimum=0),
-        **{name: table.used().numbers(name, 0.0, minimum=0, maximum=10) for name in _DYNAMICS},
+        "entry_delay": table.durations("entry_delay", DEFAULT_ENTRY_DELAY),
+        "run_delay": table.durations("run_delay", 0.0),
+        **{name: table.used().numbers(name, 0.0, 0, 10, "m/s2") for name in _DYNAMICS},
     }
-    start, chosen = table.times("start").tolist(), table.text("route")
+    start, chosen = table.clock_times("start").tolist(), table.text("route")
     laws = read_laws(table, "entry_")
     labels = {heading: table.text(heading, "") for heading in table.extra}
     for i, name in enumerate(table.text("train")):

@@ -44,10 +44,8 @@ def with_timing(
             filter(None, (blocks, stops)), (BLOCK_POINTS, STOP_POINTS), strict=False
         )
     ]
-    speeds = blocks[0].numbers("speed", 0.0, minimum=0, maximum=600).tolist()
-    notices, losses = (
-        blocks[0].times(name, 0.0, minimum=0).tolist() for name in Approach._fields[1:]
-    )
+    speeds = blocks[0].numbers("speed", 0.0, 0, 600, "km/h").tolist()
+    notices, losses = (blocks[0].durations(name, 0.0).tolist() for name in Approach._fields[1:])
 
     def anchors(part: int, key: tuple[str, str], items: Sequence[Any]) -> Iterator[tuple[int, int]]:
         times = [point.time for point in points[key]]
@@ -88,7 +86,7 @@ def _read_points(
         columns = (
             table.text("name"),
             table.times("time").tolist(),
-            table.times("minimum", 0.0, minimum=0).tolist(),
+            table.durations("minimum", 0.0).tolist(),
             table.text("enters", ""),
             table.text("leaves", ""),
             table.numbers("penalty", 0.0, minimum=0).tolist(),

@@ -7,6 +7,7 @@ from rrlib.errors import InputError, warn
 from rrlib.formats.tables.archives import Source
 from rrlib.formats.tables.columns import Table
 from rrlib.formats.tables.reader import find_table, read_headings, read_table
+from rrlib.formats.tables.scrutiny import note_read
 
 NEEDS_FORMAT_2 = "is not applied; for that, write format = 2 in case.toml"
 
@@ -21,7 +22,11 @@ def read_versioned(
 ) -> Table:
     """In format 1, the `newer` columns are further columns like any other."""
     table = read_table(
-        source, required, [*optional, *(newer if version >= 2 else ())], keep_extra=keep_extra
+        source,
+        required,
+        [*optional, *(newer if version >= 2 else ())],
+        keep_extra=keep_extra,
+        named=newer,
     )
     for name in read_headings(source, [*required, *newer]) if version < 2 else ():
         if name in newer:
@@ -31,4 +36,5 @@ def read_versioned(
 
 def name_newer_tables(folder: Path, names: Sequence[str]) -> None:
     for source in filter(None, (find_table(folder, name) for name in names)):
+        note_read(source)
         warn(InputError(NEEDS_FORMAT_2, str(source)))

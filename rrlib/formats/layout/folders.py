@@ -103,8 +103,8 @@ def _tracks(table: Table) -> tuple[Track, ...]:
     if not len(table):
         raise InputError("lists no track", table.file)
     lengths, speeds = (
-        table.numbers("length", None, 0.1, 200_000),
-        table.numbers("speed", None, 1, 600),
+        table.numbers("length", None, 0.1, 200_000, "m"),
+        table.numbers("speed", None, 1, 600, "km/h"),
     )
     columns = table.text("from"), table.text("to"), lengths.tolist(), speeds.tolist()
     tracks = tuple(

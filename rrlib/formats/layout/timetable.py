@@ -115,8 +115,8 @@ def _service(whole: Table, rows: list[int], plan: TrackPlan, assumed: Assumption
         table.numbers(name, math.nan, minimum=0).tolist() for name in ("boarding", "alighting")
     )
     least, delays = (
-        table.times("min_dwell", math.nan, 0).tolist(),
-        table.times("dwell_delay", assumed.dwell_delay, 0).tolist(),
+        table.durations("min_dwell", math.nan).tolist(),
+        table.durations("dwell_delay", assumed.dwell_delay).tolist(),
     )
     calls, clock, load = [], -math.inf, aboard if entry else 0.0
     for row, place in enumerate(places):
@@ -156,5 +156,5 @@ def _service(whole: Table, rows: list[int], plan: TrackPlan, assumed: Assumption
         raise table.error(
             0, "departure", f"train '{name}' needs a time at its entry or its first stop"
         )
-    delay = table.times("entry_delay", assumed.entry_delay, minimum=0)[0].item()
+    delay = table.durations("entry_delay", assumed.entry_delay)[0].item()
     return Service(name, kind, entry, tuple(calls), exit, enters, aboard if entry else 0.0, delay)

@@ -1,42 +1,48 @@
-"""Tables of planned and actual times, with one row for each train, day and station.
+"""Tables of planned and actual times, brought to one row for each train, day and station.
 
-A *layout* gives the heading of each field. `DATE+TIME` names a time that is split over two
-columns. Only the rows of the wanted stations are parsed, so a national file reads quickly.
+`layouts` says which heading holds each field. Only the rows of the wanted stations are parsed, so
+a national file reads quickly.
 """
 
 import re
+import zipfile
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from difflib import get_close_matches
+from pathlib import Path
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 
 from rrlib.errors import InputError, unknown
 from rrlib.files import PathLike
+from rrlib.formats.observed import layouts
+from rrlib.formats.observed.layouts import (
+    INFRABEL as INFRABEL,
+    PLAIN as PLAIN,
+    SIDES,
+    TIMES as TIMES,
+    parts,
+)
+from rrlib.formats.observed.moments import on_one_clock, read_clock, zone_named
+from rrlib.formats.tables import units
+from rrlib.formats.tables.archives import Source, as_source, list_files
 from rrlib.formats.tables.cells import clean, split_moment
 from rrlib.formats.tables.columns import Table
 from rrlib.formats.tables.reader import read_headings, read_table
 
-TIMES = ("planned_arrival", "planned_departure", "actual_arrival", "actual_departure")
-FIELDS = ("date", "train", "service", "station", *TIMES, "track_out")
-OPTIONAL = ("service", "track_out")
+FIELDS = tuple(PLAIN)
+MARKS = (*(f"{side}_{mark}" for mark in ("cancelled", "forecast") for side in SIDES), "passes")
+"""Flags that a row may have besides its times."""
 
-PLAIN = {field: field for field in FIELDS}
-INFRABEL = {
-    "date": "DATDEP",
-    "train": "TRAIN_NO",
-    "service": "RELATION_DIRECTION",
-    "station": "PTCAR_LG_NM_NL",
-    "planned_arrival": "PLANNED_DATE_ARR+PLANNED_TIME_ARR",
-    "planned_departure": "PLANNED_DATE_DEP+PLANNED_TIME_DEP",
-    "actual_arrival": "REAL_DATE_ARR+REAL_TIME_ARR",
-    "actual_departure": "REAL_DATE_DEP+REAL_TIME_DEP",
-    "track_out": "LINE_NO_DEP",
-}
-
-_ISO_LINES = re.compile(r"(?:(?:\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d)?\n)*+")
 _NOT_RECORDED = {"na", "n/a", "#n/a", "nan", "nat", "null", "none", "\\n", "-"}
+_NOT_A_TRAIN = re.compile(r"bus|tram|taxi|metro|schiff|boat|ferry", re.IGNORECASE)
+_MEASURED = re.compile(r"|real|ist|actual|measured|recorded", re.IGNORECASE)
+_ARRIVES = re.compile(r"a|an|arr.*|ank.*|aank.*|in", re.IGNORECASE)
+_LEAVES = re.compile(r"d|v|ab|dep.*|abf.*|avg.*|vert.*|out", re.IGNORECASE)
+_PASSES = re.compile(r"p|pass.*|durch.*|door.*", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +50,8 @@ class Observations:
     """The rows at `stations`, with the count of the others and every date that was seen.
 
     In `rows`, `date` counts days from 1970 and `station` is an index. Times are seconds from
-    midnight of the date, and NaN where they are not recorded.
+    midnight of the date, and NaN where they are not recorded. Any of MARKS may be columns too,
+    and `rows`, the number of the file's rows that each stands for.
     """
 
     stations: tuple[str, ...]
@@ -53,6 +60,7 @@ class Observations:
     dropped: Mapping[str, int]
     days: frozenset[int]
     dated: bool = False  # whether the planned times came with dates of their own
+    notes: tuple[str, ...] = ()
 
 
 def read_observations(
@@ -61,59 +69,122 @@ def read_observations(
     columns: Mapping[str, str] | None = None,
     *,
     or_known: bool = False,
+    timezone: str | None = None,
 ) -> Observations:
-    """Read files of a known layout, in which `columns` renames some fields or all.
+    """Read files, or zips or folders of them, in a known layout that `columns` may change.
 
-    With `or_known`, a file may also have a known layout as it stands.
+    With `or_known`, a file may also have a known layout as it stands. With `timezone`, times are
+    brought to that zone, and those without an offset are taken as UTC.
     """
     for field in columns or {}:
-        if field not in FIELDS:
-            raise InputError(unknown("field in the column mapping", field, FIELDS))
+        if field not in layouts.FIELDS:
+            meant = "".join(
+                f" (did you mean '{n}'?)" for n in get_close_matches(field, layouts.FIELDS, 1)
+            )
+            fields = ", ".join(layouts.FIELDS)
+            raise InputError(
+                f"unknown field in the column mapping '{field}'{meant}; choose from: {fields}"
+            )
     paths = [files] if isinstance(files, str) or not isinstance(files, Sequence) else files
     if not paths:
         raise InputError("name at least one file of observations")
+    zone = zone_named(timezone) if timezone else None
     wanted = {clean(name).casefold(): index for index, name in enumerate(stations)}
-    parts, read, dated = [], 0, True
+    found, read, dated, notes = [], 0, True, {}
     dropped: Counter[str] = Counter()
     days: set[int] = set()
     names: set[str] = set()
-    for path in paths:
-        table, layout = _read(path, columns or {}, or_known)
-        dates = table.dates(layout["date"], blank=True)
-        codes, seen = table.coded(layout["station"])
-        station = np.array([wanted.get(name.casefold(), -1) for name in seen], dtype=int)[codes]
+    for source in _sources(paths):
+        table, layout = _read(source, columns or {}, or_known)
+        dates, station = _dates(table, layout), np.full(len(table), -1)
+        for column in filter(None, map(layout.get, ("station_code", "station"))):
+            codes, seen = table.coded(column)
+            listed = np.array([wanted.get(name.casefold(), -1) for name in seen], dtype=int)[codes]
+            station = np.maximum(station, listed)
         blank = np.isnat(dates) | _blank(table, layout["train"]) | _blank(table, layout["station"])
         keep = ~blank & (station >= 0)
+        on_road = keep & _matches(table, layout.get("mode", ""), _NOT_A_TRAIN.search)
         dropped["the date, train or station is blank"] += int(blank.sum())
         dropped["the station is not listed"] += int((~blank & ~keep).sum())
-        parts.append(_rows(table.where(keep), layout, dates[keep], station[keep]))
+        dropped["it is a bus, or otherwise no train"] += int(on_road.sum())
+        keep &= ~on_road
+        rows, is_utc = _rows(table.where(keep), layout, dates[keep], station[keep], zone)
+        found.append(rows)
+        notes["Times are in UTC, and so is the window; --timezone names the local zone."] = (
+            is_utc
+            or (
+                not zone
+                and layout.get("planned") == "scheduledTime"
+                and not table.coded("scheduledTime")[1][0][20:]
+            )
+        )
         days.update(np.unique(dates[~np.isnat(dates)]).astype(np.int64).tolist())
         names.update(filter(None, seen))
         read += len(table)
-        dated &= _has_dates(table, layout["planned_departure"])
-    rows = pd.concat(parts, ignore_index=True)
+        dated &= _has_dates(table, layout.get("planned") or layout["planned_departure"])
+    if len({"event" in rows for rows in found}) > 1:
+        raise InputError("some files have a row for each event and others for each station")
+    rows = pd.concat(found, ignore_index=True)
     for index in sorted(set(range(len(stations))) - set(rows["station"].unique())):
         cause = unknown("station", stations[index], sorted(names)) if read else "has no rows"
         raise InputError(cause, ", ".join(map(str, paths)))
+    if "event" in rows:
+        for side, absent in (SIDES, SIDES[::-1]):
+            notes[f"The records have no {absent}s, so each is taken to be at the {side}."] = bool(
+                (rows["event"] == SIDES.index(side)).all()
+            )
+        rows = _calls_of_events(rows)
     rows = rows.astype(dict.fromkeys(("train", "service", "track"), "category"))
-    return Observations(tuple(stations), rows, read, +dropped, frozenset(days), dated)
+    said = tuple(note for note, holds in notes.items() if holds)
+    return Observations(tuple(stations), rows, read, +dropped, frozenset(days), dated, said)
+
+
+def _sources(paths: Sequence[PathLike]) -> Iterator[Source]:
+    for path in map(Path, paths):
+        is_zip = path.suffix.casefold() not in (".xlsx", ".xlsm") and zipfile.is_zipfile(path)
+        inside = list_files(path) if is_zip or path.is_dir() else []
+        tables = [
+            source
+            for source in inside
+            if re.search(r"\.(csv|tsv|txt|parquet|xlsx)(\.\w+)?$", source.name, re.IGNORECASE)
+            and not re.match("readme|licen[cs]e", source.name, re.IGNORECASE)
+        ]
+        yield from tables or [as_source(path)]
 
 
 def _read(
-    path: PathLike, columns: Mapping[str, str], or_known: bool
+    source: Source, columns: Mapping[str, str], or_known: bool
 ) -> tuple[Table, dict[str, str]]:
-    """The table, under the layout of which it has the most headings."""
-    layouts = [{**PLAIN, **columns}, {**INFRABEL, **columns}, *[PLAIN, INFRABEL] * or_known]
-    headings = [_headings(layout, FIELDS) for layout in layouts]
-    present = set(read_headings(path, [heading for each in headings for heading in each]))
-    layout = max(layouts, key=lambda each: sum(set(_parts(h)) <= present for h in each.values()))
-    needed = [
-        field for field in FIELDS if field not in OPTIONAL or layout[field] == columns.get(field)
+    """The table, under the layout of which it lacks the fewest headings and has the most."""
+
+    def headings(layout: Mapping[str, str], needed: bool = False) -> list[str]:
+        fields = (
+            f
+            for f in layout
+            if not needed or f not in layouts.OPTIONAL or layout[f] == columns.get(f)
+        )
+        return list(dict.fromkeys(part for field in fields for part in parts(field, layout[field])))
+
+    every = (*layouts.KNOWN, layouts.BY_NAME, columns)
+    present = set(read_headings(source, [heading for each in every for heading in headings(each)]))
+    # Beside all four plain times, a column such as `status` or `delay` may mean anything.
+    by_name = ["cancelled"] if present >= {*TIMES} else layouts.BY_NAME
+    named = {field: field for field in by_name if field in present}
+    known = [{**named, **PLAIN}, *layouts.KNOWN[1:]]
+    choices = [
+        layouts.settled(each, given) for given in (columns, *[{}] * or_known) for each in known
     ]
-    required = _headings(layout, needed)
-    optional = [heading for heading in _headings(layout, OPTIONAL) if heading not in required]
+
+    def fit(layout: Mapping[str, str]) -> tuple[bool, int]:
+        return present >= {*headings(layout, True)}, len(present & {*headings(layout)})
+
+    layout = max(choices, key=fit)
+    required = headings(layout, needed=True)
+    optional = [heading for heading in headings(layout) if heading not in required]
     try:
-        return read_table(path, required, optional), layout
+        return read_table(
+            source, required, optional, warn_misspelt=layout["date"] == "date"
+        ), layout
     except InputError as error:
         if set(required) <= present or "column" not in error.cause:
             raise
@@ -121,61 +192,115 @@ def _read(
         raise InputError(cause, error.file, error.row, error.column) from None
 
 
-def _parts(heading: str) -> list[str]:
-    return [part.strip() for part in heading.split("+", 1)]
+def _dates(table: Table, layout: Mapping[str, str]) -> np.ndarray:
+    """A column that is the train's too, as Darwin's `rid`, begins with the date."""
+    heading = layout["date"]
+    if heading == layout["train"]:
+        column = table.columns[heading]
+        starts = [re.sub(r"^(\d{8}|\d{4}-\d\d-\d\d).*", r"\1", text) for text in column.values]
+        table = replace(table, columns={heading: replace(column, values=starts)})
+    return table.dates(heading, blank=True)
 
 
-def _headings(layout: Mapping[str, str], fields: Sequence[str]) -> list[str]:
-    parts = (_parts(layout[field]) if field in TIMES else [layout[field]] for field in fields)
-    return list(dict.fromkeys(heading for each in parts for heading in each))
+def _matches(table: Table, column: str, test: Callable[[str], object]) -> np.ndarray:
+    codes, values = table.coded(column)
+    return np.array([bool(test(value)) for value in values], dtype=bool)[codes]
 
 
 def _blank(table: Table, column: str) -> np.ndarray:
-    codes, values = table.coded(column)
-    return np.array([not value for value in values], dtype=bool)[codes]
+    return ~_matches(table, column, bool)
 
 
 def _has_dates(table: Table, heading: str) -> bool:
-    *day_column, time_column = _parts(heading)
+    *day_column, time_column = parts("planned", heading)
     times = (text for text in table.coded(time_column)[1][:100] if ":" in text)
     return bool(day_column) or all(split_moment(text)[0] for text in [*times] or [""])
 
 
-def _iso_seconds(table: Table, column: str) -> np.ndarray | None:
-    """Seconds since 1970 if every cell is an ISO date and time, of which millions may differ."""
-    codes, values = table.coded(column)
-    used, position = np.unique(codes, return_inverse=True)
-    texts = [values[code] for code in used.tolist()]
-    if not _ISO_LINES.fullmatch("\n".join([*texts, ""])):
-        return None
-    try:
-        moments = np.array(texts, dtype="datetime64[s]")
-    except ValueError:
-        return None
-    return np.where(np.isnat(moments), np.nan, moments.astype(np.int64))[position]
-
-
 def _rows(
-    table: Table, layout: Mapping[str, str], dates: np.ndarray, station: np.ndarray
-) -> pd.DataFrame:
-    def text(field: str) -> np.ndarray:
-        codes, values = table.coded(layout[field])
-        return np.array(values, dtype=object)[codes]
-
+    table: Table,
+    layout: Mapping[str, str],
+    dates: np.ndarray,
+    station: np.ndarray,
+    zone: ZoneInfo | None,
+) -> tuple[pd.DataFrame, bool]:
+    """A row for each of the table's, and whether its times are in UTC."""
     rows = {"date": dates.astype(np.int64), "station": station}
     for name, field in (("train", "train"), ("service", "service"), ("track", "track_out")):
-        rows[name] = pd.Series(text(field), dtype=object)
+        codes, values = table.coded(layout.get(field, ""))
+        rows[name] = pd.Series(np.array(values, dtype=object)[codes], dtype=object)
     cleared = dict(table.columns)
-    for heading in _headings(layout, TIMES):
+    for heading in cleared.keys() - {layout["train"], layout["station"]}:
         values = ["" if v.casefold() in _NOT_RECORDED else v for v in cleared[heading].values]
         cleared[heading] = replace(cleared[heading], values=values)
     table = replace(table, columns=cleared)
-    for field in TIMES:
-        *day_column, time_column = _parts(layout[field])
-        if (seconds := _iso_seconds(table, time_column)) is not None:
-            rows[field] = seconds - 86400 * dates.astype(np.int64)
-            continue
-        days = table.dates(day_column[0], blank=True) if day_column else dates
-        days = np.where(np.isnat(days), dates, days)
-        rows[field] = table.moments(time_column, days) + 86400 * (days - dates).astype(np.int64)
-    return pd.DataFrame(rows)
+    clocks = {
+        f: read_clock(table, parts(f, layout[f]), dates) for f in layouts.CLOCKS if f in layout
+    }
+    try:
+        times, is_utc = on_one_clock(clocks, dates, zone)
+    except ValueError as error:
+        raise InputError(str(error), table.file) from None
+
+    def flag(field: str) -> np.ndarray:
+        return table.flags(layout.get(field, ""), False)
+
+    for side in ("",) if "event" in layout else SIDES:
+        planned, actual = (f"{source}_{side}".rstrip("_") for source in layouts.EVENT_TIMES)
+        prefix = f"{side}_".lstrip("_")
+        if heading := layout.get(f"{prefix}delay", ""):
+            times[actual] = times[planned] + _delays(table, heading, layout.get("delay_unit"))
+        for field, passing in zip((planned, actual), layouts.PASSING_TIMES, strict=True):
+            rows[field] = np.where(np.isnan(times[field]), times.get(passing, np.nan), times[field])
+        status = layout.get(f"{prefix}status") or layout.get("status", "")
+        forecast = ~_matches(table, status, _MEASURED.fullmatch) & np.isfinite(rows[actual])
+        forecast |= ~_blank(table, layout.get(f"{prefix}forecast", "")) & np.isnan(rows[actual])
+        rows[actual][forecast] = np.nan
+        rows[f"{prefix}forecast"] = forecast
+        rows[f"{prefix}cancelled"] = flag(f"{prefix}cancelled") | flag("cancelled")
+    rows["passes"] = flag("passes") | np.isfinite(times.get("planned_pass", np.nan))
+    if heading := layout.get("event", ""):
+        kinds = [_matches(table, heading, each.fullmatch) for each in (_ARRIVES, _LEAVES, _PASSES)]
+        for row in np.flatnonzero(~np.any(kinds, axis=0))[:1]:
+            cause = f"'{table.text(heading, '')[row]}' is not an arrival, a departure or a pass"
+            raise table.error(row, heading, cause)
+        rows["event"] = np.argmax(kinds, axis=0)
+    return pd.DataFrame(rows), is_utc
+
+
+def _delays(table: Table, heading: str, unit: str | None) -> np.ndarray:
+    """Seconds. Without a `unit`, the heading tells whether they are minutes."""
+    in_minutes = re.search(r"(?<![a-z])min(ute[sn]?|s)?(?![a-z])", heading, re.IGNORECASE)
+    unit = units.split_unit(f"delay ({unit or ('min' if in_minutes else 's')})")[1]
+    if not unit:
+        raise InputError("delay_unit must be s or min")
+    columns = {heading: replace(table.columns[heading], unit=unit)}
+    return replace(table, columns=columns).times(heading, np.nan)
+
+
+def _calls_of_events(events: pd.DataFrame) -> pd.DataFrame:
+    """Join each arrival to its departure. A train that turns back is a new one from there on."""
+    events = events.sort_values(["date", "train", "planned"], kind="stable", ignore_index=True)
+    run = events.groupby(["date", "train"], sort=False).ngroup()
+    # Planned minutes may tie, so a turn only counts between different minutes.
+    step = np.sign(events["station"].groupby(run).diff().where(events["planned"].diff() > 0))
+    way = step.replace(0, np.nan).groupby(run).ffill()
+    turns = (way.groupby(run).diff().abs() == 2).groupby(run).cumsum()
+    again = turns > 0
+    events.loc[again, "train"] += " (" + (turns[again] + 1).astype(str) + ")"
+    call = events.groupby([run, turns, events["station"]], sort=False).ngroup()
+    events = events.assign(call=call, blank=events["actual"].isna())
+    calls = events.drop_duplicates("call").set_index("call")
+    calls = calls[["date", "station", "train", "service", "track"]].assign(
+        rows=call.value_counts(),
+        passes=(events["passes"] | (events["event"] == 2)).groupby(call).any(),
+    )
+    for number, side in enumerate(SIDES):
+        own = events[events["event"] != 1 - number]
+        own = (own if len(own) else events).sort_values("blank", kind="stable")
+        own = own.drop_duplicates("call").set_index("call")
+        calls[[f"planned_{side}", f"actual_{side}"]] = own[["planned", "actual"]]
+        for mark in ("cancelled", "forecast"):
+            calls[f"{side}_{mark}"] = own[mark].reindex(calls.index, fill_value=False)
+    calls["track"] = own["track"].reindex(calls.index).fillna(calls["track"])
+    return calls.reset_index(drop=True)

@@ -4,6 +4,7 @@ import bz2
 import gzip
 import io
 import lzma
+import warnings
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
@@ -26,17 +27,44 @@ _DAMAGED = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
 @dataclass(frozen=True)
 class Source:
-    """A file, or one `member` of a zip file."""
+    """A file, or one `member` of a zip file or sheet of a workbook."""
 
     path: Path
     member: str | None = None
 
     @property
+    def is_sheet(self) -> bool:
+        return self.member is not None and is_workbook(self.path)
+
+    @property
     def name(self) -> str:
+        if self.is_sheet:
+            return f"{self.member}".strip().removesuffix(".csv") + ".xlsx"
         return PurePosixPath(self.member).name if self.member else self.path.name
 
     def __str__(self) -> str:
+        if self.is_sheet:
+            return f"{self.path}, sheet '{self.member}'"
         return f"{self.path}/{self.member}" if self.member else str(self.path)
+
+
+def is_workbook(path: Path) -> bool:
+    return path.suffix.casefold() in (".xlsx", ".xlsm") and not path.is_dir()
+
+
+def open_workbook(path: Path, formulas: bool = False) -> Any:
+    """With each formula's stored value, or else the formulas."""
+    import openpyxl
+
+    with open_zip(path) as archive:
+        size = sum(info.file_size for info in archive.infolist())
+    check_size(path, size, path.stat().st_size, limits.WORKBOOK_BYTES)
+    try:
+        with warnings.catch_warnings(action="ignore"):  # about styles, which do not matter here
+            content = io.BytesIO(path.read_bytes())
+            return openpyxl.load_workbook(content, read_only=True, data_only=not formulas)
+    except Exception as error:  # openpyxl has no error class of its own for damage
+        raise InputError(f"not a sound .xlsx workbook ({error})", path) from None
 
 
 def as_source(path: PathLike | Source) -> Source:
@@ -44,10 +72,14 @@ def as_source(path: PathLike | Source) -> Source:
 
 
 def list_files(container: PathLike) -> list[Source]:
-    """The files in a folder, or at any depth in a zip file. Hidden files are left out."""
+    """The files in a folder or at any depth in a zip, without hidden ones; or a workbook's
+    sheets.
+    """
     path = Path(container)
     if path.is_dir():
         found = [Source(file) for file in sorted(path.iterdir()) if file.is_file()]
+    elif is_workbook(path):
+        found = [Source(path, sheet.title) for sheet in open_workbook(path).worksheets]
     else:
         with open_zip(path) as archive:
             names = sorted(archive.namelist(), key=lambda name: (name.count("/"), name))

@@ -11,12 +11,18 @@ FORMULA_STARTS = ("=", "+", "-", "@")
 YEAR_LAST = re.compile(r"(\d\d?)([./-])(\d\d?)\2\d\d(\d\d)?")
 """A date whose day and month may stand in either order."""
 
+NO_VALUE = "#FORMULA "
+"""Stands for a workbook's formula that was never calculated, before its cell and text."""
+
+_SPREADSHEET_ERROR = re.compile(r"#([A-ZÀ-Ü¡¿/0_]{3,12}[!?]|N/[ABD]|NV|#{2,})|Err:\d{3}")
+# A spreadsheet shows 24:10 as ten past midnight on its first day, and pandas as "1 days".
+_DAYS_AND_CLOCK = re.compile(r"(?:(\d+) days?,?|(\S*(?:1899|1900)\S*?))[ T]+(\d\d?:.+)")
 _PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _ONE_GROUP = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _CLOCK = re.compile(
     r"(-?)(\d{1,4})[:h](\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?", re.IGNORECASE
 )
-_DATE_AND_TIME = re.compile(r"(.+?)[T, ]+(\d{1,2}:\d\d.*?)\s*(?:Z|[+-]\d\d:?\d\d)?")
+_DATE_AND_TIME = re.compile(r"(.+?)[T, ]+(\d{1,2}:\d\d.*?)\s*(?:Z|UTC|[+-]\d\d(?::?\d\d)?)?")
 _MONTH_NAMES = (
     "january february march april may june july august september october november december"
 )
@@ -40,6 +46,15 @@ def clean(cell: str) -> str:
     if text.startswith("'") and text.lstrip("'").startswith(FORMULA_STARTS):
         return text[1:]
     return text
+
+
+def spreadsheet_fault(text: str) -> str:
+    """The cause, if this is what a spreadsheet leaves where it has no value."""
+    if text.startswith(NO_VALUE):
+        cell, _, formula = text.removeprefix(NO_VALUE).partition(" ")
+        advice = "open the workbook in a spreadsheet program and save it, or type the value"
+        return f"the formula {formula} in cell {cell} has no stored value; {advice}"
+    return f"holds the spreadsheet error {text}" if _SPREADSHEET_ERROR.fullmatch(text) else ""
 
 
 def column_key(name: str) -> str:
@@ -78,6 +93,9 @@ def parse_number(text: str, decimal_mark: str | None = ".") -> float:
 def parse_time(text: str, decimal_mark: str | None = ".") -> float:
     """Seconds, from seconds or `H:MM[:SS]`. Hours may pass 24."""
     match = _CLOCK.fullmatch(unicodedata.normalize("NFKC", text))
+    if not match and (long := _DAYS_AND_CLOCK.fullmatch(text)):
+        days = int(long[1] or (parse_date(long[2]) - dt.date(1899, 12, 31)).days)
+        return 86400 * max(days, 0) + parse_time(long[3])
     if not match:
         if re.fullmatch(r"[-+\d.,eE\s'’−]+", text) and not re.search(r"\d-", text):
             return parse_number(text, decimal_mark)
@@ -91,6 +109,24 @@ def parse_time(text: str, decimal_mark: str | None = ".") -> float:
     return (-1 if sign else 1) * (3600 * hour + 60 * int(minutes) + second)
 
 
+def look_of(numbers: list[str]) -> str:
+    """What a column's bare numbers seem to be, if that is not seconds."""
+
+    def all_like(pattern: str) -> bool:
+        return all(re.fullmatch(pattern, text) for text in numbers)
+
+    has_fraction = any(re.search(r"[.,]\d*[1-9]", text) for text in numbers)
+    if has_fraction and all_like(r"[01]?([.,]\d+)?"):
+        return "fractions of a day"
+    if has_fraction and all_like(r"[012]?\d([.,]([0-5]\d?)?)?"):
+        return "clock times with a point, or hours"
+    # Whole seconds seldom all end below 60, unless they are round.
+    is_unlikely = len(numbers) >= 8 and any(text[-1] != "0" for text in numbers)
+    if all_like(r"[012]?\d[0-5]\d([0-5]\d)?") and any(text[0] == "0" for text in numbers):
+        return "clock times without a colon"
+    return "clock times without a colon" * (is_unlikely and all_like(r"([12]\d|[4-9])[0-5]\d"))
+
+
 def parse_flag(text: str) -> bool:
     if text.casefold() not in _FLAGS:
         raise ValueError(f"'{text}' is neither yes nor no; write 1 or 0")
@@ -100,7 +136,7 @@ def parse_flag(text: str) -> bool:
 def split_moment(text: str) -> tuple[str, str]:
     """The date and the time of day in `2025-03-03 07:05`; either is empty where absent.
 
-    A time zone's offset is dropped: timetables are in local time.
+    A time zone's offset is dropped.
     """
     if match := _DATE_AND_TIME.fullmatch(text):
         return match[1], match[2]

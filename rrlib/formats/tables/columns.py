@@ -6,6 +6,7 @@ however often it occurs. Positions count data rows from 0; errors give the file'
 
 import datetime as dt
 import math
+import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -16,10 +17,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from rrlib.arrays import Flags, Floats, Ints
-from rrlib.errors import InputError, unknown
-from rrlib.formats.tables import cells
+from rrlib.errors import InputError, unknown, warn
+from rrlib.formats.tables import cells, units
 
 _EPOCH = dt.date(1970, 1, 1)
+_LARGEST_NUMBER, _LONGEST_TIME = 1e15, 1e10
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,7 @@ class Column:
     heading: str  # as the file spells it
     values: Sequence[str]
     codes: NDArray[np.int32]
+    unit: str = ""  # as the heading names it
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,15 +120,24 @@ class Table:
         default: float | None = None,
         minimum: float = -math.inf,
         maximum: float = math.inf,
+        unit: str = "1",
     ) -> Floats:
+        """In `unit`, from the one that the heading names."""
+        scale, limits = (
+            self._scale(column, unit),
+            (max(minimum, -_LARGEST_NUMBER), min(maximum, _LARGEST_NUMBER)),
+        )
+
         def parse(text: str) -> float:
-            return _within(self._number(text), text, minimum, maximum)
+            return _within(scale * self._number(text), text, *limits)
 
         return self._convert(column, parse, default, np.float64)
 
     def integers(
         self, column: str, default: int | None = None, minimum: int = -(2**53), maximum: int = 2**53
     ) -> Ints:
+        self._scale(column, "whole numbers")
+
         def parse(text: str) -> int:
             value = _within(self._number(text), text, minimum, maximum)
             if not value.is_integer():
@@ -137,13 +149,45 @@ class Table:
     def times(
         self, column: str, default: float | None = None, minimum: float = -math.inf
     ) -> Floats:
-        """Seconds, from seconds or `H:MM[:SS]`. For times of day and for durations."""
+        """Seconds, from `H:MM[:SS]` or from a number in the heading's unit, else in seconds."""
+        scale = self._scale(column, "s")
+        in_minutes = self.has(column) and self.columns[column].unit.endswith("m:ss")
+        in_minutes = in_minutes and "h" not in self.columns[column].unit
 
         def parse(text: str) -> float:
-            value = cells.parse_time(text) if ":" in text else self._number(text, cells.parse_time)
+            if ":" in text:
+                value = cells.parse_time(text) / (60 if in_minutes and text.count(":") == 1 else 1)
+            else:
+                value = self._number(text, cells.parse_time) * (1 if "h" in text else scale)
+            if abs(value) > _LONGEST_TIME:
+                raise ValueError(f"'{text}' is too large to be a time in seconds")
             return _within(value, text, minimum, math.inf)
 
         return self._convert(column, parse, default, np.float64)
+
+    def durations(self, column: str, default: float | None = None, minimum: float = 0) -> Floats:
+        """As `times`, where hours are more likely to be a slip for minutes."""
+        values, (codes, texts) = self.times(column, default, minimum), self.coded(column)
+        is_clock = np.array([bool(re.fullmatch(r"\d+:\d\d(:00)?", text)) for text in texts], bool)
+        for row in np.flatnonzero(is_clock[codes] & (values >= 3600))[:1]:
+            cause = f"'{texts[codes[row]]}' is read as hours and minutes, {values[row]:g} s"
+            warn(self.error(row, column, f"{cause}; two minutes are 0:02 or 120"))
+        return values
+
+    def clock_times(self, column: str, default: float | None = None) -> Floats:
+        """As `times`, with a warning if bare numbers look like something else than seconds."""
+        values, (codes, texts) = self.times(column, default), self.coded(column)
+        bare = [text for text in texts if text and ":" not in text]
+        if bare and not self.columns[column].unit and (look := cells.look_of(bare)):
+            cause = f"these look like {look}, but are read as seconds; write times as 8:24"
+            warn(self.error(np.argmax(codes == texts.index(bare[0])), column, cause))
+        return values
+
+    def _scale(self, column: str, wanted: str) -> float:
+        try:
+            return units.factor(self.columns[column].unit if self.has(column) else "", wanted)
+        except ValueError as error:
+            raise InputError(str(error), self.file, column=self.columns[column].heading) from None
 
     def flags(self, column: str, default: bool | None = None) -> Flags:
         return self._convert(column, cells.parse_flag, default, np.bool_)
@@ -187,7 +231,8 @@ class Table:
                     raise ValueError("is empty, but needs a value")
                 parsed[code] = parse(values[code]) if values[code] else default
             except ValueError as error:
-                raise self.error(np.argmax(codes == code), column, str(error)) from None
+                cause = cells.spreadsheet_fault(values[code]) or str(error)
+                raise self.error(np.argmax(codes == code), column, cause) from None
         return parsed[codes]
 
     def _number(

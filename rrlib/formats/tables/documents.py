@@ -1,6 +1,7 @@
 """JSON, TOML and YAML files, decoded as tables are and refused past the limits."""
 
 import json
+import re
 import tomllib
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
@@ -11,6 +12,12 @@ from rrlib.formats.tables import limits
 from rrlib.formats.tables.archives import Source, as_source, open_bytes
 from rrlib.formats.tables.decoding import decode
 
+_TOML_TEXT = re.compile(
+    r'"{3}(?:\\.|[^\\])*?(?:"{3,5}|\Z)|"(?:\\.|[^"\\\n])*+"?'
+    r"|'{3}.*?(?:'{3,5}|\Z)|'[^'\n]*+'?|#[^\n]*",
+    re.DOTALL,
+)
+
 
 def read_json(path: PathLike) -> Any:
     return _parse(path, json.loads, "JSON", limits.DOCUMENT_BYTES)
@@ -18,7 +25,19 @@ def read_json(path: PathLike) -> Any:
 
 def read_settings(path: PathLike | Source) -> dict[str, Any]:
     """A TOML file, such as case.toml."""
-    return dict(_parse(path, tomllib.loads, "TOML", limits.SETTINGS_BYTES))
+    return dict(_parse(path, _load_toml, "TOML", limits.SETTINGS_BYTES))
+
+
+def parse_settings(text: str, where: str) -> dict[str, Any]:
+    return dict(_loaded(text, where, _load_toml, "TOML"))
+
+
+def _load_toml(text: str) -> dict[str, Any]:
+    # The parser's time and memory grow with the square of a key's parts.
+    bare = _TOML_TEXT.sub("s", text)
+    if any(run.count(".") > limits.NESTING for run in re.findall(r"[\w. \t-]+", bare)):
+        raise RecursionError
+    return tomllib.loads(text)
 
 
 def known_settings(
@@ -49,6 +68,10 @@ def _parse(source: PathLike | Source, load: Callable[[str], Any], language: str,
     path = str(source)
     with open_bytes(as_source(source), limit) as stream:
         text = "".join(decode(stream, path, limit))
+    return _loaded(text, path, load, language)
+
+
+def _loaded(text: str, path: str, load: Callable[[str], Any], language: str) -> Any:
     too_deep = InputError(f"nested deeper than the limit of {limits.NESTING} levels", path)
     try:
         document = load(text)

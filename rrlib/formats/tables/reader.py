@@ -7,17 +7,18 @@ It finds the encoding, the delimiter and the header row, and keeps every cell as
 import csv
 import difflib
 import io
+import re
 from array import array
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, islice, takewhile
 
 import numpy as np
 
 from rrlib.errors import InputError, warn
 from rrlib.files import PathLike
-from rrlib.formats.tables import cells, limits, workbooks
+from rrlib.formats.tables import cells, limits, parquet, scrutiny, units, workbooks
 from rrlib.formats.tables.archives import Source, as_source, list_files, open_bytes
 from rrlib.formats.tables.columns import Column, Table
 from rrlib.formats.tables.decoding import decode
@@ -61,13 +62,15 @@ def read_table(
     comment: str | None = None,
     keep_extra: bool = False,
     warn_misspelt: bool = True,
+    named: Sequence[str] = (),
 ) -> Table:
     """Read the named columns of a CSV file (plain or compressed) or an .xlsx workbook.
 
     Headings match without regard to letter case, spaces and punctuation; `aliases` gives a
     column's other headings. With `headerless`, a file without a header has its columns in the
     order of `required` and `optional`. Rows that start with `comment` are skipped. With
-    `keep_extra`, the columns of `Table.extra` are read too, under their own headings.
+    `keep_extra`, the columns of `Table.extra` are read too, under their own headings. The caller
+    speaks for the unused columns that are `named`.
     """
     source = as_source(path)
     names = [*required, *optional]
@@ -87,15 +90,24 @@ def read_table(
             raise InputError(
                 cause if found else "is empty", str(source), start.row if found else None
             )
-        elif headerless:
+        elif headerless or scrutiny.is_strict():
             _check_above_header(start, comment)
         places = start.places(keys)
         extra = {h: i for i, h in enumerate(start.headings) if h and i not in places.values()}
-        for heading in extra:
-            _check_extra(heading, keys, places, warn_misspelt, source, start.row)
+        unused = [
+            h for h in extra if not _check_extra(h, keys, places, warn_misspelt, source, start.row)
+        ]
         wanted = sorted((places | (extra if keep_extra else {})).items(), key=lambda item: item[1])
         rows, columns = _read_rows(start, dict(wanted), comment)
+    for name in places:
+        if cells.column_key(heading := columns[name].heading) not in keys or "%" in heading:
+            columns[name] = replace(columns[name], unit=units.split_unit(heading)[1])
     table = Table(str(source), rows, columns, tuple(extra), start.delimiter)
+    if scrutiny.is_strict():
+        scrutiny.note_read(source)
+        scrutiny.scrutinise(
+            table, [heading for heading in unused if heading not in named], start.row
+        )
     for name in (name for name, place in places.items() if place == 0 and len(table)):
         codes, values = table.coded(name)
         if cells.column_key(values[codes[-1]]) in _TOTALS:
@@ -124,7 +136,7 @@ class _Start:
     headings: list[str]
 
     def places(self, keys: Mapping[str, str]) -> dict[str, int]:
-        found = [(keys.get(cells.column_key(h)), i) for i, h in enumerate(self.headings)]
+        found = [(keys.get(_key(h, keys)), i) for i, h in enumerate(self.headings)]
         return {name: place for name, place in reversed(found) if name is not None}
 
     def without_header(self, names: Sequence[str], comment: str | None) -> "_Start":
@@ -132,6 +144,13 @@ class _Start:
         headings = [*names, *[""] * (max(widths, default=0) - len(names))]
         above = list(takewhile(lambda row: _skipped(row, comment) or _is_title(row), self.top))
         return _Start(self.source, self.delimiter, self.top, self.rows, len(above), headings)
+
+
+def _key(heading: str, keys: Mapping[str, str]) -> str:
+    """In a case, a heading that is not known as it stands may be one with a unit."""
+    key = cells.column_key(heading)
+    is_known = key in keys or not scrutiny.is_strict()
+    return key if is_known else cells.column_key(units.split_unit(heading)[0])
 
 
 def _is_title(row: list[str]) -> bool:
@@ -149,9 +168,10 @@ def _find_start(
 ) -> _Start:
     """The header is the first row that names the most columns, under any delimiter or sheet."""
     best, best_score = _Start(source, ",", [], iter(()), 0, []), (-1, -1, -1)
-    full_sheets = 0
+    full_sheets = filled_sheets = 0
     for delimiter, top, rows in _readings(source, stack):
         is_full = False
+        filled_sheets += not delimiter and any(map(any, top))
         for number, row in enumerate(top, 1):
             start = _Start(source, delimiter, top, rows, number, [cells.clean(c) for c in row])
             places = start.places(keys)
@@ -164,6 +184,8 @@ def _find_start(
     if full_sheets > 1:
         cause = f"{full_sheets} sheets have these columns; keep one, or save each as its own file"
         raise InputError(cause, str(source))
+    if filled_sheets > 1 and required and scrutiny.is_strict():
+        warn(InputError("only the sheet with the table's columns is used", str(source)))
     return best
 
 
@@ -174,6 +196,10 @@ def _readings(
     name = source.name.casefold()
     if name.endswith((".xls", ".ods", ".numbers")):
         raise InputError("cannot be read; save it as .xlsx or as CSV", str(source))
+    if name.endswith(".parquet"):
+        top = [parquet.headings(source)]
+        yield "", top, iter(top)
+        return
     if name.endswith((".xlsx", ".xlsm")):
         for rows in workbooks.sheets(source):
             top = list(islice(rows, _ROWS_ABOVE_HEADER))
@@ -199,9 +225,11 @@ def _split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
 
 
 def _check_above_header(start: _Start, comment: str | None) -> None:
-    """Where a header is optional, a full row above it is data that would be lost."""
+    """A full row above the header is data that would be lost."""
     for number, row in enumerate(start.top[: start.row - 1], 1):
-        if len(row) >= len(start.headings) and all(row) and not _skipped(row, comment):
+        is_full = len(row) >= len(start.headings) > 1 and all(row)
+        is_data = is_full and (comment or any(re.match(r"\d", cell) for cell in row))
+        if is_data and not _skipped(row, comment):
             cause = f"stands above the header in row {start.row}; move it below, or delete it"
             raise InputError(cause, str(start.source), number)
 
@@ -213,14 +241,17 @@ def _check_extra(
     warn_misspelt: bool,
     source: Source,
     row: int,
-) -> None:
-    key = cells.column_key(heading)
+) -> bool:
+    """Whether it has been named."""
+    key = _key(heading, keys)
     if key in keys:
         raise InputError(f"two columns give '{keys[key]}'; keep one", str(source), row, heading)
     absent = [k for k, name in keys.items() if name not in places]
     if warn_misspelt and (close := difflib.get_close_matches(key, absent, n=1, cutoff=0.85)):
         cause = f"is not used; did you mean '{keys[close[0]]}'?"
         warn(InputError(cause, str(source), row, heading))
+        return True
+    return False
 
 
 class _Codes(dict[str, int]):
@@ -238,13 +269,18 @@ def _skipped(row: list[str], comment: str | None) -> bool:
     first = row[0].strip() if row else ""
     if not first:
         return not "".join(row).strip()
-    return first.startswith("```") or (comment is not None and first.startswith(comment))
+    if comment is not None and first.startswith(comment):
+        return not cells.spreadsheet_fault(first) or first.startswith("##")
+    return first.startswith("```")
 
 
 def _read_rows(
     start: _Start, places: Mapping[str, int], comment: str | None
 ) -> tuple[np.ndarray, dict[str, Column]]:
     file = str(start.source)
+    if file.casefold().endswith(".parquet"):
+        return parquet.columns(start.source, places)
+    watched = scrutiny.is_strict() and not (start.delimiter and all(start.headings))
     width = len(start.headings)
     coders = {name: (_Codes(), array("i")) for name in places}
     numbers, done = array("i"), start.row
@@ -261,6 +297,7 @@ def _read_rows(
             for number, row in enumerate(chunk, done + 1):
                 if _skipped(row, comment):
                     continue
+                watched = watched and not _names_stray_cell(row, start, number)
                 kept.append(row if len(row) == width else _fitted(row, start, number))
                 numbers.append(number)
             done += len(chunk)
@@ -275,6 +312,15 @@ def _read_rows(
         for name, (coder, codes) in coders.items()
     }
     return np.array(numbers, np.int32), columns
+
+
+def _names_stray_cell(row: list[str], start: _Start, number: int) -> bool:
+    for place, cell in enumerate(row):
+        if cell.strip() and not "".join(start.headings[place : place + 1]):
+            cause = f"'{cell[:40]}' is not used, as column {place + 1} has no heading"
+            warn(InputError(cause, str(start.source), number))
+            return True
+    return False
 
 
 def _read_large(

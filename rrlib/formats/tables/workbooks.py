@@ -1,16 +1,15 @@
 """The rows of an .xlsx sheet, as the text that a CSV file would hold."""
 
 import datetime as dt
-import io
 import re
-import warnings
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any
 
 from rrlib.clock import format_time
 from rrlib.errors import InputError
-from rrlib.formats.tables import limits
-from rrlib.formats.tables.archives import Source, check_size, open_zip
+from rrlib.formats.tables.archives import Source, open_workbook
+from rrlib.formats.tables.cells import NO_VALUE
 
 # Day 0 of a spreadsheet's calendar, from which a time past 24:00 counts.
 _DAY_ZERO = dt.datetime(1899, 12, 31)
@@ -18,29 +17,30 @@ _DAY_ZERO = dt.datetime(1899, 12, 31)
 
 def sheets(source: Source) -> Iterator[Iterator[list[str]]]:
     """The rows of each sheet in turn. Formulas give their stored values."""
-    import openpyxl
-
-    if source.member is not None:
+    if source.member is not None and not source.is_sheet:
         raise InputError("a workbook inside a zip cannot be read; unpack it", str(source))
-    with open_zip(source.path) as archive:
-        size = sum(info.file_size for info in archive.infolist())
-    check_size(source, size, source.path.stat().st_size, limits.WORKBOOK_BYTES)
-    try:
-        with warnings.catch_warnings(action="ignore"):  # about styles, which do not matter here
-            content = io.BytesIO(source.path.read_bytes())
-            workbook = openpyxl.load_workbook(content, read_only=True, data_only=True)
-    except Exception as error:  # openpyxl has no error class of its own for damage
-        raise InputError(f"not a sound .xlsx workbook ({error})", str(source)) from None
-    for sheet in workbook.worksheets:
-        # Some programs store a wrong size, which would cut the table short.
-        sheet.reset_dimensions()
-        yield _rows(sheet, source)
+    values, formulas = (open_workbook(source.path, each).worksheets for each in (False, True))
+    for sheet, written in zip(values, formulas, strict=True):
+        if source.member in (None, sheet.title):
+            # Some programs store a wrong size, which would cut the table short.
+            sheet.reset_dimensions()
+            written.reset_dimensions()
+            yield _rows(sheet, written, source)
 
 
-def _rows(sheet: Any, source: Source) -> Iterator[list[str]]:
+def _rows(sheet: Any, written: Any, source: Source) -> Iterator[list[str]]:
+    formulas, passed = written.iter_rows(), 0
     try:
-        for row in sheet.iter_rows():
-            yield [_text(cell) for cell in row]
+        for number, row in enumerate(sheet.iter_rows()):
+            texts = [_text(cell) for cell in row]
+            # Only a cell that is stored, yet has no value, can be a formula without one.
+            if any(c.value is None and c.data_type == "n" and hasattr(c, "row") for c in row):
+                for place, cell in enumerate(next(islice(formulas, number - passed, None))):
+                    if cell.data_type == "f" and row[place].data_type == "n" and not texts[place]:
+                        formula = getattr(cell.value, "text", cell.value)
+                        texts[place] = f"{NO_VALUE}{cell.coordinate} {formula}"
+                passed = number + 1
+            yield texts
     except Exception as error:
         raise InputError(f"sheet '{sheet.title}' is damaged ({error})", str(source)) from None
 

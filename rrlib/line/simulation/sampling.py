@@ -1,7 +1,8 @@
 """Drawing the primary delays of a line.
 
 A draw belongs to a row of the case and a run, never to a planned time. So a retimed case meets
-the same delays, and run r is the same however many runs follow it.
+the same delays (but for a train that moves into another of its bad spells), and run r is the same
+however many runs follow it.
 """
 
 from collections import defaultdict
@@ -85,4 +86,19 @@ def delay_batches(
                 draws[part] = law.draw(rng, draws[part].shape)
         if entry is not None:
             draws[1 : 1 + len(case.trains), :count] = entry[number * BATCH :][:count].T
-        yield count, delays
+        yield count, _shocked(case, delays, rng, scale, entry is None) if case.shocks else delays
+
+
+def _shocked(
+    case: LineCase, delays: Delays, rng: np.random.Generator, scale: float, at_entry: bool
+) -> Delays:
+    """The same batch with a line of draws for every hold and run."""
+    rows, shocks = case.rows, case.shocks
+    factors = shocks.draw(rng, BATCH, rows.departure[rows.start[:-1]])
+    entry, running, incidents = (factor.T[rows.train] for factor in factors)
+    holds = delays.draws[delays.hold] * delays.hold_scale[:, None]
+    holds *= np.where(rows.first[:, None], entry if at_entry else 1.0, running)
+    runs = delays.draws[delays.run] * delays.run_scale[:, None] * running
+    runs += scale * shocks.draw_incidents(rng, incidents * (rows.min_run * ~rows.last)[:, None])
+    lines, ones = np.arange(len(rows)), np.ones(len(rows))
+    return Delays(np.concatenate([holds, runs]), lines, ones, lines + len(rows), ones)

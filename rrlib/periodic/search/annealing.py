@@ -27,9 +27,9 @@ from rrlib.periodic.costs.reflowing import Flows
 from rrlib.periodic.search.landscape import Landscape
 from rrlib.progress import progress
 
-# The first and last temperature, as shares of `Landscape.typical_cost`. With rerouting in the
-# prices a line has more good places, so the timetable freezes sooner.
-_HEATS = {False: (0.3, 0.01), True: (0.4, 0.06)}
+# The first and last temperature, as shares of `Landscape.typical_cost`. Where rerouting is priced
+# and no supplement has to be placed, a timetable freezes sooner.
+_HEATS, _HEATS_FOR_LINES = (0.3, 0.01), (0.4, 0.06)
 _FIRST_COOLING = 0.6  # its share of the budget
 _REHEAT_ROUNDS = 15
 _SETBACK = 0.03  # how much worse a short cooling may typically end and still be built on
@@ -94,7 +94,8 @@ class _Chain:
     ) -> None:
         self._objective, self._landscape, self._budget, self.rng = objective, landscape, budget, rng
         self._choices = landscape.choices() if rerouting else None
-        self._hottest, self._coldest = _HEATS[rerouting]
+        lines_only = rerouting and not len(objective.model.risks.activity)
+        self._hottest, self._coldest = _HEATS_FOR_LINES if lines_only else _HEATS
         self.best, self.history = start, list[float]()
         self.typical = landscape.typical_cost(start.flows)
         self.report: Callable[[], object] = lambda: None

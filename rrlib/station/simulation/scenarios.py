@@ -106,4 +106,25 @@ def draw_batch(
             en_route += [(case.run_law, stop.run_delay), (case.dwell_law, stop.dwell_delay)]
         en_route.append((case.run_law, train.run_delay))
     entry = [(train.entry_law, train.entry_delay) for train in case.trains]
-    return Scenarios(sample(entry), sample(en_route))
+    drawn = Scenarios(sample(entry), sample(en_route))
+    return _shocked(case, drawn, rng, delay_scale) if case.shocks else drawn
+
+
+def _shocked(
+    case: StationCase, drawn: Scenarios, rng: np.random.Generator, scale: float
+) -> Scenarios:
+    runs, periods, trains = drawn.entry.shape
+    starts = [[t.start + k * (case.period or 0) for t in case.trains] for k in range(periods)]
+    factors = case.shocks.draw(rng, runs, np.ravel(starts))
+    entry, running, incidents = (factor.reshape(runs, periods, trains) for factor in factors)
+    owner, exposure = [], []
+    for number, train in enumerate(case.trains):
+        # By the first route, whichever is chosen, so that all plans meet the same incidents.
+        route = train.routes[0]
+        times = [0.0, *(time for stop in route.stops for time in (stop.arrival, stop.departure))]
+        seconds = np.maximum(np.diff([*times, route.end]), 0.0)
+        seconds[1::2] = 0.0
+        owner += [number] * len(seconds)
+        exposure += seconds.tolist()
+    lost = scale * case.shocks.draw_incidents(rng, incidents[:, :, owner] * exposure)
+    return Scenarios(drawn.entry * entry, drawn.en_route * running[:, :, owner] + lost)
