@@ -12,10 +12,10 @@ import rrlib
 from benchmarks.harness import Row, command, public_data, skipped
 from rrlib.formats.sumo.crosscheck import crosscheck
 from rrlib.station.case import StationCase, Stop, Train
-from rrlib.station.layout.blocking import Dwell, route_over
-from rrlib.station.layout.building import TYPE
-from rrlib.station.layout.plan import LineEnd, Signal, Track, TrackPlan, TrainType
 from rrlib.station.rules import PathStep
+from rrlib.station.track.blocking import Dwell, route_over
+from rrlib.station.track.building import TYPE
+from rrlib.station.track.plan import LineEnd, Signal, Track, TrackPlan, TrainType
 from rrlib.stats import paired
 
 TITLE = "Layouts and SUMO"

@@ -9,7 +9,7 @@ from rrlib.formats.layout.importing import import_layout
 from rrlib.formats.layout.timetable import Assumptions
 from rrlib.formats.tables.cells import parse_time
 from rrlib.outcomes import Summary
-from rrlib.station.layout.building import DEFAULT_ROUTES
+from rrlib.station.track.building import DEFAULT_ROUTES
 
 _ASSUMED = {
     "min_dwell": "the shortest stop",

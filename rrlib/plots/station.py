@@ -16,8 +16,8 @@ from rrlib.errors import InputError
 from rrlib.plots.style import COLOURS, GREY, RED, axes, clock_ticks, literal
 from rrlib.station.case import Route, Segment, StationCase
 from rrlib.station.costs.buffers import buffers
-from rrlib.station.layout.building import positions, segments
-from rrlib.station.layout.plan import Platform, TrackPlan
+from rrlib.station.track.building import positions, segments
+from rrlib.station.track.plan import Platform, TrackPlan
 
 _FAINT = "#BBBBBB"
 

@@ -25,8 +25,8 @@ from rrlib.delays import DelayLaw
 from rrlib.errors import InputError, unknown
 from rrlib.outcomes import Summary
 from rrlib.shocks import Shocks
-from rrlib.station.layout.plan import TrackPlan
 from rrlib.station.rules import Approach, Connection, PathStep, Timing, Window
+from rrlib.station.track.plan import TrackPlan
 
 DEFAULT_ENTRY_DELAY = 120.0
 

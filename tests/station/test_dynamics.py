@@ -7,9 +7,9 @@ import pytest
 import rrlib
 from rrlib.delays import DelayLaw
 from rrlib.station.case import Block, Route, StationCase, Train
-from rrlib.station.layout.dynamics import Run
-from rrlib.station.layout.plan import TrainType
 from rrlib.station.rules import Approach
+from rrlib.station.track.dynamics import Run
+from rrlib.station.track.plan import TrainType
 
 KIND = TrainType("unit", 100, 144, 0.5, 0.8)
 

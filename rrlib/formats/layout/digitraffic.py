@@ -16,9 +16,9 @@ from rrlib.errors import InputError, some, unknown
 from rrlib.files import PathLike
 from rrlib.formats.layout.timetable import Assumptions, turning
 from rrlib.formats.tables.reader import read_table
-from rrlib.station.layout.building import Call, Service, type_of
-from rrlib.station.layout.plan import TrackPlan
-from rrlib.station.layout.routing import ANY_END, Router
+from rrlib.station.track.building import Call, Service, type_of
+from rrlib.station.track.plan import TrackPlan
+from rrlib.station.track.routing import ANY_END, Router
 
 COLUMNS = (
     "departureDate",

@@ -14,7 +14,7 @@ from rrlib.formats.tables.columns import Table
 from rrlib.formats.tables.documents import known_settings, read_settings
 from rrlib.formats.tables.reader import find_table, read_table, require_table
 from rrlib.formats.tables.writing import write_records
-from rrlib.station.layout.plan import (
+from rrlib.station.track.plan import (
     SWITCH_KINDS,
     Interlocking,
     LineEnd,

@@ -15,9 +15,9 @@ from rrlib.outcomes import Imported
 from rrlib.progress import progress
 from rrlib.station.case import StationCase
 from rrlib.station.feasibility import check
-from rrlib.station.layout.building import DEFAULT_ROUTES, Service, train_of, with_free_routes
-from rrlib.station.layout.plan import TrackPlan
-from rrlib.station.layout.routing import Router
+from rrlib.station.track.building import DEFAULT_ROUTES, Service, train_of, with_free_routes
+from rrlib.station.track.plan import TrackPlan
+from rrlib.station.track.routing import Router
 
 
 def import_layout(

@@ -9,9 +9,9 @@ from rrlib.files import PathLike
 from rrlib.formats.tables.columns import Table
 from rrlib.formats.tables.reader import read_table
 from rrlib.station.case import DEFAULT_ENTRY_DELAY
-from rrlib.station.layout.building import Call, Service
-from rrlib.station.layout.plan import TrackPlan
-from rrlib.station.layout.routing import ANY_END, Router
+from rrlib.station.track.building import Call, Service
+from rrlib.station.track.plan import TrackPlan
+from rrlib.station.track.routing import ANY_END, Router
 
 _OPTIONAL = (
     *("type", "platform", "next", "min_dwell"),

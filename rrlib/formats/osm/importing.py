@@ -16,8 +16,8 @@ from rrlib.arrays import Floats
 from rrlib.errors import InputError, some
 from rrlib.files import PathLike
 from rrlib.formats.osm.reading import Node, Way, read_railway
-from rrlib.station.layout.plan import LineEnd, Platform, Signal, Switch, Track, TrackPlan, TrainType
-from rrlib.station.layout.routing import ANY_END, Router
+from rrlib.station.track.plan import LineEnd, Platform, Signal, Switch, Track, TrackPlan, TrainType
+from rrlib.station.track.routing import ANY_END, Router
 
 TYPES = (
     TrainType("commuter", 150, 160, 1.0, 0.9, 300),

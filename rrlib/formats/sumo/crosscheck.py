@@ -25,11 +25,11 @@ from rrlib.formats.sumo.scenario import Scenario, Times, Trip, program
 from rrlib.outcomes import Summary
 from rrlib.parallel import in_threads
 from rrlib.station.case import StationCase, Train
-from rrlib.station.layout.blocking import Dwell, route_over, running_time
-from rrlib.station.layout.building import TYPE, type_of
-from rrlib.station.layout.plan import Interlocking, TrackPlan
 from rrlib.station.simulation.monte_carlo import Simulator
 from rrlib.station.simulation.scenarios import Scenarios, draw
+from rrlib.station.track.blocking import Dwell, route_over, running_time
+from rrlib.station.track.building import TYPE, type_of
+from rrlib.station.track.plan import Interlocking, TrackPlan
 from rrlib.stats import Estimate, estimate, paired_percent
 
 MEASURES = ("mean_delay", "knock_on")

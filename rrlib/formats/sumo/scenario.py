@@ -18,15 +18,15 @@ from typing import Any, NamedTuple
 
 from rrlib.errors import InputError, RunError
 from rrlib.station.case import StationCase, Train
-from rrlib.station.layout.blocking import (
+from rrlib.station.track.blocking import (
     STOPS_SHORT,
     ends_standing,
     one_way_parts,
     run_up,
     starts_standing,
 )
-from rrlib.station.layout.building import TYPE, positions, type_of
-from rrlib.station.layout.plan import Step, TrackPlan
+from rrlib.station.track.building import TYPE, positions, type_of
+from rrlib.station.track.plan import Step, TrackPlan
 
 _CROSSING = 0.2  # metres
 _MASS = 100_000  # kg; any will do, as the force is chosen to give the type's acceleration

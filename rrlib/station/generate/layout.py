@@ -16,7 +16,7 @@ import networkx as nx
 
 from rrlib.errors import InputError, unknown
 from rrlib.station.case import Segment
-from rrlib.station.layout.ways import ways
+from rrlib.station.track.ways import ways
 
 EAST, WEST, BOTH = 1, -1, 0
 

@@ -10,8 +10,8 @@ from itertools import pairwise
 from rrlib.station.case import StationCase
 from rrlib.station.feasibility import require_feasible
 from rrlib.station.generate.trains import with_windows
-from rrlib.station.layout.building import Call, Service, build_case
-from rrlib.station.layout.plan import LineEnd, Platform, Signal, Switch, Track, TrackPlan, TrainType
+from rrlib.station.track.building import Call, Service, build_case
+from rrlib.station.track.plan import LineEnd, Platform, Signal, Switch, Track, TrackPlan, TrainType
 
 STATION = "Midvale"
 TYPES = (

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import networkx as nx
 
 from rrlib.errors import InputError, unknown
-from rrlib.station.layout.blocking import STOPS_SHORT
-from rrlib.station.layout.plan import Platform, Step, TrackPlan, TrainType
-from rrlib.station.layout.ways import ways
 from rrlib.station.rules import PathStep
+from rrlib.station.track.blocking import STOPS_SHORT
+from rrlib.station.track.plan import Platform, Step, TrackPlan, TrainType
+from rrlib.station.track.ways import ways
 
 ANY_END = "any"
 

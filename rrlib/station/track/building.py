@@ -10,9 +10,9 @@ import networkx as nx
 from rrlib.errors import InputError, unknown
 from rrlib.progress import progress
 from rrlib.station.case import DEFAULT_ENTRY_DELAY, Route, Segment, StationCase, Stop, Train
-from rrlib.station.layout.blocking import Dwell, route_over
-from rrlib.station.layout.plan import TrackPlan, TrainType
-from rrlib.station.layout.routing import Found, Router
+from rrlib.station.track.blocking import Dwell, route_over
+from rrlib.station.track.plan import TrackPlan, TrainType
+from rrlib.station.track.routing import Found, Router
 
 DEFAULT_ROUTES = 8
 TYPE = "type"

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rrlib.arrays import Floats
-from rrlib.station.layout.plan import TrainType
+from rrlib.station.track.plan import TrainType
 
 _GRID = 2.0  # metres
 

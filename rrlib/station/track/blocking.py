@@ -17,9 +17,9 @@ import numpy as np
 
 from rrlib.arrays import Floats
 from rrlib.station.case import Block, Route, Stop
-from rrlib.station.layout.dynamics import Run
-from rrlib.station.layout.plan import TrackPlan, TrainType
 from rrlib.station.rules import Approach, PathStep
+from rrlib.station.track.dynamics import Run
+from rrlib.station.track.plan import TrackPlan, TrainType
 
 STOPS_SHORT = 5.0
 """Metres between a stopped train's head and the end of its platform's track."""
