@@ -15,7 +15,7 @@ from rrlib.station.case import StationCase, Stop, Train
 from rrlib.station.rules import PathStep
 from rrlib.station.track.blocking import Dwell, route_over
 from rrlib.station.track.building import TYPE
-from rrlib.station.track.plan import LineEnd, Signal, Track, TrackPlan, TrainType
+from rrlib.station.track.plan import Interlocking, LineEnd, Signal, Track, TrackPlan, TrainType
 from rrlib.stats import paired
 
 TITLE = "Layouts and SUMO"
@@ -53,6 +53,7 @@ def stammstrecke(folder: Path) -> StationCase:
         signals=tuple(Signal(node, node) for node in nodes),
         ends=tuple(LineEnd(node, node) for node in ends),
         types=tuple(types.values()),
+        interlocking=Interlocking(0, 0, 0),  # as in the source
     )
     made = []
     for name, kind in types.items():
@@ -74,7 +75,7 @@ def stammstrecke(folder: Path) -> StationCase:
 
 
 def _beside_sumo(name: str, case: Any) -> Iterator[Row]:
-    better = rrlib.improve(case, objective="passenger-time", max_shift=180, iterations=20).case
+    better = rrlib.improve(case, objective="passenger-time", max_shift=300, iterations=50_000).case
     old, new = (crosscheck(plan, runs=RUNS, seed=SEED) for plan in (case, better))
     yield Row(
         f"{name}: lone trains' running times against SUMO's",
@@ -95,7 +96,7 @@ def _beside_sumo(name: str, case: Any) -> Iterator[Row]:
         for side in ("rrlib", "sumo")
     )
     yield Row(
-        f"{name}: the fall in knock-on delay by one `improve` with shifts of up to 180 s",
+        f"{name}: the fall in knock-on delay by one `improve` with shifts of up to 300 s",
         f"predicted {ours:.0f} s, in SUMO {theirs:.0f} s, which confirms "
         f"{theirs.mean / ours.mean:.0%}; SUMO takes {old.speed_ratio:,.0f} times as long",
     )

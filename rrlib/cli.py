@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from rrlib import __version__
-from rrlib.commands.speech import Spoken, plainly
+from rrlib.commands.speech import plainly
 from rrlib.errors import InputError, RunError, locate
 from rrlib.outcomes import Summary
 
@@ -64,7 +64,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return _fail("interrupted", 130, args.json)
     with contextlib.suppress(BrokenPipeError):
-        text = outcome if isinstance(outcome, Spoken) else plainly(outcome, "")
+        text = plainly(outcome, "") if type(outcome).__str__ is Summary.__str__ else outcome
         print(json.dumps(_plain(outcome.to_dict())) if args.json else text, flush=True)
     return 0 if outcome.ok else 1
 
