@@ -14,7 +14,7 @@ BEST_KNOWN = {"Schweiz_Fernverkehr": 61_855_004, "regional": 1_827_124}
 
 def run() -> Iterator[Row]:
     data = public_data()
-    for name, seconds, target in ("Schweiz_Fernverkehr", 300, 62_000_000), ("regional", 30, 0):
+    for name, seconds, target in ("Schweiz_Fernverkehr", 180, 62_000_000), ("regional", 20, 0):
         what = f"{name}: improve --objective travel-time --seconds {seconds}"
         if data is None:
             yield skipped(what)

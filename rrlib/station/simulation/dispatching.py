@@ -41,6 +41,7 @@ NEARBY = 1800.0
 # A guard bars a point from the time that another trip takes THEIR_ENTRY (or from the outset, if
 # that is -1) until it releases THEIR_EXIT. MY_EXIT ends the barred trip's own stay there.
 NEXT, THEIR_ENTRY, THEIR_EXIT, MY_EXIT = range(4)
+_QUEUED = -2  # in place of a trip's NEXT waiter
 
 _SAVED_EVERY, _SAVED = 40, 4  # trips begun, and states kept, so that a restart need not go far
 
@@ -275,12 +276,14 @@ def _one_run(
                 state[count, 4], saved_holds[(saves - 1) % _SAVED] = passenger_delay, last_hold
                 for i in range(begun - oldest):
                     m = in_turn[oldest + i]
-                    state[i, 0], state[i, 1], state[i, 2] = point[m], first_waiter[m], braking[m]
+                    state[i, 0], state[i, 2] = point[m], braking[m]
                     state[i, 3], state[i, 4], state[i, 5] = delay[m], asked[m], looked[m]
                     state[i, 6], state[i, 7] = queue[i], due[i]
                     for column in range(4):
                         state[i, 8 + column] = barred[m, column]
             n, now, begun = np.uint32(fresh), asked[fresh], begun + 1
+        elif queued == 0:
+            raise RuntimeError("the station simulator lost a waiting train, which is a bug")
         else:
             queued -= 1
             now = due[queued]
@@ -345,22 +348,13 @@ def _one_run(
                 for i in range(reached - oldest):
                     m = in_turn[oldest + i]
                     if oldest + i < begun:
-                        point[m], first_waiter[m], braking[m] = (
-                            state[i, 0],
-                            state[i, 1],
-                            state[i, 2],
-                        )
+                        point[m], braking[m] = state[i, 0], state[i, 2]
                         delay[m], asked[m], looked[m] = state[i, 3], state[i, 4], state[i, 5]
                         queue[i], due[i] = state[i, 6], state[i, 7]
                         for column in range(4):
                             barred[m, column] = state[i, 8 + column]
                     else:
-                        point[m], first_waiter[m], braking[m], barred[m] = (
-                            first_point[m],
-                            -1,
-                            False,
-                            -1,
-                        )
+                        point[m], braking[m], barred[m] = first_point[m], False, -1
                         delay[m] = entry[m]
                         asked[m] = looked[m] = planned[point[m]] + entry[m]
                     passed_at[point[m] : first_point[m + 1]] = np.inf
@@ -368,6 +362,14 @@ def _one_run(
                         freed_at[hold] = np.inf
                     if braking[m]:
                         roll_on(m)
+                # The lists are made anew, since a trip can wait for one that has not begun.
+                first_waiter[:] = -1
+                for i in range(queued):
+                    barred[queue[i], NEXT] = _QUEUED
+                for m in in_turn[oldest:begun]:
+                    if barred[m, NEXT] != _QUEUED and point[m] + 1 < first_point[m + 1]:
+                        ahead = trip[barred[m, THEIR_EXIT]]
+                        barred[m, NEXT], first_waiter[ahead] = first_waiter[ahead], m
                 continue
             freed_at[barred[n, THEIR_EXIT]] = now
         elif until > now:

@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 from hypothesis import given, strategies as st
 
+import rrlib
+from benchmarks.station_search import repeated
 from rrlib.delays import DelayLaw
 from rrlib.errors import InputError
 from rrlib.station.case import Block, Route, StationCase, Stop, Train
@@ -196,3 +198,10 @@ def test_bad_options_are_refused():
         Simulator(case).run(draw(case, 1), route=[0, 2, 0])
     with pytest.raises(InputError, match="too short"):
         simulate(replace(case, period=1.0))
+
+
+def test_a_long_day_ends_though_trains_wait_for_ones_that_have_not_begun():
+    # Such waits span the saved states to which a run goes back.
+    hour = rrlib.example("brussels-like")
+    one, day = (rrlib.simulate(repeated(hour, hours, True), runs=1000) for hours in (1, 20))
+    assert day.knock_on == pytest.approx(20 * one.knock_on, rel=0.05)
