@@ -7,7 +7,7 @@ READY := .venv/installed
 RRLIB_DATA ?= ../shared/data
 export RRLIB_DATA
 
-.PHONY: reproduce paper test lint lab bench notebooks data install
+.PHONY: reproduce paper test lint lab docs bench notebooks data install
 
 reproduce: $(READY)
 	$(BIN)/rrlib reproduce $(ARGS)
@@ -27,6 +27,11 @@ lint: $(READY)
 lab: $(READY)
 	$(BIN)/jupyter lab notebooks $(ARGS)
 
+docs: $(READY)
+	rm -rf build/docs && mkdir -p build/docs/source
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs build/docs/source build/docs/html
+	@echo "Open build/docs/html/index.html"
+
 bench: $(READY)
 	$(BIN)/python -m benchmarks $(ARGS)
 
@@ -39,5 +44,5 @@ $(READY): pyproject.toml constraints.txt
 	@test -n "$(PYTHON)" || { echo "rrlib needs Python 3.11 or newer: make PYTHON=/path/to/python"; exit 2; }
 	$(PYTHON) -m venv .venv
 	@echo "Installing rrlib and its dependencies in .venv; this takes a few minutes, once."
-	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[cluster,osm,parquet,sumo,dev]"
+	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[cluster,docs,lab,osm,parquet,sumo,dev]"
 	touch $@

@@ -5,6 +5,9 @@ channels:
 dependencies:
   - python>=3.11
   - distributed>=2026.11
+  - furo>=2025.12
+  - myst-nb>=1.4
+  - sphinx>=9
   - hatchling>=1.33
   - cloudpickle>=3.1
   - highspy>=1.16

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -30,6 +31,13 @@ def test_the_wheel_reproduces_and_copies_out_its_notebooks(tmp_path):
 
     mine = tmp_path / "mine"
     assert run("-m", "rrlib", "init", "mine")[0] == 0
+    dead = [
+        (page.name, target)
+        for page in [*mine.rglob("*.md"), *mine.rglob("*.ipynb")]
+        for target in re.findall(r"\]\((?!https?:)([\w./-]+\.\w+)[)#]", page.read_text("utf-8"))
+        if not (page.parent / target).exists()
+    ]
+    assert dead == [] and (mine / "docs/teaching.md").exists()
     (mine / "notebooks/learn/line.ipynb").rename(mine / "notebooks/learn/edited.ipynb")
     (mine / "data/cases/small-line").rename(mine / "data/cases/my-line")
     assert "edited (learn)" in run("-m", "rrlib", "reproduce", "--list", folder=mine)[1]

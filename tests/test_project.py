@@ -160,3 +160,13 @@ def test_the_examples_on_changing_a_model_run():
     assert len(examples) == 3
     for example in examples:
         exec(example, {})
+
+
+@pytest.mark.parametrize("kind", sorted(KINDS))
+def test_the_help_lists_every_method_and_objective(kind):
+    from rrlib.commands.improve import _BY_KIND
+
+    module = importlib.import_module(f"rrlib.{kind}.improvement")
+    objectives = importlib.import_module("rrlib.line.case") if kind == "line" else module
+    for option, names in ("method", module.METHODS), ("objective", objectives.OBJECTIVES):
+        assert f"{kind.title()}: {', '.join(names)}." in _BY_KIND[option]

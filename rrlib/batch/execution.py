@@ -4,6 +4,7 @@ The process gives each run its own environment, and ends, with its kernel, when 
 It reads its task as a line of JSON, and answers with a line for each cell and a last one.
 """
 
+import importlib
 import json
 import os
 import subprocess
@@ -78,6 +79,9 @@ def _serve() -> None:
     # The answers get a channel of their own, since the kernel inherits standard output.
     answers = os.fdopen(os.dup(1), "w")
     os.dup2(2, 1)
+    # On Windows, loading a library hangs while another thread waits on standard input.
+    for module in ("nbformat", "papermill", "nbclient", "ipykernel", "zmq"):
+        importlib.import_module(module)
     threading.Thread(target=_end_with_batch, daemon=True).start()
 
     def cell_done(**_: Any) -> None:

@@ -16,6 +16,16 @@ _OPTIONS = (
     *("step", "never_earlier", "keep_patterns"),
     *("vary_times", "extra_penalty", "keep_conflicts", "max_delay_rise"),
 )
+# Spelt out, since importing the optimisers would slow every start; a test keeps them in step.
+_BY_KIND = {
+    "method": "the first is the default. Station: search, bottleneck, spreading, exact. Line: "
+    "search, even, scenarios, both, fixed-order, free-order, iterated. Periodic: search, milp, "
+    "milp-cycles.",
+    "objective": "the first is the default, unless the case names one. Station: buffer, "
+    "reciprocal, passengers, delays, passengers-delays, passengers-then-delays, "
+    "delays-then-passengers, passenger-time. Line: destination, stops. Periodic: passenger-time, "
+    "travel-time, formula-time.",
+}
 _LISTED = (
     *("trains_moved", "retimed", "rerouted", "largest_shift", "smallest_buffer"),
     *("model", "scenarios", "status", "gap", "conflict_list"),
@@ -26,8 +36,8 @@ _LISTED = (
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("case", metavar="CASE", help="the case's folder, which is left as it is")
     parser.add_argument("--out", required=True, metavar="CASE", help="folder for the new plan")
-    parser.add_argument("--method", metavar="M", help="see docs/commands.md; default: by kind")
-    parser.add_argument("--objective", metavar="O", help="see docs/commands.md; default: by kind")
+    parser.add_argument("--method", metavar="M", help=_BY_KIND["method"])
+    parser.add_argument("--objective", metavar="O", help=_BY_KIND["objective"])
     parser.add_argument("--max-shift", type=float, metavar="S", help="seconds a train may move")
     parser.add_argument("--seconds", type=float, metavar="N", help="stop after this long")
     parser.add_argument("--iterations", type=int, metavar="N", help="stop repeatably after these")

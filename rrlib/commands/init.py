@@ -9,11 +9,14 @@ from rrlib.files import atomic_folder, write_text
 from rrlib.home import MARKER, shipped
 from rrlib.outcomes import Facts, Summary
 
-_PARTS = ("notebooks", "data")
+_PARTS = ("notebooks", "data", "docs", "reports/paper")
+_FILES = ("README.md", "LICENSE", "CITATION.cff")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("folder", type=Path, metavar="DIR", help="gets notebooks/ and data/")
+    parser.add_argument(
+        "folder", type=Path, metavar="DIR", help="gets the notebooks, data and docs"
+    )
 
 
 def run(args: argparse.Namespace) -> Summary:
@@ -22,7 +25,7 @@ def run(args: argparse.Namespace) -> Summary:
             raise InputError("is there already; choose another folder", args.folder / name)
     for part in _PARTS:
         with atomic_folder(args.folder / part) as draft:
-            hidden = shutil.ignore_patterns(".*")
+            hidden = shutil.ignore_patterns(".*", "conf.py", "__pycache__")
             # Plain copies, which can be edited even where the installed files cannot.
             shutil.copytree(
                 shipped() / part,
@@ -31,6 +34,8 @@ def run(args: argparse.Namespace) -> Summary:
                 copy_function=shutil.copyfile,
                 dirs_exist_ok=True,
             )
+    for name in (name for name in _FILES if not (args.folder / name).exists()):
+        write_text(args.folder / name, (shipped() / name).read_text(encoding="utf-8"))
     write_text(args.folder / MARKER, "# Inside this folder, rrlib uses its notebooks/ and data/.\n")
     return Facts(
         {"folder": str(args.folder), "next": "go there; run jupyter lab or rrlib reproduce"}

@@ -19,6 +19,16 @@ from matplotlib.axes import Axes
 View = Callable[..., Axes | None]
 
 
+class _Panel(VBox):
+    """Where no kernel runs, a page falls back on how things stand at first."""
+
+    def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
+        *controls, result = self.children
+        shown = ", ".join(f"{each.description} = {each.value}" for each in controls)
+        still = f"<p>With {html.escape(shown)}:</p>{result.value}"
+        return {**super()._repr_mimebundle_(**options), "text/html": still, "text/plain": shown}
+
+
 def sliders(**controls: Any) -> Callable[[View], View]:
     """Show what the decorated function prints, and the axes that it returns, under `controls`.
 
@@ -42,7 +52,7 @@ def sliders(**controls: Any) -> Callable[[View], View]:
             if hasattr(widget, "continuous_update"):
                 widget.continuous_update = False
         refresh()
-        display(VBox([*widgets.values(), result]))
+        display(_Panel([*widgets.values(), result]))
         return view
 
     return attach

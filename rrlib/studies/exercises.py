@@ -1,0 +1,44 @@
+"""Checks a student's answers to the lessons' exercises, which are kept out of the notebooks."""
+
+import math
+import textwrap
+import tomllib
+from typing import Any
+
+from rrlib.errors import InputError, unknown
+from rrlib.home import data_path
+
+
+def exercises() -> dict[str, Any]:
+    return tomllib.loads(data_path("exercises.toml").read_text(encoding="utf-8"))
+
+
+def answer(exercise: str, **given: object) -> None:
+    """Say which answers are right. A wrong one gets a hint, and all right the working.
+
+    Numbers may be off by 1%. Nothing is printed while every answer is None.
+    """
+    known = exercises()
+    if exercise not in known:
+        raise InputError(unknown("exercise", exercise, known))
+    entry = known[exercise]
+    for name in given.keys() - entry["answers"].keys():
+        raise InputError(unknown("answer", name, entry["answers"]))
+    if all(value is None for value in given.values()):
+        return
+    wrong = [name for name, right in entry["answers"].items() if not _agree(given.get(name), right)]
+    verdict = (
+        f"Not yet: {', '.join(wrong)}. Hint: {entry['hint']}"
+        if wrong
+        else f"Right. {entry['working']}"
+    )
+    print(textwrap.fill(" ".join(verdict.split()), 96))
+
+
+def _agree(given: Any, right: Any) -> bool:
+    if isinstance(right, str):
+        return str(given).strip().lstrip("0").casefold() == right.casefold()
+    try:
+        return math.isclose(float(given), right, rel_tol=0.01)
+    except (TypeError, ValueError):
+        return False
