@@ -22,6 +22,7 @@ project = html_title = "rrlib"
 extensions = ["myst_nb"]
 root_doc = "README"
 html_theme = "furo"
+html_static_path, html_css_files = ["_static"], ["manual.css"]
 html_show_copyright = html_copy_source = False
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3

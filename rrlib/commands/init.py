@@ -25,7 +25,7 @@ def run(args: argparse.Namespace) -> Summary:
             raise InputError("is there already; choose another folder", args.folder / name)
     for part in _PARTS:
         with atomic_folder(args.folder / part) as draft:
-            hidden = shutil.ignore_patterns(".*", "conf.py", "__pycache__")
+            hidden = shutil.ignore_patterns(".*", "conf.py", "_static", "__pycache__")
             # Plain copies, which can be edited even where the installed files cannot.
             shutil.copytree(
                 shipped() / part,
