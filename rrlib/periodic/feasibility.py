@@ -62,22 +62,22 @@ def _total(case: PeriodicCase, times: Floats) -> float:
     return int(total) if total.is_integer() else total
 
 
-def travel_time_facts(case: PeriodicCase) -> dict[str, float | None]:
+def travel_time_facts(case: PeriodicCase, journeys: Floats) -> dict[str, float | None]:
     """The travel time, that of ideal journeys, and the share by which it is above that bound."""
     bound = _total(case, journey_times(case, ideal=True))
-    total = _total(case, journey_times(case)) if case.has_timetable else None
+    total = _total(case, journeys) if case.has_timetable else None
     gap = None if total is None or not bound else total / bound - 1
     return {"travel_time": total, "lower_bound": bound, "gap_to_bound": gap}
 
 
 def check(case: PeriodicCase) -> Check:
     """Conflicts, and the travel time in passengers times the case's unit of time."""
-    customers = case.demand.customers
+    customers, journeys = case.demand.customers, journey_times(case)
     facts = {
         "period": case.period,
         **case.unit_facts(),
-        **travel_time_facts(case),
+        **travel_time_facts(case, journeys),
         "passengers": float(customers.sum()),
-        "unserved_passengers": float(customers[np.isinf(journey_times(case))].sum()),
+        "unserved_passengers": float(customers[np.isinf(journeys)].sum()),
     }
     return Check(case.kind, case.trains, conflicts(case), facts)

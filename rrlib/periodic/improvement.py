@@ -14,7 +14,7 @@ from rrlib.periodic.assumptions import NO_SPREADING, PLANNED_ONLY, Spreading
 from rrlib.periodic.case import Activities, Demand, Events, PeriodicCase
 from rrlib.periodic.costs.objective import Objective
 from rrlib.periodic.costs.passenger_time import PassengerModel
-from rrlib.periodic.feasibility import conflicts, travel_time_facts
+from rrlib.periodic.feasibility import conflicts, journey_times, travel_time_facts
 from rrlib.periodic.models.formulation import FASTEST, Formulation
 from rrlib.periodic.search.annealing import repair, search
 
@@ -131,7 +131,7 @@ def improve(
     facts["mean_delay"] = delay = {when: trains.mean_delay(t) for when, t in plans.items()}
     if max_delay_rise is None and delay["after"] > 1.1 * delay.get("before", delay["after"]):
         notes.append("Trains get later, as supplements were cut; --max-delay-rise limits that.")
-    facts |= travel_time_facts(improved) | case.unit_facts()
+    facts |= travel_time_facts(improved, journey_times(improved)) | case.unit_facts()
     notes += case.unit_notes()
     return Improvement(improved, method, objective, before, goal.value(times), facts, tuple(notes))
 

@@ -28,7 +28,7 @@ from rrlib.formats.observed.layouts import (
 )
 from rrlib.formats.observed.moments import on_one_clock, read_clock, zone_named
 from rrlib.formats.tables import units
-from rrlib.formats.tables.archives import Source, as_source, list_files
+from rrlib.formats.tables.archives import Source, as_source, is_workbook, list_files
 from rrlib.formats.tables.cells import clean, split_moment
 from rrlib.formats.tables.columns import Table
 from rrlib.formats.tables.reader import read_headings, read_table
@@ -141,7 +141,7 @@ def read_observations(
 
 def _sources(paths: Sequence[PathLike]) -> Iterator[Source]:
     for path in map(Path, paths):
-        is_zip = path.suffix.casefold() not in (".xlsx", ".xlsm") and zipfile.is_zipfile(path)
+        is_zip = not is_workbook(path) and zipfile.is_zipfile(path)
         inside = list_files(path) if is_zip or path.is_dir() else []
         tables = [
             source
