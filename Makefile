@@ -7,7 +7,7 @@ READY := .venv/installed
 RRLIB_DATA ?= ../shared/data
 export RRLIB_DATA
 
-.PHONY: reproduce paper test lint lab docs bench notebooks data install
+.PHONY: reproduce paper test test-oldest lint lab docs bench notebooks data install
 
 reproduce: $(READY)
 	$(BIN)/rrlib reproduce $(ARGS)
@@ -18,6 +18,14 @@ paper: $(READY)
 # loadscope keeps the cells of a notebook together, in one kernel.
 test: $(READY)
 	$(BIN)/pytest --nbval --nbval-current-env -n auto --maxprocesses 4 --dist loadscope $(ARGS)
+
+# The floors of pyproject.toml, on Python 3.11. Notebooks must run, but their digits may differ.
+test-oldest:
+	$(PYTHON) -m venv --clear build/oldest
+	$(PYTHON) -c 'import tomllib; project = tomllib.load(open("pyproject.toml", "rb"))["project"]; \
+		print("\n".join(project["dependencies"]).replace(">=", "=="))' > build/oldest/floors.txt
+	build/oldest/bin/python -m pip install --quiet -c build/oldest/floors.txt -e ".[osm,parquet,dev]"
+	build/oldest/bin/pytest --nbval-lax --nbval-current-env -n auto --maxprocesses 4 --dist loadscope $(ARGS)
 
 lint: $(READY)
 	$(BIN)/ruff check .
