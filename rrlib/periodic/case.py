@@ -243,6 +243,16 @@ class PeriodicCase(Summary):
         return numbers
 
     @cached_property
+    def on_runs(self) -> Ints:
+        """The drives and waits, train after train."""
+        return np.concatenate([run.activities for run in self.runs])
+
+    @cached_property
+    def train_ends(self) -> list[int]:
+        """The last event of each train. A lone event is no train."""
+        return [int(run.events[-1]) for run in self.runs if len(run.activities)]
+
+    @cached_property
     def services(self) -> dict[tuple[str, str], list[Run]]:
         """The trains of each line and direction."""
         services: dict[tuple[str, str], list[Run]] = {}
@@ -254,7 +264,7 @@ class PeriodicCase(Summary):
 
     @property
     def trains(self) -> int:
-        return sum(len(run.activities) > 0 for run in self.runs)
+        return len(self.train_ends)
 
     def along_runs(self, first: ArrayLike, steps: NDArray[Any]) -> NDArray[Any]:
         """For each event, `first` at its train's first event plus the `steps` up to it."""

@@ -103,8 +103,7 @@ def improve(
             options: dict[str, Any] = {"nodes": nodes, "rounds": rounds, "solver": solver}
             times, solves = retime(goal, times, formulation, clock, customise=customise, **options)
             report = solves[-1].report
-            facts |= {"milp_rounds": len(solves)}
-            facts |= {"status": report.status, "gap": report.gap}
+            facts |= {"milp_rounds": len(solves), "status": report.status, "gap": report.gap}
             notes.append("The gap is that of the last solve: linearised costs and fixed flows.")
         else:
             facts["status"] = "not solved"

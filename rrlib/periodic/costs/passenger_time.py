@@ -125,6 +125,11 @@ class PassengerModel:
     def groups(self) -> list[Group]:
         return find_alternatives(self.case)
 
+    @cached_property
+    def waiting_groups(self) -> list[Group]:
+        """The groups, merged; none if every passenger plans around the timetable."""
+        return merged(self.groups) if self.case.assumptions.random_share else []
+
     def reflow(self, times: Ints) -> Flows:
         """The flows with the least expected time in this timetable."""
         missed, lateness = self.losses(times)
@@ -200,9 +205,8 @@ class PassengerModel:
         flows = self.reflow(times)
         planned = self.planned(times, flows)
         parts = {n: planned.get(n, 0.0) + lost for n, lost in self._lost(times, flows).items()}
-        groups = merged(self.groups) if self.case.assumptions.random_share else []
         for name, leaving in (("departure_wait", True), ("arrival_wait", False)):
-            side = [group for group in groups if group.is_departure == leaving]
+            side = [group for group in self.waiting_groups if group.is_departure == leaving]
             parts[name] = WaitingCost(side, self.case.period).total(times)
         return PassengerTime(**parts)
 

@@ -41,20 +41,31 @@ def _sample(size: int) -> list[Floats]:
     return [np.ascontiguousarray(part) for part in np.split(rows, size // _AT_A_TIME, axis=1)]
 
 
+def lost_on_board(case: PeriodicCase, ending_later: Floats, alone: Floats) -> tuple[Floats, Floats]:
+    """What passengers lose in rides and in dwells, from the delays of trains that run `alone`.
+
+    A delay at the destination is the sum of what each drive and wait before added or saved.
+    Both arrays have a row for each event, and may have a column for each simulated run.
+    """
+    activities, on_runs = case.activities, case.on_runs
+    tail, head = activities.tail[on_runs], activities.head[on_runs]
+    added = ending_later[head] * (alone[head] - alone[tail])
+    is_ride = activities.type[on_runs] == "drive"
+    return added[is_ride].sum(axis=0), added[~is_ride].sum(axis=0)
+
+
 class Propagated:
     """`size` is a multiple of 128. Unless delays are `felt`, they only count in `mean_delay`."""
 
     def __init__(self, case: PeriodicCase, risks: Risks, size: int, felt: bool) -> None:
         self.case, self.risks, self.is_miss = case, risks, risks.component == "transfer"
         self._network, self._felt = Unrolled(case), felt
-        self._on_runs = np.concatenate([run.activities for run in case.runs])
-        self._ends = [run.events[-1] for run in case.runs if len(run.activities)]
         self._changes = case.activities.of_type("change")
         self._waits = wait_after_a_miss(case)[case.activities.head]
         self._primary = mean_primary_delays(case)
         self._gathered = case.along_runs(0.0, self._primary)
         # Samples of different sizes are independent.
-        self._size, count = size, self._network.copies * len(self._on_runs)
+        self._size, count = size, self._network.copies * len(case.on_runs)
         self._rows = np.random.default_rng(size).permutation(max(count, _ORDERS)) % _ORDERS
         self._known: dict[bytes, _Delays] = {}
 
@@ -79,7 +90,7 @@ class Propagated:
 
     def mean_delay(self, times: Ints) -> float:
         """Seconds, at each train's end."""
-        return float(self._delays(times).mean[self._ends].mean()) * self.case.time_unit
+        return float(self._delays(times).mean[self.case.train_ends].mean()) * self.case.time_unit
 
     def losses(self, times: Ints) -> tuple[Floats, Floats]:
         delays = self._delays(times)
@@ -87,14 +98,10 @@ class Propagated:
 
     def lost(self, times: Ints, flows: Flows, ending_later: Floats) -> dict[str, float]:
         delays, alone = self._delays(times), self._delays(times, held=False).mean
-        activities, on_runs = self.case.activities, self._on_runs
-        tail, head = activities.tail[on_runs], activities.head[on_runs]
-        # A delay at the destination is the sum of what each drive and wait before added or saved.
-        added = ending_later[head] * (alone[head] - alone[tail])
-        is_ride = activities.type[on_runs] == "drive"
+        ride, dwell = lost_on_board(self.case, ending_later, alone)
         return {
-            "ride": float(added[is_ride].sum()),
-            "dwell": float(added[~is_ride].sum()),
+            "ride": float(ride),
+            "dwell": float(dwell),
             "transfer": float(np.sum(flows.on_activity * delays.missed)),
             "knock_on": float(np.sum(flows.ending_at * (delays.mean - alone))),
         }
@@ -120,10 +127,11 @@ class Propagated:
         on_change = self.is_miss * flows.on_activity[risks.activity]
         by_missing = on_change * size * reaches / np.maximum(mean, scale)
         direct = self._felt * flows.ending_at + np.bincount(cause, by_missing, len(times))
-        direct[self._ends] += per_train
+        direct[self.case.train_ends] += per_train
         survives = np.ones(len(activities))
         survives[risks.activity[own > 0]] = reaches[own > 0]
-        along = (tail[self._on_runs], head[self._on_runs], survives[self._on_runs])
+        on_runs = self.case.on_runs
+        along = (tail[on_runs], head[on_runs], survives[on_runs])
         passing = is_held * new * overtaken * reaches
         alone = _summed_back(direct, *along)
         harm = _summed_back(

@@ -125,7 +125,7 @@ def build_model(
                 turns.remember(i, j, time[j] - time[i])
 
     curves = _loss_curves(objective, flows)
-    on_runs = {a for run in case.runs for a in run.activities.tolist()}
+    on_runs = set(case.on_runs.tolist())
     matter = np.flatnonzero((span < period - 1) | (flows.on_activity > 0)).tolist()
     ids = distinct(activities.id.tolist())
     used = {ids[a]: a for a in sorted({*matter, *on_runs, *curves})}

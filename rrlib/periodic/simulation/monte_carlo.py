@@ -16,8 +16,8 @@ from rrlib.delays import PUNCTUAL_BELOW, check_run_options, run_batches
 from rrlib.errors import InputError
 from rrlib.outcomes import Summary
 from rrlib.periodic.case import PeriodicCase
-from rrlib.periodic.costs.alternatives import merged
 from rrlib.periodic.costs.passenger_time import PassengerModel, PassengerTime
+from rrlib.periodic.costs.propagated import lost_on_board
 from rrlib.periodic.costs.risks import wait_after_a_miss
 from rrlib.periodic.simulation.propagation import Unrolled
 from rrlib.progress import progress
@@ -93,7 +93,6 @@ class _Experiment:
         changes = case.activities.of_type("change")
         self.changes = changes[self.flows.on_activity[changes] > 0]
         self.connections = self.network.connections(self.changes)
-        self.groups = merged(self.model.groups) if case.assumptions.random_share else []
 
     def propagated(
         self, runs: int, rng: np.random.Generator
@@ -104,26 +103,20 @@ class _Experiment:
         everywhere, passed_on = self.network.propagate(primary)
         delay, alone = everywhere[self.network.measured], self.network.alone(primary)
         self.total_delay += delay.sum(axis=1) * case.time_unit
-        at_end = (
-            delay[[run.events[-1] for run in case.runs if len(run.activities)]] * case.time_unit
-        )
+        at_end = delay[case.train_ends] * case.time_unit
         trains = (
             at_end.mean(axis=0),
             passed_on * case.time_unit,
             np.mean(at_end < PUNCTUAL_BELOW, 0),
         )
 
-        # A delay at the destination is the sum of what each drive and wait before added or saved.
-        on_runs = np.concatenate([run.activities for run in case.runs])
-        tail, head = activities.tail[on_runs], activities.head[on_runs]
-        added = self.model.ending_later(flows)[head, None] * (alone[head] - alone[tail])
-        is_ride = activities.type[on_runs] == "drive"
+        ride, dwell = lost_on_board(case, self.model.ending_later(flows)[:, None], alone)
         changes = self.changes
         feeder_behind = delay[activities.tail[changes]] - everywhere[self.connections]
         at_stake = flows.on_activity[changes] * wait_after_a_miss(case)[activities.head[changes]]
         lost = {
-            "ride": added[is_ride].sum(axis=0),
-            "dwell": added[~is_ride].sum(axis=0),
+            "ride": ride,
+            "dwell": dwell,
             "transfer": at_stake @ (feeder_behind > case.slack()[changes, None]),
             "knock_on": flows.ending_at @ (delay - alone),
         }
@@ -146,7 +139,7 @@ class _Experiment:
         """Until the next departure from a random moment, and from the last arrival before one."""
         period = self.case.period
         waits = {"departure_wait": np.zeros(runs), "arrival_wait": np.zeros(runs)}
-        for group in self.groups:
+        for group in self.model.waiting_groups:
             ahead = self.case.times[list(group.events), None] - rng.uniform(0, period, runs)
             name, sign = ("departure_wait", 1) if group.is_departure else ("arrival_wait", -1)
             waits[name] += group.rate * period * np.mod(sign * ahead, period).min(axis=0)

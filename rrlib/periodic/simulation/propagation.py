@@ -22,8 +22,7 @@ class Unrolled:
 
     def __init__(self, case: PeriodicCase) -> None:
         self._case = case
-        self._on_runs = np.concatenate([run.activities for run in case.runs])
-        self.means = mean_primary_delays(case)[self._on_runs]
+        self.means = mean_primary_delays(case)[case.on_runs]
         # From the bounds alone, so that every timetable of a case draws the same delays.
         self._middle = int(case.along_runs(0, case.activities.lower).max()) // case.period + 2
         self.copies = 2 * self._middle + 1
@@ -54,8 +53,8 @@ class Unrolled:
         self.measured = node[self._middle]
 
         self._previous, self._drawn = np.full((2, count + 1), -1)
-        heads = node[:-1, activities.head[self._on_runs]]
-        self._previous[heads] = node[:-1, activities.tail[self._on_runs]]
+        heads = node[:-1, activities.head[case.on_runs]]
+        self._previous[heads] = node[:-1, activities.tail[case.on_runs]]
         self._drawn[heads] = np.arange(heads.size).reshape(heads.shape)
 
         a, backwards, leader, follower = self._precedences
@@ -95,7 +94,7 @@ class Unrolled:
         first, leaders, buffers = self._holds
         is_measured = np.zeros(self._count, dtype=np.bool_)
         is_measured[self.measured] = True
-        own = (self._previous, self._drawn, rows, scales, self._slack[self._on_runs])
+        own = (self._previous, self._drawn, rows, scales, self._slack[self._case.on_runs])
         return _propagate(*own, first * held, leaders, buffers, is_measured, draws)
 
     def alone(self, primary: Floats) -> Floats:
