@@ -19,9 +19,12 @@ import numpy as np
 from rrlib.arrays import Flags, Floats, Ints
 from rrlib.compiling import njit
 
+NEAR_HALF = 0.4871
+"""Rounding is not at one half, where solutions often lie and noise would part neighbours."""
+
 _FURTHEST = 86400.0
 _SLACK = 1e-6
-_THRESHOLDS = (0.1371, 0.2871, 0.3871, 0.4871, 0.5871, 0.7371)
+_THRESHOLDS = (0.1371, 0.2871, 0.3871, NEAR_HALF, 0.5871, 0.7371)
 
 
 class Arcs(NamedTuple):
@@ -89,11 +92,8 @@ class Room:
         lower, upper = (np.where(held, shift, bound) for bound in (self.lower, self.upper))
         return replace(self, lower=lower, upper=upper)
 
-    def rounded(self, shift: Floats, threshold: float = 0.4871, upward: bool = True) -> Floats:
-        """A plan near `shift`, whatever its price. A larger `threshold` rounds more events up.
-
-        It is not one half, where solutions often lie and noise would round neighbours apart.
-        """
+    def rounded(self, shift: Floats, threshold: float = NEAR_HALF, upward: bool = True) -> Floats:
+        """A plan near `shift`, whatever its price. A larger `threshold` rounds more events up."""
         (phase, size), (least, most) = self._grid, self.extremes
         plan = np.clip(phase + size * np.floor((shift - phase) / size + threshold), least, most)
         room = self
@@ -105,13 +105,13 @@ class Room:
             at = np.flatnonzero(self.on_step)
             moved = np.interp(np.arange(len(plan)), at, (public - shift)[at])
             served = np.isin(self.train, self.train[at])
-            plan = np.clip(np.floor(shift + served * moved + 0.4871), *room.extremes)
+            plan = np.clip(np.floor(shift + served * moved + NEAR_HALF), *room.extremes)
         least, most = room.extremes
         return room._raised(plan, most) if upward else room._lowered(plan, least)
 
     def roundings(self, shift: Floats, thresholds: Sequence[float] = ()) -> Iterator[Floats]:
         """Plans in the room near `shift`. While none is affordable, they come nearer to x = 0."""
-        thresholds = thresholds or (_THRESHOLDS if self.on_step.any() else [0.4871])
+        thresholds = thresholds or (_THRESHOLDS if self.on_step.any() else [NEAR_HALF])
         for share in () if self.empty else (1.0, 0.995, 0.98, 0.95, 0.9, 0.8, 0.6, 0.3, 0.0):
             plans = (self.rounded(share * shift, t, up) for t in thresholds for up in (True, False))
             if distinct := {plan.tobytes(): plan for plan in plans if self.affords(plan)}:

@@ -34,8 +34,11 @@ _DEFAULT_SECONDS, _LP_SECONDS = 50.0, 600.0
 _JUDGING_RUNS, _FEWEST_STEPS = 500, 100
 _RANDOM = {
     "mean_delay": "delay",
-    **{m: m for m in ("real_travel_time", "stop_delay", "punctuality")},
+    "real_travel_time": "real_travel_time",
+    "stop_delay": "stop_delay",
+    "punctuality": "punctuality",
 }
+"""The facts that differ from day to day, with their names in a `Score`."""
 
 
 class _Found(NamedTuple):
@@ -208,16 +211,12 @@ def _on_the_gain(facts: dict[str, Any], limits: Limits, at: str) -> Iterator[str
             f"Delay at all stops changes by {stops:+.1f} s, against {delay:+.1f} s where the "
             "objective counts it. The objective `stops` counts every stop."
         )
-    if (
-        limits.extra_travel is not None
-        and travel > limits.extra_travel * facts["travel_time"]["before"] + 1e-3
-    ):
+    extra, planned = limits.extra_travel, facts["travel_time"]["before"]
+    if extra is not None and travel > extra * planned + 1e-3:
         yield "The rules for public times need more travel time than extra_travel allows."
-    elif (
-        limits.extra_travel and travel > 0.9 * limits.extra_travel * facts["travel_time"]["before"]
-    ):
+    elif extra and travel > 0.9 * extra * planned:
         yield (
-            f"Travel time is near its limit, {100 * limits.extra_travel:g}% above the original; "
+            f"Travel time is near its limit, {100 * extra:g}% above the original; "
             "a larger extra_travel may give a better objective."
         )
 
@@ -269,10 +268,7 @@ def _changes(old: LineCase, new: LineCase, before: Score, after: Score) -> dict[
     return {
         "change": paired(after.objective, before.objective).to_dict(),
         "travel_time": pair("travel_time"),
-        "mean_delay": pair("delay"),
-        "real_travel_time": pair("real_travel_time"),
-        "stop_delay": pair("stop_delay"),
-        "punctuality": pair("punctuality"),
+        **{name: pair(measure) for name, measure in _RANDOM.items()},
         "half_widths": {
             name: paired(getattr(after, measure), getattr(before, measure)).half_width
             for name, measure in _RANDOM.items()

@@ -106,10 +106,9 @@ class Precedences:
 
     def _add_patterns(self) -> None:
         events, change = self.events, changes(self.events.case)
+        kinds = (events.arrival, "arrives_alike"), (events.departure, "leaves_alike")
         for one, other, which in pattern_pairs(events.case):
-            at, rule = ((events.arrival, "arrives_alike"), (events.departure, "leaves_alike"))[
-                which
-            ]
+            at, rule = kinds[which]
             for a, b in (one, other), (other, one):
                 gap = events.time[at[b]] - events.time[at[a]] + change[which, a] - change[which, b]
                 self.others.append(Precedence(rule, (a, b), int(at[a]), int(at[b]), gap))

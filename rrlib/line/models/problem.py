@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 
 from rrlib.arrays import Floats
 from rrlib.customising import require_solution
-from rrlib.descent.room import Room
+from rrlib.descent.room import NEAR_HALF, Room
 from rrlib.line.case import LineCase
 from rrlib.line.feasibility import check, running_conflicts
 from rrlib.line.models.empirical_prediction import Dependency, EmpiricalPrediction
@@ -81,7 +81,7 @@ def case_of(model: Any) -> LineCase:
     if events.case.step > 1:
         bounds = np.array([t.bounds for t in model.t.values()], dtype=float).T - events.time
         room = room_of(events, shift, bounds[0], np.nan_to_num(bounds[1], nan=math.inf))
-        shift = next(room.roundings(shift, [0.4871]), shift)
+        shift = next(room.roundings(shift, [NEAR_HALF]), shift)
     retimed = events.retimed(shift)
     return require_feasible(retimed, f"the timetable in the {model.name} model")
 
@@ -172,11 +172,9 @@ class Problem:
     def best_of(self, events: Events, shifts: Iterable[Floats]) -> Floats:
         """The best on the problem's days, or no shift at all if none is given."""
         plans = list(shifts) or [np.zeros(len(events))]
-        return (
-            plans[int(np.argmin(self.days.objectives(events, self.tradeoff, plans)))]
-            if plans[1:]
-            else plans[0]
-        )
+        if len(plans) == 1:
+            return plans[0]
+        return plans[int(np.argmin(self.days.objectives(events, self.tradeoff, plans)))]
 
     def rounded(self, events: Events, shift: Floats, lower: Floats, upper: Floats) -> Floats:
         """A model's solution in whole seconds, with the public times on the case's step."""

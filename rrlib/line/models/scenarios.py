@@ -27,10 +27,8 @@ class SampleAverage:
     """`weights` are by row. Connections are taken as never missed."""
 
     def __init__(self, events: Events, weights: Floats, days: Days) -> None:
-        self.events, rows = events, events.rows
+        self.events, hold = events, days.holds(events.case)
         self.weights = np.bincount(events.arrival, weights, len(events))
-        hold = days.dwell.copy()
-        hold[:, rows.first] = days.entry
         self.primary = np.array(
             [events.pick(np.roll(run, 1), held) for run, held in zip(days.run, hold, strict=True)]
         )

@@ -18,6 +18,7 @@ import pyomo.environ as pyo
 from rrlib.arrays import Floats
 from rrlib.clock import TOLERANCE
 from rrlib.customising import solve_from
+from rrlib.descent.room import NEAR_HALF
 from rrlib.line.models.precedences import Precedence, Precedences
 from rrlib.line.simulation.tradeoff import Tradeoff
 from rrlib.outcomes import Customise
@@ -201,5 +202,4 @@ def shift_of(model: Any) -> Floats:
 
 def whole_seconds(shift: Floats) -> Floats:
     """Rounding all events alike keeps every difference of whole seconds between them."""
-    # Not at one half, where solutions often lie and noise would round neighbours apart.
-    return np.floor(shift + 0.4871)
+    return np.floor(shift + NEAR_HALF)

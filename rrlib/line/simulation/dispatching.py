@@ -44,10 +44,8 @@ class Dispatcher:
         self._network = network_of(case) if case.tied else None
         if fixed and self._network:
             # A day without delay leaves every train's turn in the network.
-            none, day = (
-                np.zeros((len(case.rows), 1)),
-                Policy(movement.FIRST_COME, np.full(1, np.inf)),
-            )
+            none = np.zeros((len(case.rows), 1))
+            day = Policy(movement.FIRST_COME, np.full(1, np.inf))
             times = none, none.copy(), np.zeros((1, len(tied_movement.CAUSES) + 1))
             tied_movement.dispatch(
                 self.plan, self._network, day, given_delays(none, none), *times, 0

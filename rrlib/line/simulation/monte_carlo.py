@@ -28,7 +28,7 @@ from rrlib.delays import PUNCTUAL_BELOW, check_run_options
 from rrlib.errors import InputError, unknown
 from rrlib.line.case import DISPATCHING, LineCase
 from rrlib.line.simulation import movement
-from rrlib.line.simulation.arrays import Policy, given_delays, plan_of
+from rrlib.line.simulation.arrays import Policy, given_delays
 from rrlib.line.simulation.dispatching import Dispatcher
 from rrlib.line.simulation.sampling import BATCH, delay_batches
 from rrlib.line.simulation.tied_movement import CAUSES
@@ -158,7 +158,7 @@ def simulate(
     check_run_options(runs, seed, delay_scale)
     dispatching = dispatching or case.dispatching
     dispatcher = dispatcher_of(case, dispatching, punctual_below)
-    plan, last, trains = plan_of(case), case.rows.last, len(case.trains)
+    plan, last, trains = dispatcher.plan, case.rows.last, len(case.trains)
     entry = None if entry_delays is None else _given("entry delays", entry_delays, runs, trains)
 
     arrivals, departures = np.zeros((2, len(case.rows), BATCH))

@@ -99,6 +99,12 @@ class Days:
         # Away from the small seeds with which people go on to simulate the result.
         self.entry, self.run, self.dwell = draw_delays(case, runs, 10**6 + 2 * seed + fresh)
 
+    def holds(self, case: LineCase) -> Floats:
+        """Days × rows: the entry delay at a train's first row, and the dwell delay at others."""
+        holds = self.dwell.copy()
+        holds[:, case.rows.first] = self.entry
+        return holds
+
     def times(self, case: LineCase) -> tuple[Floats, Floats]:
         """Actual arrivals and departures, days × rows."""
         return replay(case, self.entry, self.run, self.dwell, self.dispatching)
@@ -118,9 +124,7 @@ class Days:
     ) -> list[float]:
         """The mean objective of each shift, without building a case for it."""
         rows, weights = events.rows, tradeoff.weights(events.case)
-        hold = self.dwell.copy()
-        hold[:, rows.first] = self.entry
-        delays, days = given_delays(hold.T, self.run.T), len(hold)
+        delays, days = given_delays(self.holds(events.case).T, self.run.T), len(self.run)
         dispatcher = dispatcher_of(events.case, self.dispatching)
         (arrivals, departures), values = np.zeros((2, len(rows), days)), []
         for shift in shifts:
