@@ -13,7 +13,14 @@ from rrlib.station.case import StationCase
 from rrlib.station.costs import curves as plan_costs
 from rrlib.station.costs.pairs import PAPER_STEP, PairCosts
 from rrlib.station.feasibility import check
-from rrlib.station.search.annealing import compile_kernels, default_moves, search, share_of
+from rrlib.station.methods.draft import Draft
+from rrlib.station.search.annealing import (
+    compile_kernels,
+    default_moves,
+    search,
+    share_of,
+    two_trains,
+)
 from rrlib.station.search.confinement import Confinement, with_plan_of
 from rrlib.station.search.passenger_time import judged_afresh, minimise_passenger_time
 from rrlib.station.simulation.monte_carlo import DELAY_WEIGHT
@@ -100,15 +107,14 @@ def improve(
     plan_costs.corners_of(curve, objective)
     if step is None:
         step = 1.0 if method == "search" else PAPER_STEP
-    limits, weight = (
-        Confinement(case, max_shift, extra_penalty),
-        DELAY_WEIGHT if delay_weight is None else delay_weight,
-    )
+    limits = Confinement(case, max_shift, extra_penalty)
+    weight = DELAY_WEIGHT if delay_weight is None else delay_weight
     stages, given, runs = STAGED.get(objective, (objective,)), check(case), _FRESH_RUNS
     if seconds is None and iterations is None and objective != PASSENGER_TIME:
-        seconds, iterations = (
-            (None, default_moves(case)) if method == "search" else (DEFAULT_SECONDS, None)
-        )
+        if method == "search":
+            iterations = default_moves(case)
+        else:
+            seconds = DEFAULT_SECONDS
 
     def optimised(plan: StationCase) -> Outcome:
         nonlocal runs
@@ -123,7 +129,7 @@ def improve(
             )
             runs = 2 * done.runs
             return with_plan_of(plan, done.case), {"iterations": done.moves}
-        compile_kernels()
+        _compile_kernels_of(method)
         whole = Budget(seconds, iterations)
         for number, stage in enumerate(stages):
             budget = share_of(
@@ -185,6 +191,21 @@ def improve(
     return Improvement(new, method, objective, before, after, facts, tuple(notes))
 
 
+def _compile_kernels_of(method: str) -> None:
+    """Only those that it calls, since the search's take the longest."""
+    if method == "search":
+        compile_kernels()
+        return
+    case = two_trains()
+    costs = PairCosts.build(case)
+    if method == "bottleneck":
+        costs.train_costs(0, case.start, case.route, [0.0])
+    elif method == "spreading":
+        draft = Draft(costs, case.start, case.route, PAPER_STEP, Budget(iterations=1))
+        draft.changes([0])
+        draft.shift([0])
+
+
 def _with_varied_times(
     case: StationCase,
     limits: Confinement,
@@ -202,10 +223,9 @@ def _with_varied_times(
         if not check(case).ok:
             return case, {}
     event_times.compile_kernels()
-    budget = Budget(
-        seconds, event_times.STEPS if seconds is None and iterations is None else iterations
-    )
-    found, steps = event_times.vary_times(case, limits, budget, seed, weight)
+    if seconds is None and iterations is None:
+        iterations = event_times.STEPS
+    found, steps = event_times.vary_times(case, limits, Budget(seconds, iterations), seed, weight)
     return found, {"iterations": steps}
 
 

@@ -1,3 +1,5 @@
+import subprocess
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -85,6 +87,18 @@ def test_a_plan_that_cannot_be_bettered_comes_back_as_it_is(method, case):
 @pytest.mark.parametrize("objective", ["buffer", "passenger-time"])
 def test_no_time_at_all_still_gives_a_plan(objective):
     assert improve(queue(0, 90), objective=objective, seconds=0).case == queue(0, 90)
+
+
+def test_spreading_gets_its_own_kernels_ready_and_not_the_searchs():
+    program = """
+from rrlib.station import improve
+from rrlib.station.costs.pair_kernels import anneal, best_shift, price_shifts
+from rrlib.station.generate.examples import small_junction
+for seconds in 0, 5:
+    improve(small_junction(), method="spreading", seconds=seconds)
+    assert [len(kernel.signatures) for kernel in (anneal, best_shift, price_shifts)] == [0, 1, 1]
+"""
+    subprocess.run([sys.executable, "-c", program], check=True)
 
 
 def test_a_huge_shift_in_a_cyclic_case_spreads_it_evenly():

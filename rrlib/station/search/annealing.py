@@ -84,7 +84,8 @@ def search(
                 advance = partial(_advance, grid, step, temperature, quota)
                 is_brief = (quota.iterations or 0) < _MOVES_WORTH_A_THREAD
                 moves += sum(map(advance, walkers) if is_brief else in_threads(advance, walkers))
-                best = min([best, *(_plan_of(grid, each.walk) for each in walkers)], key=_cost)
+                plans = (_plan_of(grid, each.walk) for each in walkers)
+                best = min(best, *plans, key=lambda plan: plan.cost)
                 history.append((moves, best.cost))
                 bar.update(int(100 * budget.share_used(moves)) - bar.n)
                 repaired = repairing and grid.allowed(best.start, best.route)
@@ -107,17 +108,18 @@ def share_of(budget: Budget, parts: int, iterations_done: int = 0) -> Budget:
     )
 
 
+def two_trains() -> StationCase:
+    """The smallest case that has a cost, on which kernels are made to compile."""
+    route = Route("main", (Block("track", 0.0, 60.0),))
+    return StationCase((Train("first", 0.0, (route,)), Train("second", 90.0, (route,))))
+
+
 def compile_kernels() -> None:
     """Compile the kernels, or load them from the cache, so that no budget has to pay for that."""
-    route = Route("main", (Block("track", 0.0, 60.0),))
-    case = StationCase((Train("first", 0.0, (route,)), Train("second", 90.0, (route,))))
+    case = two_trains()
     costs = PairCosts.build(case)
     costs.train_costs(0, case.start, case.route, [0.0])
     search(costs, Budget(iterations=1))
-
-
-def _cost(plan: Plan) -> float:
-    return plan.cost
 
 
 def _cooling(heat: float) -> Iterator[float]:
@@ -139,11 +141,7 @@ def _quota(budget: Budget, spent: int, trains: int, walks: int, levels_left: int
 
 
 def _advance(
-    costs: PairCosts,
-    step: float,
-    temperature: float,
-    quota: Budget,
-    walker: _Walker,
+    costs: PairCosts, step: float, temperature: float, quota: Budget, walker: _Walker
 ) -> int:
     """Let one walk spend its quota. Return the moves that it tried."""
     (walk, rng, groups), done, allowed = walker, 0, quota.iterations or 0

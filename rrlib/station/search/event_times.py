@@ -18,8 +18,9 @@ from rrlib.descent import slopes
 from rrlib.descent.room import Arcs, Room
 from rrlib.descent.steps import descend
 from rrlib.station import timing
-from rrlib.station.case import Block, Route, StationCase, Train
+from rrlib.station.case import StationCase
 from rrlib.station.feasibility import check
+from rrlib.station.search.annealing import two_trains
 from rrlib.station.search.confinement import Confinement, with_plan_of
 from rrlib.station.search.passenger_time import minimise_passenger_time
 from rrlib.station.simulation.dispatching import Trace, dispatch
@@ -45,8 +46,7 @@ def vary_times(
 
     def cost(plan: StationCase) -> float:
         runs = Simulator(plan, delay_weight, reroute=False).run_in_threads(scenarios)
-        aboard = np.array([train.affected(train.chosen).mean() for train in plan.trains])
-        held = (aboard[runs.waits[:, 1].astype(np.int64)] * runs.waits[:, 4]).sum()
+        held = (_aboard(plan)[runs.waits[:, 1].astype(np.int64)] * runs.waits[:, 4]).sum()
         return float(runs.passenger_time.mean() + delay_weight * held / len(scenarios))
 
     lowest, used, steps = cost(case), 0, 0
@@ -76,9 +76,13 @@ def vary_times(
 
 def compile_kernels() -> None:
     """Compile the kernels, or load them from the cache, so that no budget has to pay for that."""
-    route = Route("main", (Block("track", 0.0, 60.0),))
-    case = StationCase((Train("first", 0.0, (route,)), Train("second", 90.0, (route,))))
+    case = two_trains()
     vary_times(case, Confinement(case), Budget(iterations=4), 0, 1.0)
+
+
+def _aboard(case: StationCase) -> Floats:
+    """For each train, the passengers whom a wait affects on average."""
+    return np.array([train.affected(train.chosen).mean() for train in case.trains])
 
 
 def _descended(
@@ -154,6 +158,7 @@ class _Model:
         self.case, (self.planned_time, traffic, *self.guards) = case, simulator.own_plan
         trip = np.repeat(np.arange(len(traffic.train)), np.diff(traffic.first_point))
         train = traffic.train.astype(np.int64)
+        timings = [timing.timing_of(each.chosen) for each in case.trains]
 
         begins = np.array([each.chosen.begin for each in case.trains])[train]
         zero = traffic.time[traffic.first_point[:-1]] - begins
@@ -164,25 +169,20 @@ class _Model:
         releases = sorted(
             (1e6 * number + block.release, first[number] + point)
             for number, each in enumerate(case.trains)
-            for block, (_, point) in zip(
-                each.chosen.blocks, timing.timing_of(each.chosen).blocks, strict=True
-            )
+            for block, (_, point) in zip(each.chosen.blocks, timings[number].blocks, strict=True)
         )
         key, freed_with = map(np.array, zip(*releases, strict=True))
         held = 1e6 * train[traffic.trip] + traffic.release - zero[traffic.trip]
         self.traffic, self.freed_with = traffic, freed_with[np.searchsorted(key, held - 1e-4)]
-        least = [p.minimum for each in case.trains for p in timing.timing_of(each.chosen).points]
+        least = [point.minimum for own in timings for point in own.points]
         self.spare = room.time - np.cumsum(least)
         self.same_trip = np.append(np.diff(trip) == 0, False)
-        aboard = np.array([each.affected(each.chosen).mean() for each in case.trains])[train]
-        waiting = delay_weight * (aboard * traffic.measured)[trip]
+        waiting = delay_weight * (_aboard(case)[train] * traffic.measured)[trip]
         self.nodes = slopes.Nodes(event, trip, delay_weight * traffic.alighting, 0 * event, waiting)
         self.travel = np.bincount(event, traffic.alighting, len(room.time)).astype(float)
-        for each, begin in zip(case.trains, first, strict=False):
+        for each, own, begin in zip(case.trains, timings, first, strict=False):
             self.travel[begin] -= each.passengers
-            for stop, (_, leaves) in zip(
-                each.chosen.stops, timing.timing_of(each.chosen).stops, strict=True
-            ):
+            for stop, (_, leaves) in zip(each.chosen.stops, own.stops, strict=True):
                 self.travel[begin + leaves] -= stop.boarding
         self.planned = self.travel - np.bincount(event, self.nodes.weight, len(room.time))
         in_turn = np.lexsort((traffic.reserve, traffic.resource))
@@ -195,10 +195,8 @@ class _Model:
         self.delay = float(some.entry_delay.mean() + some.exit_delay.mean()) / 2
 
     def slope(self, rng: np.random.Generator, shift: Floats, size: float) -> Floats:
-        scenarios, nudge = (
-            draw_batch(self.case, _RUNS, rng, 1.0),
-            rng.choice([-size, size], len(shift)),
-        )
+        scenarios = draw_batch(self.case, _RUNS, rng, 1.0)
+        nudge = rng.choice([-size, size], len(shift))
         delays = [each.reshape(_RUNS, -1) for each in (scenarios.entry, scenarios.en_route)]
         runs = (self._run(shift + sign * nudge, *delays) for sign in (1, -1))
         found = slopes.slope(self.nodes, self.queues, *runs)
