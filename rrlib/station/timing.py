@@ -10,7 +10,7 @@ import numpy as np
 
 from rrlib.arrays import Floats
 from rrlib.clock import TOLERANCE, format_time
-from rrlib.station.case import Route, Separation, StationCase, Train
+from rrlib.station.case import Block, Route, Separation, StationCase, Train
 from rrlib.station.rules import Connection, Point, Timing
 from rrlib.station.simulation.timelines import timeline
 
@@ -19,17 +19,15 @@ def timing_of(route: Route) -> Timing:
     """The stated one, or else the simulator's points, with supplements as their time to spare."""
     if route.timing:
         return route.timing
-    line, steps, calls = timeline(route, route.blocks)
+    planned, slack, steps, calls = timeline(route, route.blocks)
     names = {int(p): route.blocks[i].resource for i, p in reversed(list(enumerate(steps)))}
     enters, leaves = (
         {int(p): s.station for p, s in zip(calls[k::2], route.stops, strict=True)} for k in (0, 1)
     )
     names |= {p: f"{station} arrival" for p, station in enters.items()}
     names |= {p: f"{station} departure" for p, station in leaves.items()}
-    times, least = (
-        line.time.tolist(),
-        [0.0, *(np.diff(line.time) - line.slack[:-1]).round(6).tolist()],
-    )
+    times = planned.tolist()
+    least = [0.0, *(np.diff(planned) - slack[:-1]).round(6).tolist()]
     points = tuple(
         Point(
             names.get(p, "end" if p else "begin"),
@@ -80,10 +78,8 @@ def retimed(route: Route, times: Floats) -> Route:
         skipped = round(min(sum(spare[arrives:leaves]), departure - arrival), 6)
         stops.append(stop._replace(arrival=arrival, departure=departure, supplement=skipped))
         spare[arrives:leaves] = [0.0] * (leaves - arrives)
-    supplements, newest = (
-        [0.0] * len(reserved),
-        dict(zip(reserved, range(len(reserved)), strict=True)),
-    )
+    supplements = [0.0] * len(reserved)
+    newest = {point: block for block, point in enumerate(reserved)}
     block = 0
     for leg, seconds in enumerate(spare):
         block = newest.get(leg, block)
@@ -92,7 +88,7 @@ def retimed(route: Route, times: Floats) -> Route:
     for old, (i, j), seconds in zip(route.blocks, timing.blocks, supplements, strict=True):
         reserve = round(old.reserve + move[i], 6)
         release = max(round(old.release + move[j], 6), reserve + 0.001)
-        blocks.append(type(old)(old.resource, reserve, release, round(seconds, 6)))
+        blocks.append(Block(old.resource, reserve, release, round(seconds, 6)))
     points = tuple(Point(p.name, time, *p[2:]) for p, time in zip(timing.points, new, strict=True))
     return replace(
         route, blocks=tuple(blocks), stops=tuple(stops), timing=timing._replace(points=points)
@@ -154,11 +150,8 @@ def deadlines(train: Train, route: Route) -> tuple[float, Floats, Floats]:
     timing = timing_of(route)
     due = [w for w in train.windows if w.weight and w.latest < math.inf]
     starts = [w.latest - timing.points[point_at(timing, w.place, w.event)].time for w in due]
-    return (
-        sum(p.penalty for p in timing.points),
-        np.array(starts),
-        np.array([w.weight for w in due]),
-    )
+    weights = [w.weight for w in due]
+    return sum(p.penalty for p in timing.points), np.array(starts), np.array(weights)
 
 
 def penalty(train: Train) -> float:

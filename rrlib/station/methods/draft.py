@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rrlib.arrays import Floats, Ints
+from rrlib.arrays import Flags, Floats, Ints
 from rrlib.budget import Budget
 from rrlib.clock import TOLERANCE
 from rrlib.station.costs.pair_kernels import best_shift, price_pairs, price_shifts
@@ -97,10 +97,8 @@ class Draft:
         before its conflicts are resolved.
         """
         table, moved = self.costs.table, self.start - self.costs.case.start
-        scratch, out = (
-            np.empty((4, len(shifts))),
-            np.zeros((1 if summed else len(pairs), len(shifts))),
-        )
+        scratch = np.empty((4, len(shifts)))
+        out = np.zeros((1 if summed else len(pairs), len(shifts)))
         group, penalty = np.array(trains, dtype=np.int64), table.penalty * strict
         price_shifts(table, group, pairs, moved, self.route, shifts, penalty, scratch, out)
         return out[0] if summed else out
@@ -131,7 +129,7 @@ class Draft:
         cost, _, fault = self.costs.prices(self.start, self.route, pairs)
         return cost + self.costs.table.penalty * fault
 
-    def _flags(self, trains: Sequence[int]) -> np.ndarray:
+    def _flags(self, trains: Sequence[int]) -> Flags:
         inside = np.zeros(len(self.start), dtype=bool)
         for train in trains:
             inside[train] = True

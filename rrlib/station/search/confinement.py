@@ -45,10 +45,8 @@ class Confinement:
 
     def point_bounds(self, number: int, train: Train) -> tuple[Floats, Floats]:
         """The least and greatest shift of each point of the train as it is now."""
-        now, (lower, upper) = (
-            train.start + timing.times_of(train.chosen),
-            self.reach(number, train.route),
-        )
+        now = train.start + timing.times_of(train.chosen)
+        lower, upper = self.reach(number, train.route)
         _, latest, weight = timing.windows_by_point(train, timing.timing_of(train.chosen))
         if weight.any():
             spare = max(self._penalties[number] - timing.penalty(train), 0.0)
@@ -86,10 +84,8 @@ class Confinement:
         need = (earliest + now) / 2 + _SLACK, (latest + now) / 2 - _SLACK
         kept = [r for r, (low, high) in enumerate(spans) if low <= need[0] and high >= need[1]]
         for route in kept:
-            earliest, latest = (
-                max(earliest, min(spans[route][0], now)),
-                min(latest, max(spans[route][1], now)),
-            )
+            earliest = max(earliest, min(spans[route][0], now))
+            latest = min(latest, max(spans[route][1], now))
         routes = [train.routes[route] for route in sorted({train.route, *kept})]
         return replace(_on(train, routes), earliest=earliest, latest=latest)
 
@@ -104,9 +100,8 @@ class Confinement:
             order = np.argsort(due)
             total = np.cumsum(weights[order])
             latest = float(((60 * max(spare, 0) + np.cumsum((weights * due)[order])) / total).min())
-        return round(float((lower - times).max()), 6), round(
-            min(latest, float((upper - times).min())), 6
-        )
+        latest = min(latest, float((upper - times).min()))
+        return round(float((lower - times).max()), 6), round(latest, 6)
 
 
 def _on(train: Train, routes: list[Route]) -> Train:

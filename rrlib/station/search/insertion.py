@@ -84,11 +84,8 @@ def insert_all(
             assert wished is not None
             near = now if now and rng.random() < 0.3 else wished
             others = sorted(plan.around(train, near, rng.choice([0.0, 60.0])) - {train})
-            moved = [
-                train,
-                *rng.permutation(others)[: rng.integers(1, _MOST_TAKEN_OUT + 1)].tolist(),
-            ]
-            plan.retry(moved)
+            taken_out = rng.permutation(others)[: rng.integers(1, _MOST_TAKEN_OUT + 1)]
+            plan.retry([train, *taken_out.tolist()])
             done += 1
             bar.update()
     return plan.paths
@@ -141,9 +138,9 @@ class _Plan:
         if old := self.paths[train]:
             paths.cancel(self.ways[train], old.legs, train, self.booked)
         self.paths[train], self.cost[train] = path, _cost(path)
-        for turn in self.turns if path else ():
-            assert path is not None
-            paths.book(self.ways[train], path.legs, path.times + turn, train, self.booked)
+        if path:
+            for turn in self.turns:
+                paths.book(self.ways[train], path.legs, path.times + turn, train, self.booked)
 
     def around(self, train: int, path: Path, margin: float) -> set[int]:
         """The trains near a path, or tied to its train."""

@@ -27,10 +27,8 @@ def by_waiting(limits: Confinement, seed: int = 0) -> StationCase:
         paths = insert_all(
             [[leg for *_, leg in legs] for legs in trains], _ties(case), budget, seed, case.period
         )
-        routes, times = (
-            case.route.tolist(),
-            [t.start + timing.times_of(t.chosen) for t in case.trains],
-        )
+        routes = case.route.tolist()
+        times = [train.start + timing.times_of(train.chosen) for train in case.trains]
         for number, path in enumerate(paths):
             if path:
                 taken = [trains[number][leg] for leg in path.legs]
@@ -67,18 +65,11 @@ def _legs(limits: Confinement, number: int, early: bool) -> Iterator[tuple[int, 
             bounds = (lower[p], upper[p], latest[p], weight[p]), FREE
             ends = (r, p, 0) if p else None, (r, p, 1) if p < last else None
             cost = point.penalty + _REROUTED * (p == 0 and r != train.route)
-            yield (
-                r,
-                True,
-                Leg(*ends, 0.0, at_point[p], PASSES, cost, bounds, point.enters, point.leaves),
-            )
+            instant = Leg(*ends, 0.0, at_point[p], PASSES, cost, bounds, point.enters, point.leaves)
+            yield r, True, instant
             if p < last:
-                waiting = STOPS if p in stopping else MAY_WAIT
-                yield (
-                    r,
-                    False,
-                    Leg((r, p, 1), (r, p + 1, 0), own.points[p + 1].minimum, on_leg[p], waiting),
-                )
+                least, waiting = own.points[p + 1].minimum, STOPS if p in stopping else MAY_WAIT
+                yield r, False, Leg((r, p, 1), (r, p + 1, 0), least, on_leg[p], waiting)
 
 
 def _ties(case: StationCase) -> list[Tie]:

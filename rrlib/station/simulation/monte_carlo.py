@@ -13,6 +13,7 @@ Passenger robustness is the passengers' total weighted travel time in the area,
 in passenger-seconds a run. Lower is better.
 """
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -34,6 +35,8 @@ from rrlib.stats import Estimate, estimate
 
 DELAY_WEIGHT = 3.0
 """Our assumption: a minute of delay is as bad as this many minutes of planned travel."""
+
+_LaidOut = tuple[float, Traffic, Ints, Ints]
 
 
 @dataclass(frozen=True)
@@ -89,15 +92,13 @@ class Simulator:
         self, scenarios: Scenarios, start: ArrayLike | None = None, route: ArrayLike | None = None
     ) -> Runs:
         """Simulate the case's plan, or the one given. The plan may have overlaps."""
-        own = start is None and route is None
-        return self._run(self.own_plan if own else self._lay_out(start, route), scenarios)
+        return self._run(self._plan(start, route), scenarios)
 
-    def run_in_threads(self, scenarios: Scenarios, *plan: ArrayLike) -> Runs:
+    def run_in_threads(
+        self, scenarios: Scenarios, start: ArrayLike | None = None, route: ArrayLike | None = None
+    ) -> Runs:
         """As `run`, on all cores."""
-        laid_out, size = (
-            self._lay_out(*plan) if plan else self.own_plan,
-            -(-len(scenarios) // cores()),
-        )
+        laid_out, size = self._plan(start, route), math.ceil(len(scenarios) / cores())
         firsts = range(0, len(scenarios), size)
         parts = in_threads(
             lambda first: self._run(laid_out, scenarios[first : first + size]), firsts
@@ -110,7 +111,10 @@ class Simulator:
         }
         return replace(parts[0], **joined)
 
-    def _run(self, plan: tuple[float, Traffic, Ints, Ints], scenarios: Scenarios) -> Runs:
+    def _plan(self, start: ArrayLike | None, route: ArrayLike | None) -> _LaidOut:
+        return self.own_plan if start is None and route is None else self._lay_out(start, route)
+
+    def _run(self, plan: _LaidOut, scenarios: Scenarios) -> Runs:
         (periods, trains, _), (planned, trips, head, guards) = self._shape, plan
         if (*scenarios.entry.shape[1:], scenarios.en_route.shape[2]) != self._shape:
             raise InputError("these scenarios were drawn for another case")
@@ -124,9 +128,7 @@ class Simulator:
         measured = scenarios.entry[:, periods // 2]
         return Runs(measured, exit_delay, passenger_delay, planned, self.delay_weight, waits)
 
-    def _lay_out(
-        self, start: ArrayLike | None, route: ArrayLike | None
-    ) -> tuple[float, Traffic, Ints, Ints]:
+    def _lay_out(self, start: ArrayLike | None, route: ArrayLike | None) -> _LaidOut:
         """The plan's passenger time without delays, its traffic and its guards."""
         case, period = self.case, self.case.period or 0.0
         starts = np.array(case.start if start is None else start, dtype=float)

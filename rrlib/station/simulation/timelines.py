@@ -154,15 +154,8 @@ def _at_exit(train: Train) -> float:
     return train.passengers + sum(stop.boarding - stop.alighting for stop in train.chosen.stops)
 
 
-class Course(NamedTuple):
-    """One route's points."""
-
-    time: Floats
-    slack: Floats
-
-
-def timeline(route: Route, blocks: Sequence[Block]) -> tuple[Course, Ints, Ints]:
-    """The points, the one that reserves each block, and those of each arrival and departure."""
+def timeline(route: Route, blocks: Sequence[Block]) -> tuple[Floats, Floats, Ints, Ints]:
+    """The points' times and slacks, and the point of each reservation, arrival and departure."""
     steps, step = np.unique([float(block.reserve) for block in blocks], return_inverse=True)
     calls = [time for stop in route.stops for time in (stop.arrival, stop.departure)]
     begin = [route.begin] if route.begin < steps[0] else []
@@ -181,14 +174,14 @@ def timeline(route: Route, blocks: Sequence[Block]) -> tuple[Course, Ints, Ints]
         spill += slack[leg]
         slack[leg] = min(spill, length[leg])
         spill -= slack[leg]
-    return Course(time, np.array(slack)), step_points, call_points
+    return time, np.array(slack), step_points, call_points
 
 
 def _timeline(
     train: Train, route: Route, number: dict[str, int], first_slot: int, first_block: int
 ) -> Timelines:
     blocks = _merged(route.blocks)
-    (time, slack), step_points, call_points = timeline(route, blocks)
+    time, slack, step_points, call_points = timeline(route, blocks)
     reserve, release = np.array([block[1:3] for block in blocks], dtype=float).T
     arrivals, departures = call_points[::2], call_points[1::2]
     length = np.diff(time, append=time[-1])

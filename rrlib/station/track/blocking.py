@@ -94,13 +94,8 @@ def _run_over(
     standing = turned or starts_standing(plan, part)
     begin = STOPS_SHORT + kind.length if turned else halts[0] if standing else -run_up(kind)
     end = halts[-1] if ends_standing(plan, part) else joints[-1] + run_up(kind)
-    return (
-        Run(
-            kind, joints, [track.speed for track in tracks], begin, end, [begin] * standing + halts
-        ),
-        joints,
-        halts,
-    )
+    limits = [track.speed for track in tracks]
+    return Run(kind, joints, limits, begin, end, [begin] * standing + halts), joints, halts
 
 
 def _part(
@@ -138,10 +133,10 @@ def _part(
             brakes, speed, lost = run.approach(joints[i])
             reserve = clock(max(brakes, begin + 1e-3)) - sight - setting
             approach = Approach(round(3.6 * speed, 1), sight, round(lost, 1))
-        shared = plan.switch_at.get(node := plan.nodes_of(step[:2])[0])
-        used = [(node, joints[i])] * bool(i and shared and shared.is_shared) + [
-            (step.track, joints[i + 1])
-        ]
+        used = [(step.track, joints[i + 1])]
+        switch = plan.switch_at.get(plan.nodes_of(step[:2])[0])
+        if i and switch and switch.is_shared:
+            used.insert(0, (switch.node, joints[i]))
         for resource, position in used:
             cleared = (
                 stops[-1].departure

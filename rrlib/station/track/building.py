@@ -51,13 +51,9 @@ class Service(NamedTuple):
 def build_case(
     plan: TrackPlan, services: Sequence[Service], routes: int = DEFAULT_ROUTES
 ) -> StationCase:
-    """Each train gets up to `routes`. It takes one by its given platforms, if possible a
-    free one.
-    """
-    router, trains = Router(plan), []
-    for service in progress(services, "Timing routes", unit="train"):
-        trains.append(train_of(router, service, routes))
-    return with_free_routes(plan, trains)
+    """Each train gets up to `routes`, and takes one by its given platforms, free if possible."""
+    router, shown = Router(plan), progress(services, "Timing routes", unit="train")
+    return with_free_routes(plan, [train_of(router, service, routes) for service in shown])
 
 
 def train_of(router: Router, service: Service, routes: int) -> tuple[Train, int]:
@@ -123,9 +119,7 @@ def _varied(found: list[Found], count: int) -> list[Found]:
 
 
 def with_free_routes(plan: TrackPlan, trains: Sequence[tuple[Train, int]]) -> StationCase:
-    """A timetable names no routes. So in turn, and twice, each train takes the one least in the
-    way.
-    """
+    """A timetable names no routes, so in turn, twice, each train takes that least in the way."""
     case = StationCase(
         tuple(train for train, _ in trains), track=tuple(segments(plan)), layout=plan
     )

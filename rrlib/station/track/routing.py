@@ -144,10 +144,8 @@ class Router:
             return InputError(
                 f"has no path from {origin} to {aim}: the track there is one-way the other way"
             )
-        steps, tracks = (
-            nx.DiGraph(plan.onward),
-            nx.Graph([(t.start, t.end, {"weight": t.length}) for t in plan.tracks]),
-        )
+        steps = nx.DiGraph(plan.onward)
+        tracks = nx.Graph([(t.start, t.end, {"weight": t.length}) for t in plan.tracks])
         reached = {*firsts, *(step for first in firsts for step in nx.descendants(steps, first))}
         away = nx.multi_source_dijkstra_path_length(
             tracks, {node for aim in aims for node in plan.track[aim][1:3]}
