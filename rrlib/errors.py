@@ -54,13 +54,13 @@ def some(names: Sequence[str], most: int = 5) -> list[str]:
     return [*names[:most], f"and {len(names) - most} more"] if len(names) > most else list(names)
 
 
-def unknown(what: str, name: str, known: Iterable[str]) -> str:
-    """Say that a name is unknown, with all valid names if they are few, else the nearest."""
+def unknown(what: str, name: str, known: Iterable[str], most: int = 20) -> str:
+    """Say that a name is unknown, with the valid names, or the nearest of more than `most`."""
     names = list(known)
     if not names:
         return f"unknown {what} '{name}'; there are none"
     by_folded = {valid.casefold(): valid for valid in names}
-    if len(names) > 20:
+    if len(names) > most:
         nearest = difflib.get_close_matches(name.casefold(), by_folded, n=5, cutoff=0)
         return f"unknown {what} '{name}'; nearest: {', '.join(by_folded[n] for n in nearest)}"
     close = difflib.get_close_matches(name.casefold(), by_folded, n=1)

@@ -81,6 +81,11 @@ def settled(layout: Mapping[str, str], columns: Mapping[str, str]) -> dict[str, 
     return {field: heading for field, heading in merged.items() if field not in unused}
 
 
+def is_in_utc(layout: Mapping[str, str]) -> bool:
+    """Whether its publisher's times are in UTC even where they do not say so."""
+    return layout.get("planned") == DIGITRAFFIC["planned"]
+
+
 def parts(field: str, heading: str) -> list[str]:
     """The headings that a field is read from."""
     if field == "delay_unit":

@@ -9,7 +9,6 @@ import zipfile
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from difflib import get_close_matches
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -78,19 +77,14 @@ def read_observations(
     """
     for field in columns or {}:
         if field not in layouts.FIELDS:
-            meant = "".join(
-                f" (did you mean '{n}'?)" for n in get_close_matches(field, layouts.FIELDS, 1)
-            )
-            fields = ", ".join(layouts.FIELDS)
-            raise InputError(
-                f"unknown field in the column mapping '{field}'{meant}; choose from: {fields}"
-            )
+            what = "field in the column mapping"
+            raise InputError(unknown(what, field, layouts.FIELDS, most=len(layouts.FIELDS)))
     paths = [files] if isinstance(files, str) or not isinstance(files, Sequence) else files
     if not paths:
         raise InputError("name at least one file of observations")
     zone = zone_named(timezone) if timezone else None
     wanted = {clean(name).casefold(): index for index, name in enumerate(stations)}
-    found, read, dated, notes = [], 0, True, {}
+    found, read, dated, any_in_utc = [], 0, True, False
     dropped: Counter[str] = Counter()
     days: set[int] = set()
     names: set[str] = set()
@@ -110,14 +104,7 @@ def read_observations(
         keep &= ~on_road
         rows, is_utc = _rows(table.where(keep), layout, dates[keep], station[keep], zone)
         found.append(rows)
-        notes["Times are in UTC, and so is the window; --timezone names the local zone."] = (
-            is_utc
-            or (
-                not zone
-                and layout.get("planned") == "scheduledTime"
-                and not table.coded("scheduledTime")[1][0][20:]
-            )
-        )
+        any_in_utc |= is_utc
         days.update(np.unique(dates[~np.isnat(dates)]).astype(np.int64).tolist())
         names.update(filter(None, seen))
         read += len(table)
@@ -128,15 +115,18 @@ def read_observations(
     for index in sorted(set(range(len(stations))) - set(rows["station"].unique())):
         cause = unknown("station", stations[index], sorted(names)) if read else "has no rows"
         raise InputError(cause, ", ".join(map(str, paths)))
+    notes = []
+    if any_in_utc:
+        notes.append("Times are in UTC, and so is the window; --timezone names the local zone.")
     if "event" in rows:
         for side, absent in (SIDES, SIDES[::-1]):
-            notes[f"The records have no {absent}s, so each is taken to be at the {side}."] = bool(
-                (rows["event"] == SIDES.index(side)).all()
-            )
+            if (rows["event"] == SIDES.index(side)).all():
+                notes.append(
+                    f"The records have no {absent}s, so each is taken to be at the {side}."
+                )
         rows = _calls_of_events(rows)
     rows = rows.astype(dict.fromkeys(("train", "service", "track"), "category"))
-    said = tuple(note for note, holds in notes.items() if holds)
-    return Observations(tuple(stations), rows, read, +dropped, frozenset(days), dated, said)
+    return Observations(tuple(stations), rows, read, +dropped, frozenset(days), dated, tuple(notes))
 
 
 def _sources(paths: Sequence[PathLike]) -> Iterator[Source]:
@@ -182,14 +172,13 @@ def _read(
     required = headings(layout, needed=True)
     optional = [heading for heading in headings(layout) if heading not in required]
     try:
-        return read_table(
-            source, required, optional, warn_misspelt=layout["date"] == "date"
-        ), layout
+        table = read_table(source, required, optional, warn_misspelt=layout["date"] == "date")
     except InputError as error:
         if set(required) <= present or "column" not in error.cause:
             raise
         cause = f"{error.cause}. Name the columns of another layout with --columns FIELD=HEADING"
         raise InputError(cause, error.file, error.row, error.column) from None
+    return table, layout
 
 
 def _dates(table: Table, layout: Mapping[str, str]) -> np.ndarray:
@@ -241,6 +230,9 @@ def _rows(
         times, is_utc = on_one_clock(clocks, dates, zone)
     except ValueError as error:
         raise InputError(str(error), table.file) from None
+    if not zone and layouts.is_in_utc(layout):
+        seconds, offsets = clocks["planned"]
+        is_utc |= bool(np.any(np.isfinite(seconds) & np.isnan(offsets)))
 
     def flag(field: str) -> np.ndarray:
         return table.flags(layout.get(field, ""), False)

@@ -111,3 +111,21 @@ def test_a_run_with_impossible_times_is_dropped_by_cause(tmp_path, old, new, rea
     assert len(collect_runs(read(tmp_path, PLAIN), window).delays) == 1
     with pytest.raises(InputError, match=reason):
         collect_runs(read(tmp_path, PLAIN.replace(old, new)), window)
+
+
+EVENTS = "departureDate,trainNumber,stationShortCode,type,scheduledTime,actualTime\n"
+
+
+@pytest.mark.parametrize(
+    ("endings", "is_utc"),
+    [([""], True), ([".000"], True), (["Z"], True), (["+02:00"], False),
+     (["Z", "+02:00"], True), (["Z", None], True)],
+)  # fmt: skip
+def test_digitraffics_times_are_said_to_be_in_utc(tmp_path, endings, is_utc):
+    for number, ending in enumerate(endings):
+        time = f"2030-03-04T07:00:00{ending}"
+        row = "" if ending is None else f"2030-03-04,{number},A,DEPARTURE,{time},{time}\n"
+        (tmp_path / f"{number}.csv").write_text(EVENTS + row)
+    assert ("UTC" in " ".join(read_observations(tmp_path, ["A"]).notes)) == is_utc
+    local = read_observations(tmp_path, ["A"], timezone="Europe/Helsinki")
+    assert "UTC" not in " ".join(local.notes)
