@@ -14,6 +14,8 @@ from rrlib.errors import InputError
 
 PathLike = str | os.PathLike[str]
 
+_LEFT_BEHIND = re.compile(r"\.(?P<stem>.+)\.(?P<role>draft|old)-[0-9a-f]{8}(?P<suffix>(\.[^.]*)?)")
+
 
 def _beside(target: Path, role: str) -> Path:
     return target.with_name(f".{target.stem}.{role}-{secrets.token_hex(4)}{target.suffix}")
@@ -44,15 +46,14 @@ def _is_old(path: Path) -> bool:
 
 
 def _clear_drafts(target: Path) -> None:
-    """Remove what killed writes of `target` left, and put back a folder that one had moved
-    aside.
-    """
-    stem, suffix = re.escape(target.stem), re.escape(target.suffix)
-    left = re.compile(rf"\.{stem}\.(draft|old)-[0-9a-f]{{8}}{suffix}")
-    for match in filter(None, [left.fullmatch(path.name) for path in target.parent.iterdir()]):
+    """Remove what killed writes of `target` left, and put back a folder that one moved aside."""
+    names = os.listdir(target.parent)  # noqa: PTH208 (a Path for each makes a full folder slow)
+    for match in filter(None, map(_LEFT_BEHIND.fullmatch, names)):
+        if (match["stem"], match["suffix"]) != (target.stem, target.suffix):
+            continue
         path = target.with_name(match[0])
         with suppress(OSError), _claimed(path) as is_free:
-            if is_free and match[1] == "old" and not target.exists():
+            if is_free and match["role"] == "old" and not target.exists():
                 path.rename(target)
             elif is_free:
                 shutil.rmtree(path) if path.is_dir() else path.unlink()

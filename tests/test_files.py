@@ -1,3 +1,5 @@
+import os
+
 import pytest
 
 from rrlib import InputError
@@ -29,3 +31,16 @@ def test_an_input_is_known_under_any_name(tmp_path, out):
     (tmp_path / "link").symlink_to(tmp_path / "case")
     with pytest.raises(InputError, match="would overwrite the input"):
         refuse_overwriting(tmp_path / out, tmp_path / "case")
+
+
+@pytest.mark.parametrize("name", ["plan", "plan.csv", "plan.v2.csv", ".plan"])
+def test_a_write_clears_only_its_own_old_drafts(tmp_path, name):
+    target = tmp_path / name
+    own = tmp_path / f".{target.stem}.draft-0123abcd{target.suffix}"
+    other = tmp_path / ".plan.draft-0123abcd.json"
+    for draft in own, other:
+        draft.touch()
+        os.utime(draft, (0, 0))
+    with atomic_file(target):
+        pass
+    assert set(tmp_path.iterdir()) == {target, other}
