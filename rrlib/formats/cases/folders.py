@@ -28,8 +28,8 @@ from rrlib.station.case import StationCase
 Case = StationCase | LineCase | PeriodicCase
 
 FORMAT = 1
-NEWEST = {"line": 2, "station": 2, "periodic": 2}
-"""Kinds with a later format. A case is written in the oldest that holds all its rules."""
+NEWEST = 2
+"""The latest format. A case is written in the oldest that holds all its rules."""
 
 KINDS = ("station", "line", "periodic")
 
@@ -54,10 +54,10 @@ def read_case(folder: PathLike, *, timetable: PathLike | None = None) -> Case:
     file = _settings_file(path)
     settings = (read_sheet_settings if file.is_sheet else read_settings)(file) if file else {}
     kind = settings.pop("kind", None) or _kind_of_tables(path)
-    version = newest = NEWEST.get(str(kind).strip().casefold(), FORMAT)
+    version = NEWEST
     if file:
         version = settings.pop("format", None)
-        _check_format(version, newest, str(file))
+        _check_format(version, str(file))
     if kind is None:
         tables = ", ".join(f"{name}.csv" for name in _TELLING_TABLES.values())
         raise InputError(f"not a case: it has no case.toml with a kind, and none of {tables}", path)
@@ -141,14 +141,14 @@ def _settings_file(folder: Path) -> Source | None:
     return next((s for s in list_files(folder) if s.name.casefold() == name), None)
 
 
-def _check_format(version: Any, newest: int, file: str) -> None:
+def _check_format(version: Any, file: str) -> None:
     if version is None:
         raise InputError(f"does not give its format; add the line: format = {FORMAT}", file)
     if type(version) not in (int, float) or version < 1 or version % 1:
         raise InputError(f"format must be a whole number, such as {FORMAT}, not {version!r}", file)
-    if version > newest:
+    if version > NEWEST:
         cause = (
-            f"format {version} is newer than format {newest}, which this rrlib reads; upgrade it"
+            f"format {version} is newer than format {NEWEST}, which this rrlib reads; upgrade it"
         )
         raise InputError(cause, file)
 

@@ -69,10 +69,11 @@ def read(folder: Path, settings: Mapping[str, Any], version: int = 2) -> LineCas
         settings.get("source", {}),
         **(rules if version >= 2 else {}),
     )
-    links = find_table(folder, "links")
     if version < 2:
         name_newer_tables(folder, ["links"])
-    return with_links(case, links) if links and version >= 2 else case
+        return case
+    links = find_table(folder, "links")
+    return with_links(case, links) if links else case
 
 
 def write(case: LineCase, folder: Path) -> dict[str, Any]:
@@ -154,10 +155,8 @@ def _check_settings(settings: Mapping[str, Any], file: Path) -> dict[str, float]
                 kind = "whole number" if whole else "number"
                 raise InputError(f"{key} must be a {kind} from {least}, not {value!r}", file)
         elif not isinstance(value, _OTHERS[key]):
-            kind = {str: "text in quotes", list: "a list", dict: "a table", bool: "true or false"}[
-                _OTHERS[key]
-            ]
-            raise InputError(f"{key} must be {kind}, not {value!r}", file)
+            kinds = {str: "text in quotes", list: "a list", dict: "a table", bool: "true or false"}
+            raise InputError(f"{key} must be {kinds[_OTHERS[key]]}, not {value!r}", file)
     if (rule := settings.get("dispatching", LineCase.dispatching)) not in DISPATCHING:
         raise InputError(unknown("dispatching rule", rule, DISPATCHING), file)
     if (objective := settings.get("objective", LineCase.objective)) not in OBJECTIVES:
@@ -225,10 +224,8 @@ def _read_trains(
         table = read_versioned(
             source, ("train",), ("type", *_TYPE_COLUMNS), ("locked", "pattern"), version
         )
-        locked, patterns = (
-            table.used().flags("locked", False).tolist(),
-            table.used().text("pattern", ""),
-        )
+        locked = table.used().flags("locked", False).tolist()
+        patterns = table.used().text("pattern", "")
         kinds = table.text("type", Train.type)
         listed = zip(
             table.distinct("train"), kinds, _type_values(table), extras(table), strict=True

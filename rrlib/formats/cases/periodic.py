@@ -157,8 +157,7 @@ def _cell(value: Any, heading: str) -> str:
 
 
 def _table(source: Any, name: str) -> Table:
-    aliases = {column: _ALIASES[column] for column in _COLUMNS[name] if column in _ALIASES}
-    return read_table(source, _COLUMNS[name], aliases=aliases, headerless=True, comment="#")
+    return read_table(source, _COLUMNS[name], aliases=_ALIASES, headerless=True, comment="#")
 
 
 def _read_rules(folder: Path, position: Mapping[str, int]) -> dict[str, Any]:

@@ -131,16 +131,8 @@ def with_rules(case: StationCase, folder: Path) -> StationCase:
         table = read_table(source, Connection._fields[:4], Connection._fields[4:])
         first, second = (table.references(side, "train", names) for side in ("first", "second"))
         minimum = table.times("minimum", 0.0).tolist()
-        connections = list(
-            map(
-                Connection,
-                first,
-                table.text("first_place"),
-                second,
-                table.text("second_place"),
-                minimum,
-            )
-        )
+        first_place, second_place = table.text("first_place"), table.text("second_place")
+        connections = list(map(Connection, first, first_place, second, second_place, minimum))
         for i, rule in enumerate(connections):
             require_place(table, i, "first_place", *rule[:2])
             require_place(table, i, "second_place", *rule[2:4])
@@ -176,12 +168,11 @@ def with_layout(case: StationCase, folder: Path, settings: Any) -> StationCase:
     )
     paths = defaultdict[tuple[str, str], list[PathStep]](list)
     for row, (key, step) in enumerate(zip(keys, steps, strict=True)):
-        before = paths[key][-1][:2] if paths[key] else None
-        if (
-            step[:2]
-            not in ([*plan.onward[before], (before[0], -before[1])] if before else plan.onward)
-            or step[:2] not in plan.onward
-        ):
+        is_possible = step[:2] in plan.onward
+        if is_possible and paths[key]:
+            track, way = paths[key][-1][:2]
+            is_possible = step[:2] in (*plan.onward[track, way], (track, -way))
+        if not is_possible:
             raise table.error(row, "track", "cannot be taken this way, after the row above")
         paths[key].append(step)
     trains = (

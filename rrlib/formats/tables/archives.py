@@ -10,6 +10,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -54,17 +55,22 @@ def is_workbook(path: Path) -> bool:
 
 def open_workbook(path: Path, formulas: bool = False) -> Any:
     """With each formula's stored value, or else the formulas."""
-    import openpyxl
-
     with open_zip(path) as archive:
         size = sum(info.file_size for info in archive.infolist())
     check_size(path, size, path.stat().st_size, limits.WORKBOOK_BYTES)
     try:
-        with warnings.catch_warnings(action="ignore"):  # about styles, which do not matter here
-            content = io.BytesIO(path.read_bytes())
-            return openpyxl.load_workbook(content, read_only=True, data_only=not formulas)
+        return _loaded_workbook(path.read_bytes(), formulas)
     except Exception as error:  # openpyxl has no error class of its own for damage
         raise InputError(f"not a sound .xlsx workbook ({error})", path) from None
+
+
+@lru_cache(maxsize=2)
+def _loaded_workbook(content: bytes, formulas: bool) -> Any:
+    """The last workbook is kept in both forms, as each table of a case asks for it."""
+    import openpyxl
+
+    with warnings.catch_warnings(action="ignore"):  # about styles, which do not matter here
+        return openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=not formulas)
 
 
 def as_source(path: PathLike | Source) -> Source:
@@ -72,9 +78,7 @@ def as_source(path: PathLike | Source) -> Source:
 
 
 def list_files(container: PathLike) -> list[Source]:
-    """The files in a folder or at any depth in a zip, without hidden ones; or a workbook's
-    sheets.
-    """
+    """The visible files in a folder or at any depth in a zip, or a workbook's sheets."""
     path = Path(container)
     if path.is_dir():
         found = [Source(file) for file in sorted(path.iterdir()) if file.is_file()]

@@ -123,10 +123,8 @@ class Table:
         unit: str = "1",
     ) -> Floats:
         """In `unit`, from the one that the heading names."""
-        scale, limits = (
-            self._scale(column, unit),
-            (max(minimum, -_LARGEST_NUMBER), min(maximum, _LARGEST_NUMBER)),
-        )
+        scale = self._scale(column, unit)
+        limits = max(minimum, -_LARGEST_NUMBER), min(maximum, _LARGEST_NUMBER)
 
         def parse(text: str) -> float:
             return _within(scale * self._number(text), text, *limits)

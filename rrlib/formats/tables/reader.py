@@ -64,7 +64,7 @@ def read_table(
     warn_misspelt: bool = True,
     named: Sequence[str] = (),
 ) -> Table:
-    """Read the named columns of a CSV file (plain or compressed) or an .xlsx workbook.
+    """Read the named columns of a CSV file (plain or compressed), a workbook or a Parquet file.
 
     Headings match without regard to letter case, spaces and punctuation; `aliases` gives a
     column's other headings. With `headerless`, a file without a header has its columns in the
@@ -143,7 +143,7 @@ class _Start:
         widths = [len(row) for row in self.top if not _skipped(row, comment)]
         headings = [*names, *[""] * (max(widths, default=0) - len(names))]
         above = list(takewhile(lambda row: _skipped(row, comment) or _is_title(row), self.top))
-        return _Start(self.source, self.delimiter, self.top, self.rows, len(above), headings)
+        return replace(self, row=len(above), headings=headings)
 
 
 def _key(heading: str, keys: Mapping[str, str]) -> str:
@@ -242,7 +242,7 @@ def _check_extra(
     source: Source,
     row: int,
 ) -> bool:
-    """Whether it has been named."""
+    """Refuse a second heading for one column. Say whether it was warned of as a misspelling."""
     key = _key(heading, keys)
     if key in keys:
         raise InputError(f"two columns give '{keys[key]}'; keep one", str(source), row, heading)

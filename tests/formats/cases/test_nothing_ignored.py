@@ -2,6 +2,7 @@ import os
 import subprocess
 import sys
 import warnings
+from unittest.mock import Mock
 
 import openpyxl
 import pytest
@@ -153,3 +154,16 @@ def test_a_kernel_runs_where_no_cache_can_be_kept():
     scope = {}
     exec("def double(x):\n    return 2 * x", scope)  # no file, so no folder for a cache
     assert njit(cache=True)(scope["double"])(4) == 8
+
+
+def test_a_misspelt_kind_is_named_in_format_2_too(tmp_path):
+    with pytest.raises(rrlib.InputError, match="did you mean 'line'"):
+        read(tmp_path, LINE | {"case.toml": 'format = 2\nkind = "lien"\n'})
+
+
+def test_a_workbook_is_loaded_once_for_its_values_and_once_for_its_formulas(tmp_path, monkeypatch):
+    rrlib.write_case(rrlib.example("small-line"), tmp_path / "case.xlsx")
+    load = Mock(wraps=openpyxl.load_workbook)
+    monkeypatch.setattr(openpyxl, "load_workbook", load)
+    rrlib.read_case(tmp_path / "case.xlsx")
+    assert load.call_count <= 2
