@@ -42,9 +42,7 @@ def read_services(
     at: str = "",
     between: tuple[float, float] | None = None,
 ) -> tuple[list[Service], list[str]]:
-    """The services and notes. By default, the busiest hour of the station that fits the
-    platforms.
-    """
+    """The services and notes; by default, of the best-fitting station's busiest hour."""
     if len({platform.station for platform in plan.platforms}) != 1:
         raise InputError(
             "Digitraffic's rows suit a layout with one station; give a table of trains", file
@@ -77,12 +75,11 @@ def read_services(
     )
     notes = [
         f"{(~here['leaves'][inside]).sum()} arrivals and {here['leaves'][inside].sum()} "
-        f"departures at {at} "
-        f"from {format_time(begin)[:-3]} to {format_time(end)[:-3]}, in the file's time (UTC).",
+        f"departures at {at} from {format_time(begin)[:-3]} to {format_time(end)[:-3]}, in the "
+        "file's time (UTC).",
         "Assumed turnarounds: an arrival forms the next departure from its platform, if no other "
-        "train comes "
-        f"between. Otherwise a train holds the platform for {assumed.turnaround:g} s, so two "
-        "never share one.",
+        f"train comes between. Otherwise a train holds the platform for {assumed.turnaround:g} s, "
+        "so two never share one.",
         "Assumed line ends, by a train's track at the next station: "
         f"{', '.join(f'{track} by {name}' for track, name in pairs.items())}. "
         f"Movements that may take any: {(line_ends == ANY_END).sum()}.",
@@ -195,8 +192,7 @@ def _services(
             if len(inside) == 2:
                 yield turning(run(first), run(second))
             elif inside and second:
-                # Its other movement is outside the window, so it stands at the platform to that
-                # edge.
+                # Its other movement is outside the window, so it stands there to that edge.
                 edge = min(begin, second.time - assumed.turnaround) if inside[0] is second else end
                 yield run(inside[0], edge)
             elif inside:

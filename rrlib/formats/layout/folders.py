@@ -1,6 +1,5 @@
 """A track plan as a folder of tables. docs/formats/layout.md describes the columns."""
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -64,11 +63,8 @@ def read_tables(
         return read_table(source, *COLUMNS[name]) if source else None
 
     def rows(name: str, read: Callable[[Table, TrackPlan], Any]) -> Any:
-        return (
-            tuple(read(found, plan))
-            if (found := table(name, name in ("ends", "types"))) is not None
-            else ()
-        )
+        found = table(name, name in ("ends", "types"))
+        return () if found is None else tuple(read(found, plan))
 
     tracks = table("track", True)
     assert tracks is not None
@@ -102,10 +98,8 @@ def read_tables(
 def _tracks(table: Table) -> tuple[Track, ...]:
     if not len(table):
         raise InputError("lists no track", table.file)
-    lengths, speeds = (
-        table.numbers("length", None, 0.1, 200_000, "m"),
-        table.numbers("speed", None, 1, 600, "km/h"),
-    )
+    lengths = table.numbers("length", None, 0.1, 200_000, "m")
+    speeds = table.numbers("speed", None, 1, 600, "km/h")
     columns = table.text("from"), table.text("to"), lengths.tolist(), speeds.tolist()
     tracks = tuple(
         map(Track, table.distinct("track"), *columns, table.flags("one_way", False).tolist())
@@ -129,10 +123,8 @@ def _require_at(
 
 def _switches(table: Table, plan: TrackPlan) -> list[Switch]:
     table.distinct("node")
-    nodes, kinds = (
-        table.references("node", "node", plan.meeting),
-        table.choices("kind", SWITCH_KINDS),
-    )
+    nodes = table.references("node", "node", plan.meeting)
+    kinds = table.choices("kind", SWITCH_KINDS)
     legs = [table.text(leg, None if leg == "b1" else "") for leg in _LEGS]
     switches = []
     for row, (node, kind, *tracks) in enumerate(zip(nodes, kinds, *legs, strict=True)):
@@ -152,14 +144,8 @@ def _switches(table: Table, plan: TrackPlan) -> list[Switch]:
 
 
 def _signals(table: Table, plan: TrackPlan) -> list[Signal]:
-    signals = list(
-        map(
-            Signal,
-            table.distinct("signal"),
-            table.references("node", "node", plan.meeting),
-            table.text("into", ""),
-        )
-    )
+    names, nodes = table.distinct("signal"), table.references("node", "node", plan.meeting)
+    signals = list(map(Signal, names, nodes, table.text("into", "")))
     for row, signal in enumerate(signals):
         _require_at(table, row, "into", plan, signal.into, signal.node)
     return signals
@@ -178,14 +164,8 @@ def _platforms(table: Table, plan: TrackPlan) -> list[Platform]:
 
 
 def _ends(table: Table, plan: TrackPlan) -> list[LineEnd]:
-    ends = list(
-        map(
-            LineEnd,
-            table.distinct("end"),
-            table.references("node", "node", plan.meeting),
-            table.text("line", ""),
-        )
-    )
+    names, nodes = table.distinct("end"), table.references("node", "node", plan.meeting)
+    ends = list(map(LineEnd, names, nodes, table.text("line", "")))
     for row, end in enumerate(ends):
         if len(plan.meeting[end.node]) > 1:
             raise table.error(
@@ -198,13 +178,13 @@ def _ends(table: Table, plan: TrackPlan) -> list[LineEnd]:
 
 def _types(table: Table, _: TrackPlan) -> list[TrainType]:
     ranges = {
-        "length": (1, 5000),
-        "speed": (1, 600),
-        "acceleration": (0.01, 5),
-        "braking": (0.01, 5),
+        "length": (1, 5000, "m"),
+        "speed": (1, 600, "km/h"),
+        "acceleration": (0.01, 5, "m/s2"),
+        "braking": (0.01, 5, "m/s2"),
     }
     columns = [table.numbers(name, None, *limits).tolist() for name, limits in ranges.items()]
-    passengers = table.numbers("passengers", 1.0, 0, math.inf).tolist()
+    passengers = table.numbers("passengers", 1.0, minimum=0).tolist()
     return [
         TrainType(*row) for row in zip(table.distinct("type"), *columns, passengers, strict=True)
     ]

@@ -29,9 +29,7 @@ def import_layout(
     at: str = "",
     between: tuple[float, float] | None = None,
 ) -> Imported[StationCase]:
-    """`timetable` is a table of trains, or Digitraffic's rows, of which `at` and `between`
-    choose.
-    """
+    """`timetable` is a table of trains, or Digitraffic's rows, which `at` and `between` narrow."""
     plan = layout if isinstance(layout, TrackPlan) else read_layout(layout)
     assumed, table, notes = assumptions or Assumptions(), None, list[str]()
     if len(read_headings(timetable, digitraffic.COLUMNS)) == len(digitraffic.COLUMNS):
@@ -63,19 +61,16 @@ def import_layout(
     setting, sight, release = plan.interlocking
     notes += [
         f"Blocking times hold {setting:g} s for setting a route, {sight:g} s of sight and "
-        f"{release:g} s for "
-        "release. Trains run as fast as they may, and spend any time to spare at their next stop.",
-        f"Where the timetable gives none, mean delays are {assumed.entry_delay:g} s on "
-        "entering and "
-        f"{assumed.dwell_delay:g} s at a stop, and trains stop for at least "
+        f"{release:g} s for release. Trains run as fast as they may, and spend any time to spare "
+        "at their next stop.",
+        f"Where the timetable gives none, mean delays are {assumed.entry_delay:g} s on entering "
+        f"and {assumed.dwell_delay:g} s at a stop, and trains stop for at least "
         f"{assumed.min_dwell:g} s.",
         *_late(case, services),
-        *[
-            "The given times have conflicts, which `rrlib improve` repairs: "
-            f"{'; '.join(some(conflicts, 3))}."
-        ]
-        * bool(conflicts),
     ]
+    if conflicts:
+        listed = "; ".join(some(conflicts, 3))
+        notes.append(f"The given times have conflicts, which `rrlib improve` repairs: {listed}.")
     movements = sum(bool(service.entry) + bool(service.exit) for service in services)
     facts = {
         **case.to_dict(),

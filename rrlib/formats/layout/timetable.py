@@ -21,9 +21,7 @@ _OPTIONAL = (
 
 @dataclass(frozen=True)
 class Assumptions:
-    """In seconds: the least stop, the least time to turn or to clear a platform, and mean
-    delays.
-    """
+    """In seconds: the least stop, the least time to turn or clear a platform, and mean delays."""
 
     min_dwell: float = 30.0
     turnaround: float = 180.0
@@ -95,10 +93,8 @@ def _service(whole: Table, rows: list[int], plan: TrackPlan, assumed: Assumption
     table, router = whole.where(rows), Router(plan)
     stations = {platform.station for platform in plan.platforms}
     ends = {ANY_END, *(name for end in plan.ends for name in (end.name, end.line) if name)}
-    places, platforms = (
-        table.references("place", "station or line end", sorted(stations | ends)),
-        table.text("platform", ""),
-    )
+    places = table.references("place", "station or line end", sorted(stations | ends))
+    platforms = table.text("platform", "")
     arrival, departure = (table.times(name, math.nan).tolist() for name in ("arrival", "departure"))
     name, last = table.text("train")[0], len(rows) - 1
     if not last:
@@ -114,10 +110,8 @@ def _service(whole: Table, rows: list[int], plan: TrackPlan, assumed: Assumption
     boarding, alighting = (
         table.numbers(name, math.nan, minimum=0).tolist() for name in ("boarding", "alighting")
     )
-    least, delays = (
-        table.durations("min_dwell", math.nan).tolist(),
-        table.durations("dwell_delay", assumed.dwell_delay).tolist(),
-    )
+    least = table.durations("min_dwell", math.nan).tolist()
+    delays = table.durations("dwell_delay", assumed.dwell_delay).tolist()
     calls, clock, load = [], -math.inf, aboard if entry else 0.0
     for row, place in enumerate(places):
         for column, time in ("arrival", arrival[row]), ("departure", departure[row]):

@@ -157,3 +157,12 @@ def test_the_cross_check_says_what_it_needs(monkeypatch):
     monkeypatch.setattr(scenario.shutil, "which", lambda *_, **__: None)
     with pytest.raises(rrlib.InputError, match="pip install"):
         crosscheck(rrlib.example("through-station"))
+
+
+def test_the_train_types_of_a_case_may_name_their_units(tmp_path):
+    case = imported(tmp_path).case
+    rrlib.write_case(case, tmp_path / "case")
+    (tmp_path / "case" / "layout_types.csv").write_text(
+        "type,length (km),speed (km/h),acceleration (m/s2),braking (m/s2)\nunit,0.1,120,1,1\n"
+    )
+    assert rrlib.read_case(tmp_path / "case") == case
