@@ -13,7 +13,7 @@ import numpy as np
 from rrlib.errors import InputError
 from rrlib.files import PathLike
 from rrlib.formats.tables import limits
-from rrlib.formats.tables.archives import list_files, open_bytes
+from rrlib.formats.tables.archives import Source, list_files, open_bytes
 from rrlib.formats.tables.columns import Table
 from rrlib.formats.tables.reader import find_table, read_table
 
@@ -38,11 +38,7 @@ def opened(feed: PathLike) -> Iterator[Path]:
             if source.name.casefold().endswith(".zip"):
                 inside.append(Path(scratch, source.name) if source.member else source.path)
                 if source.member:
-                    with (
-                        open_bytes(source, limits.TABLE_BYTES) as old,
-                        inside[-1].open("wb") as new,
-                    ):
-                        shutil.copyfileobj(old, new)
+                    unpack(source, inside[-1])
         feeds = [each for each in inside if find_table(each, "stop_times")]
         if len(feeds) > 1:
             names = ", ".join(each.name for each in feeds)
@@ -50,6 +46,11 @@ def opened(feed: PathLike) -> Iterator[Path]:
         if not feeds:
             raise InputError("is not a GTFS feed: it has no stop_times.txt", path)
         yield feeds[0]
+
+
+def unpack(source: Source, path: Path) -> None:
+    with open_bytes(source, limits.TABLE_BYTES) as old, path.open("wb") as new:
+        shutil.copyfileobj(old, new)
 
 
 def is_export(feed: Path) -> bool:

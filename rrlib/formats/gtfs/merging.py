@@ -7,7 +7,6 @@ one of them has changed. A trip whose times are as they were imported is not tou
 """
 
 import math
-import shutil
 from collections import defaultdict
 from collections.abc import Mapping
 from itertools import count
@@ -17,13 +16,12 @@ import numpy as np
 
 from rrlib.arrays import Floats
 from rrlib.errors import InputError
-from rrlib.formats.gtfs.feed import required_table
+from rrlib.formats.gtfs.feed import required_table, unpack
 from rrlib.formats.gtfs.stop_times import TIMES, StopTimes, Trip
 from rrlib.formats.gtfs.stops import Stops
 from rrlib.formats.gtfs.trains import ESTIMATES, portions
 from rrlib.formats.gtfs.writing import clock, write_columns
-from rrlib.formats.tables import limits
-from rrlib.formats.tables.archives import list_files, open_bytes
+from rrlib.formats.tables.archives import list_files
 from rrlib.formats.tables.cells import parse_time
 from rrlib.formats.tables.columns import Table
 from rrlib.line.case import LineCase, Train
@@ -57,11 +55,7 @@ def merge_into(feed: Path, case: LineCase, folder: Path) -> list[str]:
         rewritten["frequencies"] = _with_copies(frequencies, dict.fromkeys(repeated, ()))
     for source in list_files(feed):
         if source.name.casefold().partition(".")[0] not in rewritten:
-            with (
-                open_bytes(source, limits.TABLE_BYTES) as old,
-                (folder / source.name).open("wb") as new,
-            ):
-                shutil.copyfileobj(old, new)
+            unpack(source, folder / source.name)
     for name, columns in rewritten.items():
         if columns["trip_id"]:
             write_columns(folder, name, columns)
@@ -221,7 +215,7 @@ def _stop_times(
                     row = -1
                 columns["trip_id"][row] = id
                 for name, time in zip(TIMES, pair, strict=True):
-                    if not math.isnan(time) and _differs(columns[name][row], time):
+                    if not math.isnan(time) and columns[name][row].zfill(8) != clock(time):
                         if (
                             not (columns[TIMES[0]][row] or columns[TIMES[1]][row])
                             and "timepoint" in columns
@@ -229,10 +223,6 @@ def _stop_times(
                             columns["timepoint"][row] = "0"
                         columns[name][row] = clock(time)
     return columns
-
-
-def _differs(cell: str, time: float) -> bool:
-    return cell.zfill(8) != clock(time)
 
 
 def _with_copies(table: Table, ids: Mapping[str, list[str] | tuple[()]]) -> dict[str, list[str]]:

@@ -180,10 +180,8 @@ def _read_starts(
     table = optional_table(feed, "frequencies", columns)
     if table is None:
         return {}
-    table, bad = (
-        table.where([trip in trips for trip in table.text("trip_id")]),
-        dict[int, InputError](),
-    )
+    table = table.where([trip in trips for trip in table.text("trip_id")])
+    bad: dict[int, InputError] = {}
     begins, ends = (
         tolerating(table, name, lambda t, c: t.times(c, minimum=0), bad).round()
         for name in columns[1:3]

@@ -141,14 +141,11 @@ class Drawing:
                 legs = self._chain(section)
                 seen |= {leg.section["id"] for leg in legs}
                 found.append((trainruns[section["trainrunId"]], legs))
-        names = _distinct(
-            {
-                legs[0].section[
-                    "id"
-                ]: f"{categories[run['categoryId']].get('shortName', '')}{run['name']}"
-                for run, legs in found
-            }
-        )
+
+        def label(run: Json) -> str:
+            return f"{categories[run['categoryId']].get('shortName', '')}{run['name']}"
+
+        names = _distinct({legs[0].section["id"]: label(run) for run, legs in found})
         for run, legs in found:
             back = tuple(leg.reversed() for leg in reversed(legs))
             frequency = frequencies[run["frequencyId"]]

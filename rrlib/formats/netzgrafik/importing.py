@@ -127,10 +127,8 @@ class _Network:
             for one, other in combinations(events, 2):
                 if self.calls[one].line is self.calls[other].line:
                     continue
-                gap, wanted = (
-                    self.gap(one, other),
-                    (behind(self.calls[one]), behind(self.calls[other])),
-                )
+                gap = self.gap(one, other)
+                wanted = behind(self.calls[one]), behind(self.calls[other])
                 after, before = min(wanted[0], gap), min(wanted[1], self.period - gap)
                 self.relaxed["headways"] += (after, before) != wanted
                 if after and before:
@@ -215,10 +213,9 @@ def import_netzgrafik(
     )
     case = replace(case, demand=_read_demand(demand, drawn) if demand else _assumed_demand(case))
     locked = sum(first == last for _, first, last in network.windows)
+    described = case.to_dict()
     facts = {
-        **{
-            key: case.to_dict()[key] for key in ("kind", "trains", "events", "period", "passengers")
-        },
+        **{key: described[key] for key in ("kind", "trains", "events", "period", "passengers")},
         **{"lines": len(drawn.lines), "sections": len(drawn.sections), "locked_times": locked},
         "symmetric_sections": len(case.mirrors) // 2,
         "relaxed": dict(+network.relaxed),

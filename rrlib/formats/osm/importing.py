@@ -59,16 +59,15 @@ def import_osm(file: PathLike, railways: Collection[str] = ("rail",)) -> TrackPl
             f"has no track with railway={' or '.join(railways)}; it has: {present}", file
         )
     names = _node_names(graph, nodes)
-    chains, notes = list(_chains(graph, nodes, names)), []
+    chains = list(_chains(graph, nodes, names))
     leaving = {
         pair: c.track.name for c in chains for pair in (tuple(c.nodes[:2]), tuple(c.nodes[:-3:-1]))
     }
     repairs: list[str] = []
     switches = [s for n in names if (s := _switch(n, names[n], graph, nodes, leaving, repairs))]
     platforms = _platforms(chains, ways, nodes, graph, cut)
-    at_platform = {
-        n for c in chains if c.track.name in {p.track for p in platforms} for n in c.nodes
-    }
+    platform_tracks = {p.track for p in platforms}
+    at_platform = {n for c in chains if c.track.name in platform_tracks for n in c.nodes}
     closed = at_platform | {n for n in names if nodes[n].tags.get("railway") == "buffer_stop"}
     open_ends = [n for n in names if graph.degree[n] == 1 and (n in cut or n not in closed)]
     refs = _distinct([next(iter(graph[n].values()))["ref"] or names[n] for n in open_ends])
@@ -89,12 +88,13 @@ def import_osm(file: PathLike, railways: Collection[str] = ("rail",)) -> TrackPl
             not s for *_, s in graph.edges(data="speed")
         ),
     }
-    notes += [f"{what}: {count}." for what, count in counts.items() if count]
-    notes += [*repairs, *_doubts(plan)]
-    notes += [
+    notes = [
+        *(f"{what}: {count}." for what, count in counts.items() if count),
+        *repairs,
+        *_doubts(plan),
         "Assumed: each track between two switches or signals is a detection section, and may be "
-        "run both "
-        "ways. A switch has the speed of its track on every branch. Only main signals count.",
+        "run both ways. A switch has the speed of its track on every branch. Only main signals "
+        "count.",
         "The train types in types.csv and the times in layout.toml are examples; put in your own.",
         "Track © OpenStreetMap contributors, under the Open Database Licence.",
     ]
@@ -246,9 +246,7 @@ def _along(points: Sequence[Sequence[float]], step: float = 2.0) -> Floats:
 def _platforms(
     chains: list[_Chain], ways: list[Way], nodes: dict[int, Node], graph: nx.Graph, cut: set[int]
 ) -> list[Platform]:
-    """A track with a stop on it or a platform beside it, or a numbered one that ends at a
-    buffer.
-    """
+    """A track with a stop on it or a platform beside it, or a numbered dead end."""
 
     def for_trains(tags: dict[str, str]) -> bool:
         return tags.get("train") == "yes" or not (

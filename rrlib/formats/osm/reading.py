@@ -22,9 +22,7 @@ class Node(NamedTuple):
 
 
 def read_railway(file: PathLike) -> tuple[list[Way], dict[int, Node]]:
-    """Every way with a `railway` tag, and their nodes and the stations' as far as the file has
-    them.
-    """
+    """Every way and node with a `railway` tag, and those of the ways' nodes that the file has."""
     try:
         import osmium
     except ImportError:
@@ -37,10 +35,8 @@ def read_railway(file: PathLike) -> tuple[list[Way], dict[int, Node]]:
     with path.open("rb") as stream:
         start = stream.read(64)
     packed = {b"\x1f\x8b": "osm.gz", b"BZ": "osm.bz2"}.get(start[:2], "osm")
-    source, railway = (
-        osmium.io.File(str(path), "pbf" if b"OSMHeader" in start else packed),
-        osmium.filter.KeyFilter("railway"),
-    )
+    source = osmium.io.File(str(path), "pbf" if b"OSMHeader" in start else packed)
+    railway = osmium.filter.KeyFilter("railway")
     try:
         found = osmium.FileProcessor(source, osmium.osm.WAY).with_filter(railway)
         ways = [Way([node.ref for node in way.nodes], dict(way.tags)) for way in found]  # type: ignore[union-attr]

@@ -45,7 +45,6 @@ class Times(NamedTuple):
     """From the trip's `zero`. `end` is when it has left its own track beyond the area."""
 
     arrivals: list[float]
-    departures: list[float]
     end: float
 
 
@@ -128,11 +127,8 @@ class Scenario:
 
     def _lay(self, number: int, train: Train) -> tuple[list[str], list[tuple[str, float]]]:
         """The train's edges, and the edge and position of each stop."""
-        plan, path, kind = (
-            self.plan,
-            train.chosen.path,
-            type_of(self.plan, train.labels.get(TYPE, "")),
-        )
+        plan, path = self.plan, train.chosen.path
+        kind = type_of(plan, train.labels.get(TYPE, ""))
         edges: list[tuple[str, bool]] = []
         stops = []
 
@@ -198,11 +194,10 @@ class Scenario:
         outputs = f"--stop-output {name}-stops.xml --tripinfo-output {name}-trips.xml"
         options = "--time-to-teleport -1 --no-step-log --step-length 0.5"
         self._call("sumo", f"-n net.xml -r {name}.xml {outputs} {options} --end {math.ceil(until)}")
-        found = [Times([], [], math.nan) for _ in trips]
+        found = [Times([], math.nan) for _ in trips]
         for stop in self._read(f"{name}-stops.xml", "stopinfo"):
-            times, zero = found[int(stop["id"])], trips[int(stop["id"])].zero
-            times.arrivals.append(float(stop["started"]) - zero)
-            times.departures.append(float(stop["ended"]) - zero)
+            number = int(stop["id"])
+            found[number].arrivals.append(float(stop["started"]) - trips[number].zero)
         ends = {
             int(trip["id"]): float(trip["arrival"])
             for trip in self._read(f"{name}-trips.xml", "tripinfo")
