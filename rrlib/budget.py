@@ -49,4 +49,6 @@ class Budget:
         """A share of what is left."""
         seconds, iterations = self.seconds_left(), self.iterations
         left = None if iterations is None else max(iterations - iterations_done, 0)
-        return Budget(seconds and share * seconds, left and math.ceil(share * left - 1e-9))
+        return Budget(
+            seconds and share * seconds, left and math.ceil(share * left - 1e-9), self._clock
+        )

@@ -17,3 +17,10 @@ def test_whichever_limit_is_nearer_counts():
 def test_a_budget_needs_a_limit():
     with pytest.raises(InputError, match="seconds or iterations"):
         Budget()
+
+
+def test_a_part_runs_on_the_same_clock():
+    now = [0.0]
+    part = Budget(seconds=10, clock=lambda: now[0]).part(0.5)
+    now[0] = 2.0
+    assert part.seconds_left() == 3
