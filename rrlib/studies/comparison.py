@@ -111,8 +111,8 @@ def compare(
         raise InputError(f"a {old.kind} case cannot be compared with a {new.kind} case")
     if dispatching and old.kind != "line":
         raise InputError("only a line case has a rule of dispatching")
-    options = {"runs": runs, "seed": seed, "delay_scale": delay_scale}
-    options |= {"dispatching": dispatching} if dispatching else {}  # type: ignore[dict-item]
+    options: dict[str, Any] = {"runs": runs, "seed": seed, "delay_scale": delay_scale}
+    options |= {"dispatching": dispatching} if dispatching else {}
     before, after = (_VIEWS[old.kind](plan, options) for plan in (old, _in_order_of(old, new)))
     shift = (after.times - before.times).dropna()
     if shift.empty:
@@ -240,7 +240,7 @@ def _station(case: StationCase, options: dict[str, Any]) -> _View:
         done.trains.set_index("train")["exit_delay"],
         waits.reindex(case.resources, fill_value=0.0),
         len(station_feasibility.check(case).conflicts),
-        (delays, case.dwell_law, case.run_law),
+        (delays, case.dwell_law, case.run_law, case.shocks),
         {train.name: train.chosen.name for train in case.trains},
         case.period,
     )

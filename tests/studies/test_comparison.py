@@ -1,9 +1,12 @@
+from dataclasses import replace
+
 import matplotlib.pyplot as plt
 import pytest
 
 import rrlib
 from rrlib.plots.comparison import what_changed
-from rrlib.studies.comparison import before_and_after
+from rrlib.shocks import Shocks
+from rrlib.studies.comparison import before_and_after, compare
 
 
 @pytest.mark.parametrize("name", ["small-junction", "small-line", "small-network"])
@@ -16,3 +19,11 @@ def test_a_plan_meets_the_same_delays_twice(name):
     drawing, _ = what_changed(case, case)
     assert drawing.get_figure(root=True).axes[0].has_data()
     plt.close("all")
+
+
+@pytest.mark.parametrize("name", ["small-junction", "small-line"])
+def test_other_shocks_are_other_delays(name):
+    case = rrlib.example(name)
+    shocked = replace(case, shocks=Shocks(entry_cv=1.0))
+    assert "met the same delays" in compare(shocked, shocked, runs=10).notes[-1]
+    assert "not the plan's alone" in compare(case, shocked, runs=10).notes[-1]
