@@ -1,10 +1,8 @@
 """Runs and their folders. A finished run has a run.json, by which it is not done twice."""
 
-import glob
 import hashlib
 import json
 import re
-import shutil
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -188,9 +186,6 @@ def _up_to_date(run: Run, code: Code, installed: Sequence[Mapping[str, str]]) ->
 
 
 def _do(run: Run, runner: Runner, code: Code, cell_done: Callable[[], object]) -> Execution:
-    # What a killed batch left of this run.
-    for stale in run.folder.parent.glob(f".{glob.escape(run.folder.stem)}.draft-*"):
-        shutil.rmtree(stale, ignore_errors=True)
     try:
         with atomic_folder(run.folder) as draft:
             ending = runner(run, draft, cell_done)
