@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
-from rrlib.errors import InputError, RunError
+from rrlib.errors import InputError, RunError, some
 
 CaseT = TypeVar("CaseT")
 
@@ -122,8 +122,7 @@ class Check(Summary):
     def require(self, what: str) -> None:
         """Raise a RunError that starts with `what` and names the conflicts, if there are any."""
         if self.conflicts:
-            more = f"; and {len(self.conflicts) - 5} more" if len(self.conflicts) > 5 else ""
-            raise RunError(f"{what}: {'; '.join(self.conflicts[:5])}{more}")
+            raise RunError(f"{what}: {'; '.join(some(self.conflicts))}")
 
     def to_dict(self) -> dict[str, Any]:
         return {

@@ -1,7 +1,7 @@
 """What trains meet together, beyond their own primary delays: bad spells and rare incidents."""
 
 import math
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -39,7 +39,7 @@ class Shocks:
                 raise InputError(f"{name} must be from 0 to {most:g}, not {value}")
 
     def __bool__(self) -> bool:
-        return astuple(self) != astuple(Shocks())
+        return self != Shocks()
 
     def draw(self, rng: np.random.Generator, runs: int, enters: Floats) -> list[Floats]:
         """The three factors, by run and by train, for trains that enter at these times."""

@@ -25,9 +25,8 @@ def run(args: argparse.Namespace) -> Summary:
     shown = [*found.conflicts[:20], *[f"and {count - 20} more; --json has all"] * (count > 20)]
     shown += getattr(case, "unit_notes", list)()
     ending = speech.hint("simulate", args.case)
-    if count:
+    if count and found.kind == "line":
+        ending = "Next: mend these in the tables, and check again."
+    elif count:
         ending = speech.hint("improve", args.case, "--out", "repaired")
-        ending = (
-            "Next: mend these in the tables, and check again." if found.kind == "line" else ending
-        )
     return speech.Spoken(found, [headline, speech.notes(shown), speech.listed(found.facts), ending])

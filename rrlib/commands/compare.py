@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 from rrlib.commands import speech
+from rrlib.commands.simulate import add_run_arguments
 from rrlib.errors import InputError
 from rrlib.formats.cases.folders import read_case
 from rrlib.outcomes import Summary
@@ -14,9 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("before", metavar="CASE", help="the folder of one plan")
     add("after", metavar="CASE", help="the folder of another plan of the same case")
     add("--html", type=Path, metavar="FILE", help="also write a page with diagrams")
-    add("--runs", type=int, default=1000, metavar="N", help="default: 1000")
-    add("--seed", type=int, default=0, metavar="S", help="default: 0")
-    add("--delay-scale", type=float, default=1.0, metavar="X", help="multiplies all primary delays")
+    add_run_arguments(parser, runs=1000)
     add("--dispatching", metavar="RULE", help="line cases: fixed, fcfs or priority")
 
 

@@ -3,6 +3,7 @@
 import argparse
 
 from rrlib.commands import speech
+from rrlib.commands.simulate import add_run_arguments
 from rrlib.formats.cases.folders import read_case
 from rrlib.outcomes import MEASURES, Summary
 from rrlib.stats import worded
@@ -13,9 +14,7 @@ _TRAINS_SHOWN = 20
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("case", metavar="CASE", help="a station case with a layout")
-    add("--runs", type=int, default=100, metavar="N", help="default: 100")
-    add("--seed", type=int, default=0, metavar="S", help="default: 0")
-    add("--delay-scale", type=float, default=1.0, metavar="X", help="multiplies all primary delays")
+    add_run_arguments(parser, runs=100)
     add("--keep", metavar="DIR", help="a new folder in which SUMO's files stay")
 
 

@@ -140,15 +140,7 @@ def _table(result: Improvement[Any]) -> str:
     widths = facts.get("half_widths", {})
     for name, (label, unit) in labels.items():
         if isinstance(pair := facts.get(name), dict):
-            rows.append(
-                (
-                    label,
-                    unit,
-                    pair["before"],
-                    pair["after"],
-                    widths.get(name, 0.0),
-                )
-            )
+            rows.append((label, unit, pair["before"], pair["after"], widths.get(name, 0.0)))
     if not rows:
         return ""
     fresh = f"\nOn {facts['fresh_runs']:,} fresh runs; ± is a 95% interval." if widths else ""

@@ -15,12 +15,15 @@ from rrlib.stats import Estimate, worded
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("case", metavar="CASE", help="the case's folder")
     add_timetable(parser)
-    parser.add_argument("--runs", type=int, default=1000, metavar="N", help="default: 1000")
-    parser.add_argument("--seed", type=int, default=0, metavar="S", help="default: 0")
-    parser.add_argument(
-        "--delay-scale", type=float, default=1.0, metavar="X", help="multiplies all primary delays"
-    )
+    add_run_arguments(parser, runs=1000)
     parser.add_argument("--dispatching", metavar="RULE", help="line cases: fixed, fcfs or priority")
+
+
+def add_run_arguments(parser: argparse.ArgumentParser, runs: int) -> None:
+    add = parser.add_argument
+    add("--runs", type=int, default=runs, metavar="N", help="default: %(default)s")
+    add("--seed", type=int, default=0, metavar="S", help="default: 0")
+    add("--delay-scale", type=float, default=1.0, metavar="X", help="multiplies all primary delays")
 
 
 def run(args: argparse.Namespace) -> Summary:

@@ -1,7 +1,6 @@
 """`rrlib validate`."""
 
 import argparse
-from typing import Any
 
 from rrlib.commands import speech
 from rrlib.commands.import_observed import add_file_arguments, column_mapping
@@ -23,12 +22,15 @@ def run(args: argparse.Namespace) -> Summary:
     from rrlib.observed.validation import validate
 
     case = read_case(args.case)
-    options: dict[str, Any] = {
-        "columns": column_mapping(args),
-        "timezone": args.timezone,
-        "days": args.days,
-    }
-    done = validate(case, args.files, replays=args.runs, seed=args.seed, **options)
+    done = validate(
+        case,
+        args.files,
+        replays=args.runs,
+        seed=args.seed,
+        columns=column_mapping(args),
+        timezone=args.timezone,
+        days=args.days,
+    )
     facts = done.to_dict()
     labels = {"observed": "observed", "simulated": "simulated"}
     labels |= {"naive": "as late as on entering", "as_fitted": "as in the fitted period"}

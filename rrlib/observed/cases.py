@@ -16,6 +16,7 @@ from rrlib.line.delay_rules import DelayRule
 from rrlib.line.simulation.monte_carlo import replay
 from rrlib.observed.entries import Entries
 from rrlib.observed.model import Model
+from rrlib.observed.runs import run_spans
 from rrlib.station import case as area
 
 Tracks = tuple[str, ...]
@@ -27,7 +28,7 @@ _COMMON = 0.05  # a rarer way is a diversion, such as over the wrong line
 
 def _each_run(calls: pd.DataFrame) -> Iterator[list[Any]]:
     rows = list(calls.itertuples(index=False))
-    for begin, end in pairwise([*np.flatnonzero(calls["first"]), len(calls)]):
+    for begin, end in run_spans(calls):
         yield rows[begin:end]
 
 
@@ -90,7 +91,7 @@ def parallel_tracks(calls: pd.DataFrame) -> Choices:
     """The ways that trains between the same two stations commonly take."""
     taken: dict[tuple[int, int], Counter[Tracks]] = {}
     station, track = calls["station"].tolist(), calls["track"].tolist()
-    for begin, end in pairwise([*np.flatnonzero(calls["first"]), len(calls)]):
+    for begin, end in run_spans(calls):
         ways = taken.setdefault((station[begin], station[end - 1]), Counter())
         ways[tuple(track[begin : end - 1])] += 1
     return {

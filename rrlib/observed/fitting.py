@@ -80,8 +80,8 @@ def fit_model(runs: Runs) -> tuple[Model, list[str]]:
         notes.append(
             f"Trains follow within {_PARALLEL:g} s from "
             f"{', '.join(runs.window.stations[station] for station in close)}, which means "
-            "parallel "
-            "tracks that the records do not tell apart. That headway is not one of the signalling."
+            "parallel tracks that the records do not tell apart. That headway is not one of the "
+            "signalling."
         )
     for name, word in (("headway", "from"), ("clearance", "at")):
         where = sorted({station for kind, station in assumed if kind == name})

@@ -9,7 +9,7 @@ Steps are alike if they share their place, direction, stops at both ends and pla
 """
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -153,8 +153,10 @@ class Model:
     @classmethod
     def from_source(cls, source: Mapping[str, Any]) -> "Model":
         try:
-            window = Window(source["stations"], source["at"], *source["between"])
-            window = replace(window, days=source.get("weekdays", ""))
+            begin, end = source["between"]
+            window = Window(
+                source["stations"], source["at"], begin, end, source.get("weekdays", "")
+            )
             tables = {}
             for table, needed in _COLUMNS.items():
                 counts = (

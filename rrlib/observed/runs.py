@@ -5,8 +5,9 @@ leaves at its last arrival. Every row that was read ends up in a run or is count
 """
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import date
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -124,16 +125,18 @@ class Runs:
 
 def day_text(day: int) -> str:
     """A count of days since 1970 as an ISO date."""
-    return date.fromordinal(date(1970, 1, 1).toordinal() + int(day)).isoformat()
+    return str(np.datetime64(int(day), "D"))
+
+
+def run_spans(calls: pd.DataFrame) -> Iterator[tuple[int, int]]:
+    """The positions from which and up to which each run's rows stand."""
+    return pairwise([*np.flatnonzero(calls["first"]), len(calls)])
 
 
 def collect_runs(observations: Observations, window: Window, by_time: bool = False) -> Runs:
     """Put the rows of each train and day in running order, and keep the complete runs."""
-    dropped, notes, rows = (
-        Counter(observations.dropped),
-        list(observations.notes),
-        observations.rows,
-    )
+    dropped, notes = Counter(observations.dropped), list(observations.notes)
+    rows = observations.rows
     usual = {"rows": 1, **dict.fromkeys(MARKS, False)}
     rows = rows.assign(**{column: value for column, value in usual.items() if column not in rows})
     calls = _in_running_order(_without_repeats(rows, dropped), observations.dated)

@@ -42,11 +42,8 @@ def fit_shocks(runs: Runs, steps: pd.DataFrame) -> Shocks:
     usual = steps[~steps["incident"]].groupby("run")[["excess", "expected", "mean"]].sum()
     met = steps["incident"].groupby(steps["run"]).any()
     due = running.groupby(steps["run"]).sum() * shocks.incidents / 3600
-    pooled = (
-        delays["train"]
-        .astype(str)
-        .map(pooled_means(delays["entering"], delays["train"].astype(str)))
-    )
+    train = delays["train"].astype(str)
+    pooled = train.map(pooled_means(delays["entering"], train))
     parts = {
         "entry_cv": (delays["entering"] - pooled, pooled),
         "running_cv": (usual["excess"] - usual["expected"], usual["mean"]),

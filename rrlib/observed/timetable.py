@@ -7,12 +7,11 @@ These functions take and return calls as `Model.timed` gives them.
 """
 
 from collections import Counter
-from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
-from rrlib.observed.runs import Runs
+from rrlib.observed.runs import Runs, run_spans
 
 _PLAN = ["station", "planned_arrival", "planned_departure", "stop"]
 
@@ -26,7 +25,7 @@ def usual_calls(runs: Runs, min_share: float) -> tuple[pd.DataFrame, list[str]]:
     plan = list(zip(*(inside[column].tolist() for column in _PLAN), strict=True))
     track, train = inside["track"].tolist(), inside["train"].tolist()
     seen: dict[str, list[tuple[tuple, tuple, range]]] = {}
-    for begin, end in pairwise([*np.flatnonzero(inside["first"]), len(inside)]):
+    for begin, end in run_spans(inside):
         run = tuple(plan[begin:end]), tuple(track[begin : end - 1]), range(begin, end)
         seen.setdefault(train[begin], []).append(run)
     needed = min_share * max(map(len, seen.values()))

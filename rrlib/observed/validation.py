@@ -19,7 +19,7 @@ from rrlib.formats.observed.records import read_observations
 from rrlib.line.simulation import monte_carlo as on_line
 from rrlib.observed.cases import line_case, station_case
 from rrlib.observed.importing import fitted_model
-from rrlib.observed.model import QUANTILES as QUANTILES, Model, measures
+from rrlib.observed.model import Model, measures
 from rrlib.observed.runs import Runs, collect_runs, day_text
 from rrlib.observed.timetable import with_times
 from rrlib.outcomes import Summary
@@ -39,9 +39,7 @@ class Validation(Summary):
     draws: np.ndarray
     counts: Mapping[str, Any]
     days_fitted: int
-    as_fitted: Mapping[str, Any] | None = (
-        None  # the forecast that all stays as in the fitted period
-    )
+    as_fitted: Mapping[str, Any] | None = None  # the forecast that all stays as when fitted
 
     @property
     def observed(self) -> dict[str, Any]:

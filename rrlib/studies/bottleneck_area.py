@@ -5,7 +5,7 @@ Every method works on the paper's 6 s grid and minimises the `buffer` cost.
 
 import time
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from string import ascii_uppercase
 from typing import Any
@@ -35,6 +35,7 @@ from rrlib.station.methods.exact import solve_exactly
 from rrlib.station.search.annealing import search
 from rrlib.station.simulation.monte_carlo import simulate
 from rrlib.stats import Estimate, estimate, over_seeds, paired_percent
+from rrlib.studies.freedoms import on_given_routes as on_given_routes
 from rrlib.studies.record import published
 from rrlib.studies.starts import seeds_of
 
@@ -120,11 +121,6 @@ def zone_cases(seed: int = 0) -> dict[Key, StationCase]:
     return {(zone, routes): halle_like(zone, routes, seed) for zone in ZONES for routes in (5, 10)}
 
 
-def on_given_routes(case: StationCase) -> StationCase:
-    """The control for rerouting: the case in which each train has only its planned route."""
-    return replace(case, trains=tuple(replace(t, routes=(t.chosen,), route=0) for t in case.trains))
-
-
 def sample_cases(zones: Mapping[Key, StationCase], seed: int = 0) -> dict[Key, StationCase]:
     """Five samples of 10 trains from each zone with 5 routes."""
     return {
@@ -142,17 +138,16 @@ def run_trials(cases: Mapping[Key, StationCase], effort: Effort, exact: bool) ->
     }
     distinct = {planned[key]: case for key, case in cases.items()}
     begun = _each(partial(_begin, effort), list(distinct.values()), effort, "initial solutions")
-    initial = {key: dict(zip(distinct, begun, strict=True))[planned[key]] for key in cases}
-    initial = {
-        key: (plan._replace(route=cases[key].route.copy()), report)
-        for key, (plan, report) in initial.items()
-    }
+    shared, initial, min_max = dict(zip(distinct, begun, strict=True)), {}, {}
+    for key, case in cases.items():
+        plan, min_max[key] = shared[planned[key]]
+        initial[key] = plan._replace(route=case.route.copy())
     optimum: dict[Key, SolveReport] = {}
     if exact:
         reports = _each(partial(_prove, effort), list(cases.values()), effort, "exact model")
         optimum = dict(zip(cases, reports, strict=True))
     jobs = [
-        (case, initial[key][0], optimum[key].bound if exact else 0.0, run)
+        (case, initial[key], optimum[key].bound if exact else 0.0, run)
         for key, case in cases.items()
         for run in range(effort.runs)
     ]
@@ -162,8 +157,8 @@ def run_trials(cases: Mapping[Key, StationCase], effort: Effort, exact: bool) ->
     return {
         key: Trial(
             case,
-            initial[key][0],
-            initial[key][1],
+            initial[key],
+            min_max[key],
             tuple(next(runs) for _ in range(effort.runs)),
             searches[key][0],
             optimum.get(key),

@@ -14,15 +14,21 @@ from rrlib.stats import paired_percent
 _MOVES_PER_STEP = 40  # for each train, so that whole trains get about the time that a descent takes
 
 
+def on_given_routes(case: StationCase) -> StationCase:
+    """The control for rerouting: the case in which each train has only its planned route."""
+    return replace(case, trains=tuple(replace(t, routes=(t.chosen,), route=0) for t in case.trains))
+
+
 def plans_by_freedom(
     case: StationCase, max_shift: float, steps: int, seed: int
 ) -> dict[str, StationCase]:
     """Each plan has the freedoms of the one before, and starts from the given plan."""
-    on_its_route = replace(
-        case, trains=tuple(replace(t, routes=(t.chosen,), route=0) for t in case.trains)
-    )
     moves = _MOVES_PER_STEP * steps * len(case.trains)
-    tasks = {"shifts": (on_its_route, moves), "+ routes": (case, moves), "+ times": (case, steps)}
+    tasks = {
+        "shifts": (on_given_routes(case), moves),
+        "+ routes": (case, moves),
+        "+ times": (case, steps),
+    }
     return {
         name: improve(
             start,
