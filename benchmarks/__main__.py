@@ -18,10 +18,14 @@ from rrlib.parallel import cores
 FOLDER = ROOT / "benchmarks"
 INTRODUCTION = """# Benchmarks
 
-`make bench` measures everything here again and rewrites this page; `python -m benchmarks NAME`
-does so for one section. Rows on real data need [the public data](data.md). The results of the
-experiments themselves are in [the report](../reports/paper/index.html).
+What rrlib reaches, and how fast, beside other programs, other methods and real records. The results
+of the papers' experiments are in [the report](../reports/paper/index.html).
+
+`make bench` measures everything here again, in about an hour, and rewrites this page. Rows on real
+data need [the public data](data.md). A time includes start-up unless its row says otherwise.
 """
+FIRST = "line", "layouts", "observed", "line_search", "bottleneck", "periodic_long", "sbb"
+"""The sections with an outside judge or a rival open the page."""
 
 
 def others_are_running() -> bool:
@@ -43,7 +47,7 @@ def measure(name: str) -> bool:
     rows = []
     for row in module.run():
         verdict = {True: "met", False: "MISSED", None: ""}[row.met]
-        print(f"{name}: {row.what}: {row.measured} {verdict}", flush=True)
+        print(f"{name}: {row.what}: {row.measured} | {row.beside} {verdict}", flush=True)
         rows.append({**asdict(row), "met": verdict.lower()})
     result = {"title": module.TITLE, "machine": machine(), "rows": rows}
     text = json.dumps(result, indent=1, ensure_ascii=False)
@@ -51,15 +55,25 @@ def measure(name: str) -> bool:
     return all(row["met"] != "missed" for row in rows)
 
 
+def _table(headings: list[str], rows: list[list[str]]) -> str:
+    # These rows are our own text, so their backticks mark code.
+    return markdown_table(headings, rows).replace("\\`", "`")
+
+
 def write_page() -> None:
-    sections = [INTRODUCTION]
-    for file in sorted((FOLDER / "results").glob("*.json")):
-        result = json.loads(file.read_text(encoding="utf-8"))
-        rows = [[r["what"], r["measured"], r["target"], r["met"]] for r in result["rows"]]
-        # These rows are our own text, so their backticks mark code.
-        table = markdown_table(["What", "Measured", "Target", ""], rows).replace("\\`", "`")
-        command = f"`python -m benchmarks {file.stem}`, on {result['machine']}."
+    files = {file.stem: file for file in sorted((FOLDER / "results").glob("*.json"))}
+    sections, missed = [INTRODUCTION], []
+    for name in dict.fromkeys([*FIRST, *files]):
+        result = json.loads(files[name].read_text(encoding="utf-8"))
+        rows = [[row["what"], row["measured"], row.get("beside", "")] for row in result["rows"]]
+        shown = 3 if any(row[2] for row in rows) else 2
+        table = _table(["What", "rrlib", "Beside it"][:shown], [row[:shown] for row in rows])
+        command = f"`python -m benchmarks {name}`, on {result['machine']}."
         sections.append(f"## {result['title']}\n\n{command}\n\n{table}")
+        missed += [[row["what"], row["target"]] for row in result["rows"] if row["met"] == "missed"]
+    if missed:
+        table = _table(["What", "Our aim"], missed)
+        sections.append(f"## Where we fall short\n\nThese rows above miss our own aim.\n\n{table}")
     write_text(ROOT / "docs" / "benchmarks.md", "\n".join(sections))
 
 

@@ -68,9 +68,10 @@ def _zones(zones: dict[study.Key, StationCase]) -> Iterator[Row]:
         yield Row(
             f"Zone {zone}, {routes} routes: search for 3 CPU s ({len(SEEDS)} seeds) against the "
             f"heuristic for 30 CPU s after its initial solution (mean of {HEURISTIC_RUNS} runs)",
-            f"{min(found):.2f} to {max(found):.2f} against {trial.mean:.2f}",
+            f"{min(found):.2f} to {max(found):.2f}",
             "no higher",
             max(found) <= trial.mean,
+            f"The paper's heuristic: {trial.mean:.2f}",
         )
     for zone in 1, 2:
         ten, five = max(ours[zone, 10]), min(ours[zone, 5])

@@ -26,6 +26,7 @@ class Row:
     measured: str
     target: str = ""
     met: bool | None = None
+    beside: str = ""  # what a peer, another method or the records give
 
 
 def public_data() -> Path | None:

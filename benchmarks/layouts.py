@@ -87,9 +87,10 @@ def _beside_sumo(name: str, case: Any) -> Iterator[Row]:
         ours, theirs = old.rrlib[measure].mean(), old.sumo[measure].mean()
         yield Row(
             f"{name}: {label} delay on the same {RUNS} runs",
-            f"{ours:.1f} s against SUMO's {theirs:.1f} s ({old.difference(measure):+.1f}%)",
+            f"{ours:.1f} s ({old.difference(measure):+.1f}%)",
             f"within {target}%",
             abs(old.difference(measure).mean) <= target,
+            f"SUMO: {theirs:.1f} s",
         )
     ours, theirs = (
         paired(getattr(old, side)["knock_on"], getattr(new, side)["knock_on"])
@@ -97,8 +98,9 @@ def _beside_sumo(name: str, case: Any) -> Iterator[Row]:
     )
     yield Row(
         f"{name}: the fall in knock-on delay by one `improve` with shifts of up to 300 s",
-        f"predicted {ours:.0f} s, in SUMO {theirs:.0f} s, which confirms "
-        f"{theirs.mean / ours.mean:.0%}; SUMO takes {old.speed_ratio:,.0f} times as long",
+        f"{ours:.0f} s",
+        beside=f"SUMO: {theirs:.0f} s, or {theirs.mean / ours.mean:.0%} of that; it takes "
+        f"{old.speed_ratio:,.0f} times as long",
     )
 
 

@@ -113,17 +113,19 @@ def beside_peer(case: LineCase, graph: Path) -> Iterator[Row]:
     yield Row(
         f"{what}: the same {events} events and arcs without stop losses, {RUNS} runs on one core, "
         f"best of {REPEATS}. Both times include sampling; ours also set-up and statistics",
-        f"{millions / our_seconds:.0f} against {millions / peer_seconds:.0f} million events a "
-        f"second: {peer_seconds / our_seconds:.1f} times",
+        f"{millions / our_seconds:.0f} million events a second, "
+        f"{peer_seconds / our_seconds:.1f} times as many",
         "at least 4 times",
         peer_seconds >= 4 * our_seconds,
+        f"mc-dagprop: {millions / peer_seconds:.0f} million",
     )
     theirs = Estimate(peer["mean"], peer["half_width"])
     yield Row(
-        "The mean delay in those runs: ours and the peer's",
-        f"{ours:.1f} s and {theirs:.1f} s",
+        "The mean delay in those runs",
+        f"{ours:.1f} s",
         "the same, within the 95% interval of the difference",
         abs(ours.mean - theirs.mean) <= math.hypot(ours.half_width, theirs.half_width),
+        f"mc-dagprop: {theirs:.1f} s",
     )
 
 

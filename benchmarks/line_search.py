@@ -111,9 +111,10 @@ def _beside_others(
     return Row(
         f"{name}, {stated or 'every default'}: the fall in {_MEASURES[measure]} "
         "over 3 seeds and 1,000 fresh days",
-        f"`search` {ours:.1f}% in at most {seconds:.0f} s; `both` {both:.1f}%; `even` {even:.1f}%",
+        f"{ours:.1f}% in at most {seconds:.0f} s",
         f"{target:g}% within 15 s",
         ours.mean >= target and seconds <= 15,
+        f"Högdahl's models: {both:.1f}%; even supplements: {even:.1f}%",
     )
 
 

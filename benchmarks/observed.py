@@ -101,17 +101,18 @@ def _brussels(folder: Path, scratch: Path) -> Iterator[Row]:
                 yield Row(
                     f"Brussels in April, 07:00 to 08:00: `observed`, over {found['runs']} runs",
                     _both(observed),
-                    f"within 2% of a separate count: {_both(APRIL)}",
+                    "within 2% of a separate count",
                     all(abs(observed[key] / APRIL[key] - 1) <= 0.02 for key in APRIL),
+                    f"A separate count: {_both(APRIL)}",
                 )
             mean = simulated["mean_delay"] / observed["mean_delay"] - 1
             points = 100 * (simulated["punctuality"] - observed["punctuality"])
             yield Row(
                 f"Fitted on March as a {kind} case, validated on April, {' to '.join(window)}",
-                f"simulated {_both(simulated)} ({mean:+.1%}, {points:+.1f} points); "
-                f"observed {_both(observed)}; naive {_both(found['naive'])}",
+                f"simulated {_both(simulated)} ({mean:+.1%}, {points:+.1f} points)",
                 "within 5% and 2 points",
                 abs(mean) <= 0.05 and abs(points) <= 2,
+                f"Observed: {_both(observed)}; naive forecast: {_both(found['naive'])}",
             )
 
 
@@ -123,8 +124,9 @@ def _darwin(file: Path) -> Iterator[Row]:
         "Norwich to London, weekdays: `observed`, over "
         f"{len(fit.delays) + len(judge.delays):,} runs",
         f"{mean:.1f} s",
-        "within 3% of a separate count: 269.1 s",
+        "within 3% of a separate count",
         abs(mean / 269.1 - 1) <= 0.03,
+        "A separate count: 269.1 s",
     )
     case = fit_case(fit).case
     for name, runs in ("the same days", fit), ("April to June", judge):
@@ -135,11 +137,11 @@ def _darwin(file: Path) -> Iterator[Row]:
         held = " and ".join(f"{shares['observed']:.0%}" for shares in found.coverage.values())
         yield Row(
             f"Norwich to London, fitted on January to March and replayed on {name}",
-            f"simulated {_both(simulated)} ({off:+.1%}); observed {_both(observed)}; 99% quantile "
-            f"{tails[0]:.0f} s against {tails[1]:.0f} s ({tail:+.0%}); the 50% and 90% intervals "
-            f"hold {held}",
+            f"simulated {_both(simulated)} ({off:+.1%}); 99% quantile {tails[0]:.0f} s "
+            f"({tail:+.0%}); the 50% and 90% intervals hold {held}",
             "the mean within 4%, the 99% quantile within 15%" * (runs is fit),
             abs(off) <= 0.04 and abs(tail) <= 0.15 if runs is fit else None,
+            f"Observed: {_both(observed)}; 99% quantile {tails[1]:.0f} s",
         )
 
 

@@ -25,8 +25,9 @@ def run() -> Iterator[Row]:
         reached = checked.facts["travel_time"]
         yield Row(
             what,
-            f"{reached:,}, {reached / best - 1:+.2%} from the best known {best:,} (second-hand); "
+            f"{reached:,} ({reached / best - 1:+.2%}); "
             f"{len(checked.conflicts)} bounds broken; {usage(done)}",
             f"{target:,} within ten minutes" * bool(target),
             checked.ok and reached <= target if target else None,
+            f"Best known, second-hand: {best:,}",
         )

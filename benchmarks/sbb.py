@@ -58,10 +58,11 @@ def run() -> Iterator[Row]:
         valid, objective = _exported(old, instance)
         yield Row(
             "06, which has 365 trains and no solution: `import sbb`",
-            f"{'valid' if valid else 'INVALID'}, objective {objective:.2f} (best known: 0); "
+            f"{'valid' if valid else 'INVALID'}, objective {objective:.2f}; "
             f"{done.seconds:.0f} s, {done.megabytes:.0f} MB",
             "valid within 60 s",
             valid and done.seconds <= 60,
+            "Best known objective: 0",
         )
 
 

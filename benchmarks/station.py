@@ -46,7 +46,7 @@ def _generated(scratch: Path) -> Iterator[Row]:
             "5 s",
             alone <= 5 and found["converged"],
         )
-        what = "The same as `rrlib improve --method spreading`, with its start-up"
+        what = f"`rrlib improve --method spreading --objective {objective}` on `brussels-like`"
         yield Row(what, f"{done.seconds:.1f} s", "5 s", done.seconds <= 5)
     yield Row("Peak memory of these", f"{peak:.0f} MB", "1 GB", peak < 1000)
 

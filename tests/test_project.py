@@ -132,36 +132,6 @@ def test_nbval_fails_when_a_result_changes(tmp_path):
     assert "1 failed" in run.stdout and "Cell outputs differ" in run.stdout
 
 
-def test_links_in_the_docs_lead_somewhere():
-    broken = [
-        (page.name, target)
-        for page in [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]
-        for target in re.findall(r"\]\((?!https?:)([^)#\s]+)", page.read_text(encoding="utf-8"))
-        if not (page.parent / target).exists()
-    ]
-    assert broken == []
-
-
-def test_every_figure_in_the_readmes_results_is_in_the_report():
-    readme = (ROOT / "README.md").read_text(encoding="utf-8")
-    results = re.sub(
-        r"\]\([^)]*\)", "", readme.partition("## Results")[2].partition("## Limits")[0]
-    )
-    figures = re.findall(r"\d+\.\d+(?: ± [\d.]*\d)?|\d+ ± [\d.]*\d", results)
-    assert len(figures) > 10
-    report = (ROOT / "reports" / "paper" / "index.html").read_text(encoding="utf-8")
-    shown = re.sub(r"data:image[^\"]*", "", report)
-    assert [f for f in figures if not re.search(rf"(?<![\d.]){re.escape(f)}(?!\d)", shown)] == []
-
-
-def test_the_examples_on_changing_a_model_run():
-    page = (ROOT / "docs" / "models.md").read_text(encoding="utf-8")
-    examples = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
-    assert len(examples) == 3
-    for example in examples:
-        exec(example, {})
-
-
 @pytest.mark.parametrize("kind", sorted(KINDS))
 def test_the_help_lists_every_method_and_objective(kind):
     from rrlib.commands.improve import _BY_KIND

@@ -56,17 +56,19 @@ def diagrams(old: Any, new: Any, train: str) -> tuple[Figure, str]:
             )
         caption = f"Train paths {around} (bold)."
     else:
-        figure, sides = panels(1, 2, (11.0, 6.0), sharey=True)
+        figure, sides = panels(1, 2, (11.0, 5.0), sharey=True)
         start = old.trains[old.index(train)].start
         routes = [plan.trains[plan.index(train)].chosen for plan in (old, new)]
-        blocks = sorted(
-            (b for route in routes for b in route.blocks), key=lambda block: block.reserve
-        )
+        # By place along the route, so that a track stands beside the one that it replaces.
+        placed = [(i / len(r.blocks), block) for r in routes for i, block in enumerate(r.blocks)]
+        blocks = [block for _, block in sorted(placed, key=lambda each: each[0])]
         resources = list(dict.fromkeys(block.resource for block in blocks))[:_RESOURCES_SHOWN]
         last = max(block.release for block in blocks if block.resource in resources)
         for ax, plan in zip(sides, (old, new), strict=True):
-            blocking_stairs(plan, resources, (start - 420, start + last + 420), ax)
-        caption = f"Blocking times {around}, on its first resources."
+            blocking_stairs(
+                plan, resources, (start - 420, start + last + 420), ax, highlight=[train]
+            )
+        caption = f"Blocking times {around} (bold), on its first resources."
     for ax, title in zip(sides, ("before", "after"), strict=True):
         ax.set_title(title, loc="left")
     return figure, caption

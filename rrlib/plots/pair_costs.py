@@ -41,10 +41,10 @@ def plot_iterations(
     restarts = np.array([step.restarted for step in history], dtype=bool)
     best = [initial, *(step.best for step in history)]
     routed = [step.after_routing for step in history]
-    ax.plot(number, routed, ".", color=GREY, label="after routing update")
-    ax.plot(number, timed, ".", color=ORANGE, label="after timing update")
+    ax.plot(number, routed, "s", markersize=4, color=GREY, label="after routing update")
+    ax.plot(number, timed, "o", markersize=4, color=ORANGE, label="after timing update")
     ax.plot(number[restarts], timed[restarts], "x", color=RED, label="no gain: random restart")
-    ax.step(range(len(best)), best, where="post", color=BLUE, label="best so far")
+    ax.step(range(len(best)), best, where="post", color=BLUE, zorder=1, label="best so far")
     ax.axhline(ours, color=GREEN, linestyle="--", label="our search")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.set(xlabel="iteration", ylabel="buffer cost")

@@ -40,7 +40,7 @@ def clock_face(case: PeriodicCase, events: Sequence[int], ax: Axes | None = None
 
     ax.add_patch(Circle((0, 0), 1, fill=False, color=GREY))
     for quarter in np.arange(4) * case.period / 4:
-        ax.text(*point(quarter, 1.17), f"{quarter:g}", ha="center", va="center", color=GREY)
+        ax.text(*point(quarter, 1.27), f"{quarter:g}", ha="center", va="center", color=GREY)
     for event in events:
         x, y = point(case.times[event], 1)
         label = literal(f"line {case.events.line[event]}")
@@ -48,7 +48,7 @@ def clock_face(case: PeriodicCase, events: Sequence[int], ax: Axes | None = None
     times = np.sort(case.times[list(events)])
     for time, gap in zip(times, gaps(times, case.period), strict=True):
         ax.text(*point(time + gap / 2, 0.75), f"{gap:g}", ha="center", va="center", size="small")
-    ax.set(xlim=(-1.35, 1.35), ylim=(-1.35, 1.35), aspect="equal")
+    ax.set(xlim=(-1.45, 1.45), ylim=(-1.45, 1.45), aspect="equal")
     ax.set_axis_off()
     _line_legend(ax, loc="upper center", bbox_to_anchor=(0.5, 0.02), ncols=2, columnspacing=0.8)
     return ax
@@ -63,7 +63,7 @@ def clock_faces(cases: Mapping[str, PeriodicCase], events: Sequence[int]) -> Fig
 
 
 def time_distance(case: PeriodicCase, stops: Sequence[str], ax: Axes | None = None) -> Axes:
-    """One period of all trains that run along `stops`, which are spaced by least running time."""
+    """One period of all trains along `stops`, which run downward by least running time."""
     ax = axes(ax)
     activities, stop = case.activities, case.events.stop
     on_board = activities.of_type(*ON_BOARD)
@@ -86,6 +86,7 @@ def time_distance(case: PeriodicCase, stops: Sequence[str], ax: Axes | None = No
                 ax.plot(span, [start, end], color=_colour(case, run.events[0]), label=label)
     ax.set_yticks(list(place.values()), [literal(name) for name in place])
     ax.set(xlim=(0, case.period), xlabel=f"Time in the period ({_unit(case)})", ylabel="Stop")
+    ax.yaxis.set_inverted(True)
     ax.grid(axis="y", linewidth=0.4)
     _line_legend(ax, loc="lower right", bbox_to_anchor=(1, 0.97), ncols=4)
     return ax
@@ -137,6 +138,6 @@ def reductions_by_share(reductions: pd.DataFrame, ax: Axes | None = None) -> Axe
     ax.axhline(0, color=GREY, linewidth=0.8)
     for name, column in reductions.items():
         ax.plot(reductions.index, column, "-o", label=literal(name))
-    ax.set(xlabel="Share r of passengers who arrive at random", ylabel="Less expected time (%)")
+    ax.set(xlabel="Share r of passengers who arrive at random", ylabel="Expected time saved (%)")
     ax.legend(frameon=False)
     return ax

@@ -24,13 +24,14 @@ def pareto(front: pd.DataFrame, original: Mapping[str, float]) -> Figure:
         ax.plot(*place, "D", color=BEFORE, label="original")
         ax.set(xlabel="Mean scheduled travel time (min)", ylabel=label)
     pair[0].plot(travel, front["predicted delay (s)"], ":", color=AFTER, label="model 1, predicted")
-    labelled, apart = -np.inf, 0.12 * np.ptp(travel)
-    for alpha, x, y in zip(front.index, travel, front["even: delay (s)"], strict=True):
-        if x - labelled >= apart:
-            pair[0].annotate(
-                f"α = {alpha:g}", (x, y), (5, 4), textcoords="offset points", fontsize=8
-            )
-            labelled = x
+    ticks: dict[float, str] = {}
+    for alpha, x in sorted(travel.items(), key=lambda each: each[1]):
+        if x - max(ticks, default=-np.inf) >= 0.09 * np.ptp(travel):
+            ticks[x] = f"{alpha:g}"
+    for ax in pair:
+        above = ax.secondary_xaxis("top")
+        above.set_xticks(list(ticks), list(ticks.values()))
+        above.set_xlabel("Weight α of travel time")
     pair[0].set_ylim(bottom=0)
     pair[0].legend(frameon=False)
     return figure

@@ -7,19 +7,22 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.colors import to_rgba
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from rrlib.errors import InputError
-from rrlib.plots.style import COLOURS, GREY, RED, axes, clock_ticks, literal
+from rrlib.plots.style import COLOURS, GREY, RED, axes, clock_ticks, literal, panels
 from rrlib.station.case import Route, Segment, StationCase
 from rrlib.station.costs.buffers import buffers
+from rrlib.station.costs.curves import cost
 from rrlib.station.track.building import positions, segments
 from rrlib.station.track.plan import Platform, TrackPlan
 
 _FAINT = "#BBBBBB"
+_PIECES_NAMED = 8  # a larger plan has room for the names of its platforms only
 
 
 def track_diagram(case: StationCase, trains: Sequence[str] = (), ax: Axes | None = None) -> Axes:
@@ -46,9 +49,7 @@ def track_diagram(case: StationCase, trains: Sequence[str] = (), ax: Axes | None
 
 
 def layout_diagram(plan: TrackPlan, ax: Axes | None = None) -> Axes:
-    """A track plan with its platforms and line ends named. A signal points the way that it
-    guards.
-    """
+    """A track plan with its platforms and line ends named. A signal points the way it guards."""
     ax, at = _draw_track(list(segments(plan)), plan.platforms, ax), positions(plan)
     for signal in plan.signals:
         for step in plan.leaving(signal.node):
@@ -95,10 +96,16 @@ def _draw_track(track: Sequence[Segment], platforms: Collection[Platform], ax: A
                 literal(names[piece.resource]),
                 ha="center",
                 va="center",
-                fontsize=6.5,
+                fontsize=6.5 if len(platforms) > 8 else 8,
                 bbox=box,
                 zorder=5,
             )
+    if len(track) <= _PIECES_NAMED:
+        for piece in track:
+            if all(piece.resource != platform.track for platform in platforms):
+                middle = (piece.x0 + piece.x1) / 2, (piece.y0 + piece.y1) / 2
+                offset: dict[str, Any] = {"xytext": (0, 5), "textcoords": "offset points"}
+                ax.annotate(literal(piece.resource), middle, ha="center", size=8, **offset)
     ax.autoscale()
     ax.set_axis_off()
     return ax
@@ -114,36 +121,62 @@ def blocking_stairs(
     resources: Sequence[str],
     between: tuple[float, float],
     ax: Axes | None = None,
+    *,
+    highlight: Collection[str] = (),
 ) -> Axes:
-    """Who holds these resources when. Time runs down, and a train has one colour in every plan."""
-    ax = axes(ax, (7.5, 5.0))
-    column = {name: i for i, name in enumerate(resources)}
-    colours = cycle(colormaps["tab20"](range(20)))
-    for train, colour in zip(case.trains, colours, strict=False):
-        held = [block for block in train.chosen.blocks if block.resource in column]
+    """Who holds these resources when: time runs to the right, and the track downward.
+
+    A train has one colour in every plan. With `highlight`, all but those trains are pale.
+    """
+    ax = axes(ax, (7.5, max(2.4, 1.2 + 0.22 * len(resources))))
+    row = {name: i for i, name in enumerate(resources)}
+    for train, colour in zip(case.trains, cycle(COLOURS), strict=False):
+        held = [block for block in train.chosen.blocks if block.resource in row]
         if not held:
             continue
-        x = np.array([column[block.resource] for block in held])
+        bold = train.name in highlight
+        look: dict[str, Any] = {
+            "color": to_rgba(colour, 0.25 if highlight and not bold else 0.75),
+            "edgecolor": "black" if bold else "white",
+            "zorder": 1 + bold,
+        }
+        y = np.array([row[block.resource] for block in held])
         reserve, release = train.start + np.array([block[1:3] for block in held]).T
         offsets = np.zeros(1)
         if case.period:
             first = (between[0] - release.max()) // case.period
             offsets = case.period * np.arange(first, (between[1] - reserve.min()) / case.period)
         for offset in offsets:
-            shown = (release + offset > between[0]) & (reserve + offset < between[1])
-            if shown.any():
-                top, height = reserve[shown] + offset, (release - reserve)[shown]
-                ax.bar(x[shown], height, 1.0, top, color=colour, alpha=0.8, edgecolor="white")
-                seen = np.clip([top, top + height], *between)
-                i = np.argmax(seen[1] - seen[0])
-                place = x[shown][i], seen[:, i].mean()
-                label = literal(train.name)
-                ax.text(*place, label, ha="center", va="center", fontsize=7, clip_on=True)
-    ax.set_xticks(range(len(resources)), map(literal, resources), rotation=90, fontsize=8)
-    ax.set(xlim=(-0.5, len(resources) - 0.5), ylim=between[::-1], xlabel="resource")
-    ax.set_ylabel("time (h:mm)")
-    clock_ticks(ax.yaxis)
+            left, right = np.clip([reserve + offset, release + offset], *between)
+            if (shown := right > left).any():
+                ax.barh(y[shown], (right - left)[shown], 1.0, left[shown], **look)
+                i = np.argmax(right - left)
+                # A name that is much wider than its block would cover others.
+                if bold or right[i] - left[i] > 0.012 * len(train.name) * np.ptp(between):
+                    place, name = ((left[i] + right[i]) / 2, y[i]), literal(train.name)
+                    ax.text(*place, name, ha="center", va="center_baseline", size=8, clip_on=True)
+    ax.set_yticks(range(len(resources)), map(literal, resources), fontsize=8)
+    ax.set(xlim=between, ylim=(len(resources) - 0.5, -0.5), xlabel="time (h:mm)", ylabel="resource")
+    clock_ticks(ax.xaxis)
     return ax
+
+
+def moves_made(
+    moves: Mapping[str, tuple[StationCase, StationCase]], resources: Sequence[str], objective: str
+) -> Figure:
+    """A row for each move: the plan before and after it, with its cost and what moved in bold."""
+    figure, grid = panels(len(moves), 2, (9.0, 0.4 + 1.05 * len(moves)), sharex=True, sharey=True)
+    trains = [train for pair in moves.values() for plan in pair for train in plan.trains]
+    end = max(train.start + block.release for train in trains for block in train.chosen.blocks)
+    for (name, (old, new)), *sides in zip(moves.items(), grid[::2], grid[1::2], strict=True):
+        changed = np.flatnonzero((old.start != new.start) | (old.route != new.route))
+        moved = [old.trains[i].name for i in changed]
+        for ax, plan, when in zip(sides, (old, new), ("before", "after"), strict=True):
+            blocking_stairs(plan, resources, (0, end), ax, highlight=moved)
+            ax.set_title(f"{name}, {when}: cost {cost(plan, objective):.4g}", loc="left", size=10)
+            ax.set_ylabel("")
+            ax.label_outer()
+    return figure
 
 
 def buffer_distribution(

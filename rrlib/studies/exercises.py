@@ -1,4 +1,4 @@
-"""Checks a student's answers to the lessons' exercises, which are kept out of the notebooks."""
+"""Checks a student's answers to the exercises, which are kept out of the notebooks."""
 
 import math
 import textwrap
@@ -33,6 +33,8 @@ def answer(exercise: str, **given: object) -> None:
         else f"Right. {entry['working']}"
     )
     print(textwrap.fill(" ".join(verdict.split()), 96))
+    if not wrong and "solution" in entry:
+        print(f"\nOne way to write it:\n\n{entry['solution']}")
 
 
 def _agree(given: Any, right: Any) -> bool:

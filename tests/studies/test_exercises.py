@@ -1,3 +1,4 @@
+import json
 import math
 
 import numpy as np
@@ -6,6 +7,7 @@ import pytest
 import rrlib
 from rrlib import line, periodic, station
 from rrlib.clock import format_time
+from rrlib.home import home
 from rrlib.station.costs.buffers import buffers
 from rrlib.studies.exercises import answer, exercises
 
@@ -52,7 +54,7 @@ def of_the_network():
 
 def test_every_answer_is_what_the_code_gives(capsys):
     found, known = dict([*of_the_station(), *of_the_line(), *of_the_network()]), exercises()
-    assert found.keys() == known.keys()
+    assert found.keys() == {name for name in known if "solution" not in known[name]}
     for name, values in found.items():
         answer(name, **dict(zip(known[name]["answers"], values, strict=True)))
         assert capsys.readouterr().out.startswith("Right."), name
@@ -64,3 +66,15 @@ def test_a_wrong_answer_gets_a_hint_and_no_answer_gets_nothing(capsys):
     answer("line 1", seconds=180, station="dale")
     said = capsys.readouterr().out
     assert said.startswith("Not yet: seconds. Hint") and "60" not in said
+
+
+@pytest.mark.parametrize(
+    "file", sorted(home().glob("notebooks/papers/*.ipynb")), ids=lambda f: f.stem
+)
+def test_the_solution_of_a_papers_exercise_is_right_in_its_cell(file, capsys):
+    cells = json.loads(file.read_text(encoding="utf-8"))["cells"]
+    _, imports, *_, task = ("".join(c["source"]) for c in cells if c["cell_type"] == "code")
+    names = {"small": rrlib.example("small-line")}
+    exec(imports.partition("\nrecord = ")[0], names)
+    exec(task.replace("# Your code goes here.", exercises()[file.stem]["solution"]), names)
+    assert "Right." in capsys.readouterr().out

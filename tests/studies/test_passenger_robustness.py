@@ -58,12 +58,15 @@ def test_several_cases_side_by_side(optimised):
 def test_figures_show_the_plan():
     case = small_junction()
     bars = plots.blocking_stairs(case, ["west", "P1"], (0, 300)).patches
-    assert [(bar.get_y(), bar.get_height()) for bar in bars] == [
+    assert [(bar.get_x(), bar.get_width()) for bar in bars] == [
         (0, 60),
         (30, 180),
         (240, 60),
-        (270, 180),
+        (270, 30),
     ]
+    stairs = plots.blocking_stairs(case, ["west", "P1"], (0, 300), highlight=["B"])
+    assert [bar.get_edgecolor()[0] == 0 for bar in stairs.patches] == [False, False, True, True]
+    assert stairs.yaxis_inverted()
     (curve,) = plots.buffer_distribution({"plan": case}).lines
     assert curve.get_xydata().tolist() == [[0, 0], [30, 1], [60, 2], [270, 3], [300, 3]]
     (course,) = plots.track_diagram(case.with_plan(case.start, [0, 1, 0]), ["B"]).lines

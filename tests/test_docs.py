@@ -1,0 +1,87 @@
+"""The manual says what the code does: its links, snippets, figures and reference."""
+
+import importlib
+import re
+import runpy
+import shlex
+import textwrap
+from pathlib import Path
+
+import pytest
+
+from rrlib.cli import _parser, main
+from rrlib.observed.synthetic import city_tunnel, observe
+from tests.observed.plain_layout import write_observations
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+
+
+def snippets(page, language):
+    found = re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+    return [textwrap.dedent(each) for each in found]
+
+
+def commands(page):
+    lines = "".join(snippets(page, "sh")).replace("\\\n", " ").splitlines()
+    return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("rrlib ")]
+
+
+def test_links_lead_somewhere():
+    broken = [
+        (page.name, target)
+        for page in PAGES
+        for target in re.findall(r"\]\((?!https?:)([^)#\s]+)", page.read_text(encoding="utf-8"))
+        if not (page.parent / target).exists()
+    ]
+    assert broken == []
+
+
+def test_every_figure_in_the_readmes_results_is_in_the_report():
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    results = re.sub(
+        r"\]\([^)]*\)", "", readme.partition("## Results")[2].partition("## Limits")[0]
+    )
+    figures = re.findall(r"\d+\.\d+(?: ± [\d.]*\d)?|\d+ ± [\d.]*\d", results)
+    assert len(figures) > 10
+    report = (ROOT / "reports" / "paper" / "index.html").read_text(encoding="utf-8")
+    shown = re.sub(r"data:image[^\"]*", "", report)
+    assert [f for f in figures if not re.search(rf"(?<![\d.]){re.escape(f)}(?!\d)", shown)] == []
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if snippets(p, "python")], ids=lambda p: p.stem)
+def test_a_pages_python_runs(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    if page.stem == "observed-delays":
+        for seed, month in enumerate(("march", "april")):
+            write_observations(observe(city_tunnel(), 10, seed), tmp_path / f"{month}.csv")
+    names = {}
+    for snippet in snippets(page, "python"):
+        exec(snippet, names)
+
+
+def test_every_command_shown_has_flags_that_exist():
+    shown = [words for page in PAGES for words in commands(page)]
+    assert len(shown) > 30
+    for words in shown:
+        words = words[: words.index("&&")] if "&&" in words else words
+        assert _parser(words).parse_args(words)
+
+
+def test_the_readmes_timetable_can_be_tried(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for words in commands(ROOT / "README.md")[:5]:
+        words = [str(ROOT / word) if word.startswith("data/") else word for word in words]
+        assert main(words + ["--iterations", "100"] * (words[0] == "improve")) == 0
+    assert (tmp_path / "compare.html").exists()
+
+
+def test_every_public_name_is_in_the_reference():
+    reference = runpy.run_path(str(ROOT / "docs" / "conf.py"))["reference"]()
+    sections = dict(re.findall(r"^## `(\S+)`$(.*?)(?=^## |\Z)", reference, re.DOTALL | re.M))
+    for module in "rrlib", "rrlib.station", "rrlib.line", "rrlib.periodic":
+        for name in importlib.import_module(module).__all__:
+            assert f"### `{name}`" in sections[module]
+    # Imported by a notebook, and reached through a module's alias there.
+    assert "### `Record`" in sections["rrlib.studies.record"]
+    assert "### `moves_made`" in sections["rrlib.plots.station"]
