@@ -25,10 +25,12 @@ from rrlib.home import data_used as _data
 _modules = [m for m in list(_sys.modules) if m.startswith("rrlib") and "rrlib.batch" not in m]
 print(_json.dumps([_modules, sorted(_data), _versions()]))"""
 
-# Just before the working folder, which the kernel lists as "", as if it ran beside the notebook.
+# Just before the working folder, as if the kernel ran beside the notebook. The kernel lists that
+# folder as "", and in older versions by name too.
 _FIND_OWN_MODULES = (
-    "(lambda path, folder: path.insert(path.index('') if '' in path else 0, folder))"
-    "(__import__('sys').path, __import__('os').environ['RRLIB_NOTEBOOK_FOLDER'])"
+    "(lambda path, os: path.insert("
+    "next((i for i, each in enumerate(path) if each in ('', os.getcwd())), 0), "
+    "os.environ['RRLIB_NOTEBOOK_FOLDER']))(__import__('sys').path, __import__('os'))"
 )
 
 
