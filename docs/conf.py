@@ -87,9 +87,7 @@ def reference():
 
 
 def gather(app):
-    """Sphinx reads a copy, in which the README holds the contents and the report is a plain
-    link.
-    """
+    """Sphinx reads a copy, whose README holds the contents and links plainly to the report."""
     source = Path(app.srcdir)
     for part in ("docs", "notebooks", "reports/paper"):
         skipped = shutil.ignore_patterns(
@@ -111,8 +109,10 @@ def gather(app):
                 )
         file.write_text(text, encoding="utf-8")
     site = Path(app.outdir)
-    (site / "reports/paper").mkdir(parents=True, exist_ok=True)
-    shutil.copy(ROOT / "reports/paper/index.html", site / "reports/paper")
+    unlinked = shutil.ignore_patterns(".*", "*.ipynb", "solution.json", "new.json")
+    shutil.copytree(
+        ROOT / "reports/paper", site / "reports/paper", ignore=unlinked, dirs_exist_ok=True
+    )
     (site / "index.html").write_text('<meta http-equiv="refresh" content="0; url=README.html">')
 
 
