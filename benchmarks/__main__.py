@@ -65,7 +65,7 @@ def write_page() -> None:
     sections, missed = [INTRODUCTION], []
     for name in dict.fromkeys([*FIRST, *files]):
         result = json.loads(files[name].read_text(encoding="utf-8"))
-        rows = [[row["what"], row["measured"], row.get("beside", "")] for row in result["rows"]]
+        rows = [[row["what"], row["measured"], row["beside"]] for row in result["rows"]]
         shown = 3 if any(row[2] for row in rows) else 2
         table = _table(["What", "rrlib", "Beside it"][:shown], [row[:shown] for row in rows])
         command = f"`python -m benchmarks {name}`, on {result['machine']}."
