@@ -11,9 +11,9 @@ from pathlib import Path
 import psutil
 
 from benchmarks.harness import ROOT
-from rrlib.files import write_text
-from rrlib.formats.tables.markup import markdown_table
-from rrlib.parallel import cores
+from rrlib.storage.tables.markup import markdown_table
+from rrlib.support.files import write_text
+from rrlib.support.parallel import cores
 
 FOLDER = ROOT / "benchmarks"
 INTRODUCTION = """# Benchmarks

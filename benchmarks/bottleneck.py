@@ -4,7 +4,6 @@ import time
 from collections.abc import Iterator
 
 from benchmarks.harness import Row
-from rrlib.budget import Budget
 from rrlib.station.case import StationCase
 from rrlib.station.costs.curves import cost
 from rrlib.station.costs.pairs import PAPER_STEP, PairCosts
@@ -12,6 +11,7 @@ from rrlib.station.feasibility import require_feasible
 from rrlib.station.methods.exact import solve_exactly
 from rrlib.station.search.annealing import compile_kernels, search
 from rrlib.studies import bottleneck_area as study
+from rrlib.support.budget import Budget
 from tests.station.random_cases import feasible_case, least_cost
 
 TITLE = "Station search against the bottleneck heuristic and the exact model"

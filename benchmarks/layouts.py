@@ -10,7 +10,7 @@ import networkx as nx
 
 import rrlib
 from benchmarks.harness import Row, command, public_data, skipped
-from rrlib.formats.sumo.crosscheck import crosscheck
+from rrlib.adapters.sumo.crosscheck import crosscheck
 from rrlib.station.case import StationCase, Stop, Train
 from rrlib.station.rules import PathStep
 from rrlib.station.track.blocking import Dwell, route_over

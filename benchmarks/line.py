@@ -17,13 +17,13 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.harness import ROOT, Row, command, measure, public_data, skipped
-from rrlib.formats.cases.folders import read_case
 from rrlib.line.case import DISPATCHING, LineCase
 from rrlib.line.simulation.arrays import plan_of
 from rrlib.line.simulation.dispatching import planned_order
 from rrlib.line.simulation.monte_carlo import simulate
 from rrlib.line.simulation.sampling import delay_batches
 from rrlib.stats import Estimate
+from rrlib.storage.cases.folders import read_case
 
 TITLE = "Line simulation"
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from benchmarks.harness import Row, measure, public_data, skipped
-from rrlib.formats.gtfs.importing import import_gtfs
+from rrlib.adapters.gtfs.importing import import_gtfs
 from rrlib.line.methods.retiming import Retimer, Retiming
 from rrlib.line.simulation.tradeoff import Days
 from rrlib.stats import paired_percent

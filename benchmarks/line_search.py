@@ -8,10 +8,10 @@ from typing import Any
 
 import rrlib
 from benchmarks.harness import Row, command, public_data, skipped
-from rrlib.formats.gtfs.importing import import_gtfs
+from rrlib.adapters.gtfs.importing import import_gtfs
 from rrlib.line import Assumptions, Days, LineCase, Tradeoff, with_rules
-from rrlib.parallel import in_processes
 from rrlib.stats import Estimate, over_seeds, paired_percent
+from rrlib.support.parallel import in_processes
 
 TITLE = "Line search"
 

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.harness import Row, command, public_data, skipped
-from rrlib.clock import format_time
-from rrlib.formats.observed.records import INFRABEL, TIMES, Observations
-from rrlib.observed.importing import fit_case
-from rrlib.observed.runs import Window
-from rrlib.observed.synthetic import city_tunnel, observe
-from rrlib.observed.validation import replay_days
+from rrlib.adapters.observed.importing import fit_case
+from rrlib.adapters.observed.records import INFRABEL, TIMES, Observations
+from rrlib.adapters.observed.runs import Window
+from rrlib.adapters.observed.synthetic import city_tunnel, observe
+from rrlib.adapters.observed.validation import replay_days
 from rrlib.studies.observed_delays import split_periods
+from rrlib.support.clock import format_time
 
 TITLE = "Observed delays"
 

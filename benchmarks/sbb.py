@@ -6,10 +6,10 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from benchmarks.harness import Row, command, public_data, skipped
-from rrlib.formats.cases.folders import read_case
 from rrlib.station import simulate
 from rrlib.stats import paired_percent
-from tests.formats.sbb.challenge import judge
+from rrlib.storage.cases.folders import read_case
+from tests.adapters.sbb.challenge import judge
 
 TITLE = "SBB's timetables"
 

@@ -1,13 +1,16 @@
 """Runnable notebooks on railway timetable robustness. docs/api.md describes these names."""
 
 import sys
+from typing import TYPE_CHECKING
 
 from rrlib.api import check, example, improve, simulate
 from rrlib.errors import InputError, InputWarning, RunError
-from rrlib.formats.cases.folders import read_case, write_case
-from rrlib.moves import OldPaths
+from rrlib.storage.cases.folders import read_case, write_case
+from rrlib.support.old_paths import OldPaths, former_module
 
 sys.meta_path.append(OldPaths())
+if not TYPE_CHECKING:
+    __getattr__ = former_module(__name__)
 
 __version__ = "0.1.0"
 

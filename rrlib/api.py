@@ -10,9 +10,9 @@ import rrlib.line as line
 import rrlib.periodic as periodic
 import rrlib.station as station
 from rrlib.errors import InputError, unknown
-from rrlib.formats.cases.folders import KINDS, Case, read_case
-from rrlib.home import data_path
 from rrlib.outcomes import Check, Customise, Improvement
+from rrlib.storage.cases.folders import KINDS, Case, read_case
+from rrlib.support.home import data_path
 
 CaseT = TypeVar("CaseT", bound=Case)
 

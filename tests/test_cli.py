@@ -11,9 +11,9 @@ import pytest
 
 import rrlib
 from rrlib.cli import COMMANDS, main
-from rrlib.home import data_path
-from rrlib.progress import progress
 from rrlib.stats import Estimate, worded
+from rrlib.support.home import data_path
+from rrlib.support.progress import progress
 
 KEYS = {"small-junction": "cost", "small-line": "stations", "small-network": "travel_time"}
 
@@ -157,7 +157,7 @@ def test_simulate_says_when_the_plan_has_conflicts(tmp_path, capsys, command):
 def test_piped_progress_is_plain_lines(monkeypatch, capsys):
     monkeypatch.delenv("RRLIB_PROGRESS")
     monkeypatch.delitem(sys.modules, "ipykernel", raising=False)
-    monkeypatch.setattr("rrlib.progress._LOGGED_EVERY", 0.0)
+    monkeypatch.setattr("rrlib.support.progress._LOGGED_EVERY", 0.0)
     assert list(progress(range(2), "work")) == [0, 1]
     assert capsys.readouterr().err == "work: 0%\nwork: 50%\nwork: 100%\n"
 

@@ -9,9 +9,9 @@ from pathlib import Path
 
 import pytest
 
+from rrlib.adapters.observed.synthetic import city_tunnel, observe
 from rrlib.cli import _parser, main
-from rrlib.observed.synthetic import city_tunnel, observe
-from tests.observed.plain_layout import write_observations
+from tests.adapters.observed.plain_layout import write_observations
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

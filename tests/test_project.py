@@ -23,7 +23,7 @@ ROOT = Path(__file__).parent.parent
 KINDS = {"station", "line", "periodic"}
 FLOORS = {
     **dict.fromkeys(KINDS, 1),
-    **{"formats": 2, "plots": 2, "observed": 3, "studies": 4, "api": 5, "": 5},
+    **{"storage": 2, "api": 3, "": 3, "adapters": 4, "plots": 5, "studies": 5},
     **{"batch": 6, "commands": 6, "cli": 6, "__main__": 6},
 }
 
@@ -42,6 +42,21 @@ def test_imports_point_down():
         if FLOORS.get(there, 0) > FLOORS.get(here, 0) or (here != there and {here, there} <= KINDS)
     ]
     assert wrong == []
+
+
+def test_nothing_below_the_adapters_imports_one():
+    code = Code.read()
+    below = [m for m in code.sources if FLOORS.get([*m.split("."), ""][1], 0) < FLOORS["adapters"]]
+    assert len(below) > 100
+    # By the text, so that imports for types and on demand count too.
+    assert [m for m in below if "rrlib.adapters" in code.sources[m]] == []
+
+
+def test_few_files_lie_loose_and_the_plumbing_knows_no_railway():
+    assert sum(path.is_file() for path in (ROOT / "rrlib").iterdir()) <= 10
+    code = Code.read()
+    plumbing = {module for module in code.sources if module.startswith("rrlib.support")}
+    assert set().union(*map(code.imports, plumbing)) <= plumbing | {"rrlib.errors"}
 
 
 def test_no_import_goes_in_a_circle():

@@ -17,7 +17,7 @@ import pytest
 import rrlib
 from rrlib.batch.catalogue import find_notebooks
 from rrlib.cli import main
-from rrlib.moves import MOVES
+from rrlib.support.old_paths import MOVES
 
 RELEASED = json.loads((Path(__file__).parent / "stored" / "release-0.1.0.json").read_text())
 
@@ -72,8 +72,7 @@ def test_an_old_path_is_the_new_module_and_has_no_file():
         importlib.import_module(module)
     for old, new in MOVES.items():
         assert not Path(rrlib.__file__).parent.joinpath(old.replace(".", "/") + ".py").exists()
-        if not new.startswith(f"{old}."):
-            assert sys.modules[f"rrlib.{old}"] is sys.modules[f"rrlib.{new}"]
+        assert importlib.import_module(f"rrlib.{old}") is importlib.import_module(f"rrlib.{new}")
     assert pickle.loads(b"crrlib.line.retiming\nRetimer\n.") is rrlib.line.Retimer
 
 
@@ -83,6 +82,10 @@ def test_an_old_path_is_the_new_module_and_has_no_file():
         "from rrlib.line import analytical, retiming; analytical.measures, retiming.Retimer",
         "import rrlib.station.pairs; rrlib.station.pairs.PairCosts",
         "from rrlib.station.costs import *; cost, BUFFER_CORNERS",
+        "from rrlib.formats.cases import folders, read_case; folders.read_case",
+        "from rrlib.formats.layout.folders import read_layout",
+        "from rrlib.observed import runs; assert 'adapters' in runs.__name__",
+        "import rrlib; rrlib.files.write_text, rrlib.formats.gtfs.importing.import_gtfs",
     ],
 )
 def test_every_form_of_import_in_a_new_process(line):

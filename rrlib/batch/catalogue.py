@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from rrlib.errors import InputError, unknown
-from rrlib.formats.tables.documents import read_json
-from rrlib.home import home
+from rrlib.storage.tables.documents import read_json
+from rrlib.support.home import home
 
 GROUPS = ("papers", "real", "learn")
 PROFILES = ("quick", "paper")

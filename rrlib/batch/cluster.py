@@ -17,8 +17,8 @@ from rrlib.batch.parameters import with_inputs
 from rrlib.batch.provenance import Code, files_of, versions
 from rrlib.batch.runs import Run, Runner, execute_in
 from rrlib.errors import InputError, RunError
-from rrlib.home import home
-from rrlib.progress import announce
+from rrlib.support.home import home
+from rrlib.support.progress import announce
 
 Files = dict[str, bytes]
 

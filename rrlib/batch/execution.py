@@ -17,11 +17,11 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from rrlib.files import write_text
+from rrlib.support.files import write_text
 
 _USAGE_CELL = """import json as _json, sys as _sys
 from rrlib.batch.provenance import versions as _versions
-from rrlib.home import data_used as _data
+from rrlib.support.home import data_used as _data
 _modules = [m for m in list(_sys.modules) if m.startswith("rrlib") and "rrlib.batch" not in m]
 print(_json.dumps([_modules, sorted(_data), _versions()]))"""
 

@@ -10,10 +10,10 @@ from typing import Any
 import nbformat
 from nbclient import NotebookClient
 
-from rrlib.files import write_text
-from rrlib.formats.cases.folders import KINDS, write_case
-from rrlib.formats.gtfs.sample import write_sample
-from rrlib.home import shipped
+from rrlib.adapters.gtfs.sample import write_sample
+from rrlib.storage.cases.folders import KINDS, write_case
+from rrlib.support.files import write_text
+from rrlib.support.home import shipped
 
 _FEED = "valley-line"
 

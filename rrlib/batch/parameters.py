@@ -11,7 +11,7 @@ import yaml
 
 from rrlib.batch.catalogue import Notebook
 from rrlib.errors import InputError, unknown
-from rrlib.formats.tables.cells import parse_flag, parse_number
+from rrlib.storage.tables.cells import parse_flag, parse_number
 
 
 def settable(notebook: Notebook) -> list[str]:

@@ -16,10 +16,10 @@ from PIL import Image
 from rrlib.batch.catalogue import group_order
 from rrlib.batch.runs import RUN_FILE, RUN_FORMAT, read_stored
 from rrlib.errors import InputError
-from rrlib.files import write_text
-from rrlib.formats.tables.markup import html_table
-from rrlib.home import home
+from rrlib.storage.tables.markup import html_table
 from rrlib.studies.record import RECORD_FILE, RECORD_FORMAT, VERDICTS
+from rrlib.support.files import write_text
+from rrlib.support.home import home
 
 MANIFEST_FORMAT = 1
 

@@ -16,12 +16,12 @@ from rrlib.batch.own_modules import own_modules
 from rrlib.batch.parameters import input_paths, with_inputs
 from rrlib.batch.provenance import Code, hash_path, hash_text, versions
 from rrlib.errors import InputError, RunError
-from rrlib.files import atomic_folder, refuse_overwriting, write_text
-from rrlib.formats.tables.documents import read_json
-from rrlib.home import data_path, home
 from rrlib.outcomes import Summary
-from rrlib.parallel import cores
-from rrlib.progress import announce, progress
+from rrlib.storage.tables.documents import read_json
+from rrlib.support.files import atomic_folder, refuse_overwriting, write_text
+from rrlib.support.home import data_path, home
+from rrlib.support.parallel import cores
+from rrlib.support.progress import announce, progress
 
 RUN_FILE = "run.json"
 RUN_FORMAT = 1

@@ -4,8 +4,8 @@ import argparse
 
 from rrlib.api import check
 from rrlib.commands import speech
-from rrlib.formats.cases.folders import read_case
 from rrlib.outcomes import Summary
+from rrlib.storage.cases.folders import read_case
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

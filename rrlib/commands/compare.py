@@ -6,8 +6,8 @@ from pathlib import Path
 from rrlib.commands import speech
 from rrlib.commands.simulate import add_run_arguments
 from rrlib.errors import InputError
-from rrlib.formats.cases.folders import read_case
 from rrlib.outcomes import Summary
+from rrlib.storage.cases.folders import read_case
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -4,9 +4,9 @@ import argparse
 
 from rrlib.commands import speech
 from rrlib.commands.simulate import add_run_arguments
-from rrlib.formats.cases.folders import read_case
 from rrlib.outcomes import MEASURES, Summary
 from rrlib.stats import worded
+from rrlib.storage.cases.folders import read_case
 
 _TRAINS_SHOWN = 20
 
@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> Summary:
-    from rrlib.formats.sumo.crosscheck import crosscheck
+    from rrlib.adapters.sumo.crosscheck import crosscheck
 
     case = read_case(args.case)
     found = crosscheck(

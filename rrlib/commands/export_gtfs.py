@@ -2,11 +2,11 @@
 
 import argparse
 
+from rrlib.adapters.gtfs.exporting import export_gtfs
 from rrlib.commands import speech
-from rrlib.files import refuse_overwriting
-from rrlib.formats.cases.folders import read_case
-from rrlib.formats.gtfs.exporting import export_gtfs
 from rrlib.outcomes import Summary
+from rrlib.storage.cases.folders import read_case
+from rrlib.support.files import refuse_overwriting
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -3,10 +3,10 @@
 import argparse
 from typing import Any
 
+from rrlib.adapters.netzgrafik.exporting import export_netzgrafik
 from rrlib.commands import speech
-from rrlib.formats.cases.folders import read_case
-from rrlib.formats.netzgrafik.exporting import export_netzgrafik
 from rrlib.outcomes import Summary
+from rrlib.storage.cases.folders import read_case
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

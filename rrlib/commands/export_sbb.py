@@ -3,11 +3,11 @@
 import argparse
 from pathlib import Path
 
+from rrlib.adapters.sbb.exporting import export_sbb
 from rrlib.commands import speech
 from rrlib.errors import InputError
-from rrlib.formats.cases.folders import read_case
-from rrlib.formats.sbb.exporting import export_sbb
 from rrlib.outcomes import Summary
+from rrlib.storage.cases.folders import read_case
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -2,14 +2,14 @@
 
 import argparse
 
+from rrlib.adapters.gtfs.importing import import_gtfs
+from rrlib.adapters.gtfs.overview import describe_feed
 from rrlib.commands import speech
 from rrlib.commands.improve import add_public_times
 from rrlib.errors import InputError
-from rrlib.formats.cases.folders import check_destination, write_case
-from rrlib.formats.gtfs.importing import import_gtfs
-from rrlib.formats.gtfs.overview import describe_feed
-from rrlib.line.completion.public_timetable import Assumptions
+from rrlib.line.assumptions import Assumptions
 from rrlib.outcomes import Summary
+from rrlib.storage.cases.folders import check_destination, write_case
 
 _ASSUMED = {
     "headway": ("S", "seconds between two trains on one track"),

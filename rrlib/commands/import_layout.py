@@ -2,14 +2,14 @@
 
 import argparse
 
+from rrlib.adapters.layout.importing import import_layout
+from rrlib.adapters.layout.timetable import Assumptions
 from rrlib.commands import speech
 from rrlib.errors import InputError
-from rrlib.formats.cases.folders import check_destination, write_case
-from rrlib.formats.layout.importing import import_layout
-from rrlib.formats.layout.timetable import Assumptions
-from rrlib.formats.tables.cells import parse_time
 from rrlib.outcomes import Summary
 from rrlib.station.track.building import DEFAULT_ROUTES
+from rrlib.storage.cases.folders import check_destination, write_case
+from rrlib.storage.tables.cells import parse_time
 
 _ASSUMED = {
     "min_dwell": "the shortest stop",

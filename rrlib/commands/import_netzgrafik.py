@@ -2,10 +2,10 @@
 
 import argparse
 
+from rrlib.adapters.netzgrafik.importing import FREEDOMS, import_netzgrafik
 from rrlib.commands import speech
-from rrlib.formats.cases.folders import check_destination, write_case
-from rrlib.formats.netzgrafik.importing import FREEDOMS, import_netzgrafik
 from rrlib.outcomes import Summary
+from rrlib.storage.cases.folders import check_destination, write_case
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -4,12 +4,12 @@ import argparse
 import csv
 from dataclasses import replace
 
+from rrlib.adapters.observed.layouts import FIELDS
 from rrlib.commands import speech
 from rrlib.errors import InputError
-from rrlib.formats.cases.folders import check_destination, write_case
-from rrlib.formats.observed.layouts import FIELDS
-from rrlib.formats.tables.cells import clean, parse_number, parse_time
 from rrlib.outcomes import Summary
+from rrlib.storage.cases.folders import check_destination, write_case
+from rrlib.storage.tables.cells import clean, parse_number, parse_time
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -65,8 +65,8 @@ def column_mapping(args: argparse.Namespace) -> dict[str, str]:
 
 
 def run(args: argparse.Namespace) -> Summary:
-    from rrlib.observed.importing import import_observed
-    from rrlib.observed.runs import Window
+    from rrlib.adapters.observed.importing import import_observed
+    from rrlib.adapters.observed.runs import Window
 
     try:
         begin, end = map(parse_time, args.between)

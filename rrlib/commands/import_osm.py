@@ -3,12 +3,12 @@
 import argparse
 from pathlib import Path
 
+from rrlib.adapters.osm.importing import import_osm
 from rrlib.commands import speech
 from rrlib.errors import InputError
-from rrlib.files import atomic_folder
-from rrlib.formats.layout.folders import write_layout
-from rrlib.formats.osm.importing import import_osm
 from rrlib.outcomes import Summary
+from rrlib.storage.cases.layout import write_layout
+from rrlib.support.files import atomic_folder
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

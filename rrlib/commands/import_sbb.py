@@ -2,11 +2,11 @@
 
 import argparse
 
+from rrlib.adapters.sbb.importing import DEFAULT_ROUTES, import_sbb
 from rrlib.commands import speech
-from rrlib.formats.cases.folders import check_destination, write_case
-from rrlib.formats.sbb.importing import DEFAULT_ROUTES, import_sbb
 from rrlib.outcomes import Summary
 from rrlib.station.case import DEFAULT_ENTRY_DELAY
+from rrlib.storage.cases.folders import check_destination, write_case
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

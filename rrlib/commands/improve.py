@@ -6,9 +6,9 @@ from typing import Any
 from rrlib.api import improve
 from rrlib.commands import speech
 from rrlib.commands.check import add_timetable
-from rrlib.formats.cases.folders import check_destination, read_case, write_case
 from rrlib.outcomes import MEASURES, Improvement, Summary
 from rrlib.stats import worded
+from rrlib.storage.cases.folders import check_destination, read_case, write_case
 
 _OPTIONS = (
     *("method", "objective", "max_shift", "seconds", "iterations", "seed", "solver"),

@@ -5,9 +5,9 @@ import shutil
 from pathlib import Path
 
 from rrlib.errors import InputError
-from rrlib.files import atomic_folder, write_text
-from rrlib.home import MARKER, shipped
 from rrlib.outcomes import Facts, Summary
+from rrlib.support.files import atomic_folder, write_text
+from rrlib.support.home import MARKER, shipped
 
 _PARTS = ("notebooks", "data", "docs", "reports/paper")
 _FILES = ("README.md", "LICENSE", "CITATION.cff")

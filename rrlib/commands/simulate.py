@@ -7,9 +7,9 @@ from typing import Any
 from rrlib.api import check, simulate
 from rrlib.commands import speech
 from rrlib.commands.check import add_timetable
-from rrlib.formats.cases.folders import read_case
 from rrlib.outcomes import MEASURES, Summary
 from rrlib.stats import Estimate, worded
+from rrlib.storage.cases.folders import read_case
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -4,9 +4,9 @@ import argparse
 
 from rrlib.commands import speech
 from rrlib.commands.import_observed import add_file_arguments, column_mapping
-from rrlib.formats.cases.folders import read_case
 from rrlib.outcomes import Summary
 from rrlib.stats import worded
+from rrlib.storage.cases.folders import read_case
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> Summary:
-    from rrlib.observed.validation import validate
+    from rrlib.adapters.observed.validation import validate
 
     case = read_case(args.case)
     done = validate(

@@ -16,8 +16,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rrlib.arrays import Flags, Floats, Ints
-from rrlib.compiling import njit
+from rrlib.support.arrays import Flags, Floats, Ints
+from rrlib.support.compiling import njit
 
 NEAR_HALF = 0.4871
 """Rounding is not at one half, where solutions often lie and noise would part neighbours."""

@@ -16,8 +16,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rrlib.arrays import Flags, Floats, Ints
-from rrlib.compiling import njit
+from rrlib.support.arrays import Flags, Floats, Ints
+from rrlib.support.compiling import njit
 
 _ROOT, _HELD = -1, -2
 _SAME = 1e-4  # seconds

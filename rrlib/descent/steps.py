@@ -11,11 +11,11 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from rrlib.arrays import Floats
-from rrlib.budget import Budget
 from rrlib.descent.room import Projector, Room
-from rrlib.parallel import cores
-from rrlib.progress import progress
+from rrlib.support.arrays import Floats
+from rrlib.support.budget import Budget
+from rrlib.support.parallel import cores
+from rrlib.support.progress import progress
 
 # Shares of the plan's mean delay, at the start.
 _ALONE, _TOGETHER, _NUDGE = 0.1, 0.2, 0.17

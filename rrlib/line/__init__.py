@@ -2,9 +2,10 @@
 
 from typing import TYPE_CHECKING
 
-from rrlib.on_demand import public_names
+from rrlib.support.on_demand import public_names
 
 if TYPE_CHECKING:
+    from rrlib.line.assumptions import Assumptions as Assumptions
     from rrlib.line.case import (
         DISPATCHING as DISPATCHING,
         Call as Call,
@@ -12,7 +13,6 @@ if TYPE_CHECKING:
         Station as Station,
         Train as Train,
     )
-    from rrlib.line.completion.public_timetable import Assumptions as Assumptions
     from rrlib.line.delay_rules import DEFAULT_DELAYS as DEFAULT_DELAYS, DelayRule as DelayRule
     from rrlib.line.feasibility import check as check
     from rrlib.line.generate.plain_line import (

@@ -19,13 +19,13 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rrlib.arrays import Flags, Floats, Ints
-from rrlib.clock import TOLERANCE, format_time
+from rrlib.delays import Shocks
 from rrlib.errors import InputError, unknown
 from rrlib.line.delay_rules import DelayRule
 from rrlib.line.links import Link, check_together
 from rrlib.outcomes import Summary
-from rrlib.shocks import Shocks
+from rrlib.support.arrays import Flags, Floats, Ints
+from rrlib.support.clock import TOLERANCE, format_time
 
 DISPATCHING = ("fixed", "fcfs", "priority")
 OBJECTIVES = ("destination", "stops")

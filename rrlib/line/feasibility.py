@@ -22,12 +22,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rrlib.arrays import Floats, Ints
-from rrlib.clock import TOLERANCE, format_time
 from rrlib.line.case import LineCase
 from rrlib.line.publishing import breaches
 from rrlib.line.single_track import meets, passages
 from rrlib.outcomes import Check
+from rrlib.support.arrays import Floats, Ints
+from rrlib.support.clock import TOLERANCE, format_time
 
 
 def check(case: LineCase) -> Check:

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rrlib.budget import Budget
 from rrlib.errors import InputError, RunError, unknown
 from rrlib.line.case import LineCase
 from rrlib.line.feasibility import check, running_conflicts
@@ -25,6 +24,7 @@ from rrlib.line.single_track import new_meets
 from rrlib.outcomes import Customise, Improvement, refuse_customising
 from rrlib.solver import require_solver
 from rrlib.stats import paired
+from rrlib.support.budget import Budget
 
 _HOGDAHL = {"both": 2, "fixed-order": 6, "free-order": 2, "iterated": 5}
 METHODS = {"search": 1000, "even": 1, "scenarios": 1, **_HOGDAHL}

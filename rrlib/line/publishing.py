@@ -10,9 +10,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from rrlib.arrays import Floats
-from rrlib.clock import TOLERANCE, format_time
 from rrlib.line.case import LineCase
+from rrlib.support.arrays import Floats
+from rrlib.support.clock import TOLERANCE, format_time
 
 
 def with_rules(

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rrlib.arrays import Flags, Floats, Ints
-from rrlib.clock import TOLERANCE
 from rrlib.line.case import LineCase
+from rrlib.support.arrays import Flags, Floats, Ints
+from rrlib.support.clock import TOLERANCE
 
 
 @dataclass(frozen=True, eq=False)

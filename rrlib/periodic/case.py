@@ -17,10 +17,10 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rrlib.arrays import Flags, Floats, Ints, frozen
 from rrlib.errors import InputError, unknown
 from rrlib.outcomes import Summary
 from rrlib.periodic.assumptions import Assumptions, Spreading
+from rrlib.support.arrays import Flags, Floats, Ints, frozen
 
 Labels = NDArray[np.str_]
 

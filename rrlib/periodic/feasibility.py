@@ -7,10 +7,10 @@ the change penalty. Customers without any path are counted apart, as unserved.
 
 import numpy as np
 
-from rrlib.arrays import Floats
 from rrlib.outcomes import Check
 from rrlib.periodic.case import PeriodicCase
 from rrlib.periodic.costs.distances import stop_distances
+from rrlib.support.arrays import Floats
 
 
 def conflicts(case: PeriodicCase) -> tuple[str, ...]:

@@ -5,11 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from rrlib.arrays import Ints
-from rrlib.budget import Budget
 from rrlib.errors import InputError, RunError, unknown
 from rrlib.outcomes import Customise, Improvement, refuse_customising
-from rrlib.parallel import cores
 from rrlib.periodic.assumptions import NO_SPREADING, PLANNED_ONLY, Spreading
 from rrlib.periodic.case import Activities, Demand, Events, PeriodicCase
 from rrlib.periodic.costs.objective import Objective
@@ -17,6 +14,9 @@ from rrlib.periodic.costs.passenger_time import PassengerModel
 from rrlib.periodic.feasibility import conflicts, journey_times, travel_time_facts
 from rrlib.periodic.models.formulation import FASTEST, Formulation
 from rrlib.periodic.search.annealing import repair, search
+from rrlib.support.arrays import Ints
+from rrlib.support.budget import Budget
+from rrlib.support.parallel import cores
 
 _FORMULATIONS = {"milp": Formulation(), "milp-cycles": FASTEST}
 METHODS = ("search", *_FORMULATIONS)

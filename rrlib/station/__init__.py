@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from rrlib.on_demand import public_names
+from rrlib.support.on_demand import public_names
 
 if TYPE_CHECKING:
     from rrlib.station.case import (

@@ -19,14 +19,13 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rrlib.arrays import Floats, Ints, frozen
-from rrlib.clock import TOLERANCE
-from rrlib.delays import DelayLaw
+from rrlib.delays import DelayLaw, Shocks
 from rrlib.errors import InputError, unknown
 from rrlib.outcomes import Summary
-from rrlib.shocks import Shocks
 from rrlib.station.rules import Approach, Connection, PathStep, Timing, Window
 from rrlib.station.track.plan import TrackPlan
+from rrlib.support.arrays import Floats, Ints, frozen
+from rrlib.support.clock import TOLERANCE
 
 DEFAULT_ENTRY_DELAY = 120.0
 

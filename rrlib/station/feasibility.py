@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from rrlib.clock import TOLERANCE, format_time
 from rrlib.outcomes import Check
 from rrlib.station import timing
 from rrlib.station.case import StationCase
 from rrlib.station.costs.buffers import HORIZON, Gaps, gaps, smallest_of_each_pair
 from rrlib.station.costs.curves import corners_of, costs_of
+from rrlib.support.clock import TOLERANCE, format_time
 
 
 def check(case: StationCase) -> Check:

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from rrlib.budget import Budget
 from rrlib.errors import InputError, unknown
 from rrlib.outcomes import Customise, Improvement, refuse_customising
 from rrlib.station.case import StationCase
@@ -25,6 +24,7 @@ from rrlib.station.search.confinement import Confinement, with_plan_of
 from rrlib.station.search.passenger_time import judged_afresh, minimise_passenger_time
 from rrlib.station.simulation.monte_carlo import DELAY_WEIGHT
 from rrlib.station.timing import times_of
+from rrlib.support.budget import Budget
 
 PASSENGER_TIME = "passenger-time"
 STAGED = {

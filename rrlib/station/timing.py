@@ -8,11 +8,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from rrlib.arrays import Floats
-from rrlib.clock import TOLERANCE, format_time
 from rrlib.station.case import Block, Route, Separation, StationCase, Train
 from rrlib.station.rules import Connection, Point, Timing
 from rrlib.station.simulation.timelines import timeline
+from rrlib.support.arrays import Floats
+from rrlib.support.clock import TOLERANCE, format_time
 
 
 def timing_of(route: Route) -> Timing:

@@ -13,11 +13,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rrlib.budget import Budget
 from rrlib.errors import InputError
 from rrlib.outcomes import Customise
-from rrlib.parallel import in_processes
-from rrlib.progress import progress
 from rrlib.solver import SolveReport
 from rrlib.station.case import StationCase
 from rrlib.station.costs.curves import cost
@@ -38,6 +35,9 @@ from rrlib.stats import Estimate, estimate, over_seeds, paired_percent
 from rrlib.studies.freedoms import on_given_routes as on_given_routes
 from rrlib.studies.record import published
 from rrlib.studies.starts import seeds_of
+from rrlib.support.budget import Budget
+from rrlib.support.parallel import in_processes
+from rrlib.support.progress import progress
 
 Key = tuple[int, Any]  # the zone, and the number of routes or the sample's letter
 

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from rrlib.arrays import Floats
 from rrlib.errors import InputError, some
 from rrlib.line import feasibility as line_feasibility
 from rrlib.line.case import LineCase
@@ -20,6 +19,7 @@ from rrlib.station import feasibility as station_feasibility
 from rrlib.station.case import StationCase
 from rrlib.station.simulation.monte_carlo import simulate as simulate_station
 from rrlib.stats import Estimate, estimate, paired, worded
+from rrlib.support.arrays import Floats
 
 _SHORT_LABELS = {
     "mean_delay": ("mean delay (s)", 1),

@@ -10,11 +10,11 @@ from typing import Any
 import matplotlib.pyplot as plt
 import pandas as pd
 
-from rrlib.files import PathLike, write_text
-from rrlib.formats.tables.markup import html_table
 from rrlib.plots.comparison import delay_pairs, diagrams
 from rrlib.stats import worded
+from rrlib.storage.tables.markup import html_table
 from rrlib.studies.comparison import Comparison
+from rrlib.support.files import PathLike, write_text
 
 _MOST_DRAWN = 30
 _STYLE = """

@@ -5,12 +5,12 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from rrlib.clock import format_time
 from rrlib.line.case import LineCase
 from rrlib.line.methods import analytical
 from rrlib.line.simulation.disruption import Rescheduling, assess
 from rrlib.line.simulation.incidents import every_departure
 from rrlib.line.simulation.monte_carlo import LineSimulation
+from rrlib.support.clock import format_time
 
 
 def towards(case: LineCase) -> np.ndarray:

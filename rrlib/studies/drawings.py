@@ -4,11 +4,11 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from rrlib.files import PathLike
-from rrlib.formats.netzgrafik.importing import import_netzgrafik
+from rrlib.adapters.netzgrafik.importing import import_netzgrafik
 from rrlib.periodic.case import PeriodicCase
 from rrlib.periodic.feasibility import journey_times
 from rrlib.periodic.improvement import improve
+from rrlib.support.files import PathLike
 
 AS_DRAWN = "as drawn"
 FREEDOMS = {

@@ -6,7 +6,7 @@ import tomllib
 from typing import Any
 
 from rrlib.errors import InputError, unknown
-from rrlib.home import data_path
+from rrlib.support.home import data_path
 
 
 def exercises() -> dict[str, Any]:

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import pandas as pd
 
-from rrlib.progress import progress
 from rrlib.station.case import StationCase
 from rrlib.station.feasibility import check
 from rrlib.station.improvement import PASSENGER_TIME, improve
 from rrlib.station.simulation.monte_carlo import simulate
 from rrlib.stats import paired_percent
+from rrlib.support.progress import progress
 
 _MOVES_PER_STEP = 40  # for each train, so that whole trains get about the time that a descent takes
 

@@ -8,16 +8,16 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from rrlib.arrays import Floats
 from rrlib.line.case import DISPATCHING, LineCase
 from rrlib.line.generate.plain_line import LineDesign, in_blocks, uniformly
 from rrlib.line.methods import analytical
 from rrlib.line.simulation.disruption import MEASURES, Rescheduling, assess, repair
 from rrlib.line.simulation.incidents import Incident, every_departure, incident_at, sample_incidents
 from rrlib.line.simulation.monte_carlo import simulate
-from rrlib.progress import progress
 from rrlib.stats import Estimate, estimate, paired
 from rrlib.studies.starts import means as means
+from rrlib.support.arrays import Floats
+from rrlib.support.progress import progress
 
 HOUR = 3600.0
 DAY = 24 * HOUR

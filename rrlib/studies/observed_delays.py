@@ -7,20 +7,20 @@ import numpy as np
 import pandas as pd
 from scipy.stats import spearmanr
 
+from rrlib.adapters.observed.model import Model
+from rrlib.adapters.observed.pooling import pooled_means, variance_components
+from rrlib.adapters.observed.records import read_observations
+from rrlib.adapters.observed.runs import Runs, Window, collect_runs
+from rrlib.adapters.observed.synthetic import observe
+from rrlib.adapters.observed.validation import Validation
 from rrlib.errors import InputError
-from rrlib.files import PathLike
-from rrlib.formats.observed.records import read_observations
 from rrlib.line.case import LineCase
 from rrlib.line.delay_rules import DELAY_KINDS
 from rrlib.line.simulation.sampling import rules_by_row
-from rrlib.observed.model import Model
-from rrlib.observed.pooling import pooled_means, variance_components
-from rrlib.observed.runs import Runs, Window, collect_runs
-from rrlib.observed.synthetic import observe
-from rrlib.observed.validation import Validation
 from rrlib.station.case import StationCase
 from rrlib.station.simulation.scenarios import draw
 from rrlib.studies.passenger_robustness import REFERENCE, Comparison, compare
+from rrlib.support.files import PathLike
 
 _BOOTSTRAPS = 999
 _RESAMPLES = 30

@@ -12,7 +12,6 @@ from functools import partial
 import pandas as pd
 
 from rrlib.outcomes import Customise
-from rrlib.parallel import in_processes
 from rrlib.station.case import StationCase
 from rrlib.station.improvement import improve
 from rrlib.station.methods.spreading import ROUNDS
@@ -32,6 +31,7 @@ from rrlib.studies.passenger_robustness import (
 )
 from rrlib.studies.record import Claim, published
 from rrlib.studies.starts import seeds_of
+from rrlib.support.parallel import in_processes
 
 AS_GIVEN, NO_DWELL_DELAYS = "as given", "no dwell delays"
 FOUR = SIX[:4]

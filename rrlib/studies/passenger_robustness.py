@@ -8,10 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from rrlib.budget import Budget
 from rrlib.delays import DelayLaw
 from rrlib.outcomes import Customise
-from rrlib.parallel import in_processes
 from rrlib.station.case import StationCase
 from rrlib.station.costs.pairs import PAPER_STEP, PairCosts
 from rrlib.station.feasibility import require_feasible
@@ -22,6 +20,8 @@ from rrlib.station.simulation.monte_carlo import DELAY_WEIGHT, simulate
 from rrlib.station.simulation.scenarios import Scenarios
 from rrlib.stats import Estimate, all_of, estimate, over_seeds, paired_percent
 from rrlib.studies.record import Claim, published
+from rrlib.support.budget import Budget
+from rrlib.support.parallel import in_processes
 
 REFERENCE, OURS = "Reference", "Passenger time (ours)"
 SIX = ("Unweighted", "P", "D", "PD", "P then D", "D then P")

@@ -16,11 +16,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from rrlib.errors import InputError, unknown
-from rrlib.files import atomic_file, write_text
-from rrlib.formats.tables.markup import html_table, latex_table, markdown_table
-from rrlib.formats.tables.writing import write_csv
-from rrlib.home import data_path
 from rrlib.stats import Estimate, Verdict
+from rrlib.storage.tables.markup import html_table, latex_table, markdown_table
+from rrlib.storage.tables.writing import write_csv
+from rrlib.support.files import atomic_file, write_text
+from rrlib.support.home import data_path
 
 RECORD_FILE = "record.json"
 RECORD_FORMAT = 1

@@ -7,8 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rrlib.budget import Budget
-from rrlib.clock import TOLERANCE
 from rrlib.delays import DelayLaw
 from rrlib.line.case import LineCase
 from rrlib.line.delay_rules import DEFAULT_DELAYS
@@ -20,6 +18,8 @@ from rrlib.line.simulation.tradeoff import Days, Tradeoff
 from rrlib.stats import all_of, paired, paired_percent
 from rrlib.studies.record import Claim, published
 from rrlib.studies.starts import as_estimate, means as plain_numbers
+from rrlib.support.budget import Budget
+from rrlib.support.clock import TOLERANCE
 
 
 def changes(new: LineCase, old: LineCase, fresh: Days, tradeoff: Tradeoff) -> dict[str, Any]:

@@ -7,10 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rrlib.budget import Budget
 from rrlib.delays import DelayLaw
 from rrlib.errors import InputError
-from rrlib.formats.cases.folders import read_case
 from rrlib.line.case import LineCase
 from rrlib.line.delay_rules import DEFAULT_DELAYS, DelayRule
 from rrlib.line.generate.main_line import main_line
@@ -20,10 +18,12 @@ from rrlib.line.models.empirical_prediction import Dependency
 from rrlib.line.models.propagated_prediction import Recovery
 from rrlib.line.search.even_supplements import spread_evenly
 from rrlib.line.simulation.tradeoff import Days
-from rrlib.progress import progress
 from rrlib.stats import Estimate, paired, paired_percent
+from rrlib.storage.cases.folders import read_case
 from rrlib.studies.retiming_effects import changes, even_twin, frame, levels, searched
 from rrlib.studies.starts import seeds_of
+from rrlib.support.budget import Budget
+from rrlib.support.progress import progress
 
 _DELAY_FIRST = 0.05
 """The α with which delay is minimised under a limit on travel time."""

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rrlib.budget import Budget
 from rrlib.line.methods.calibration import iterate
 from rrlib.line.methods.retiming import Retimer
 from rrlib.line.models.empirical_prediction import Dependency, add_printed_branch
 from rrlib.line.models.propagated_prediction import Recovery
 from rrlib.line.simulation.tradeoff import Days
 from rrlib.outcomes import Customise
-from rrlib.progress import progress
 from rrlib.studies.retiming_effects import by_train, changes, frame, pattern_changes
+from rrlib.support.budget import Budget
+from rrlib.support.progress import progress
 
 SETTLED = 10.0
 """The loop has settled when no event moves by more seconds than this."""

@@ -19,8 +19,8 @@ from rrlib.periodic.methods.retiming import solve_retiming
 from rrlib.periodic.models.formulation import FASTEST, Formulation
 from rrlib.periodic.models.retiming import times_of
 from rrlib.periodic.simulation.monte_carlo import simulate
-from rrlib.progress import progress
 from rrlib.stats import paired_percent
+from rrlib.support.progress import progress
 
 VARIANTS = {
     "no spreading": ("off", "off"),

@@ -18,7 +18,7 @@ out = ""
 # Writes its record by hand, since importing pandas and Matplotlib would slow every test.
 WORK = """
 import json, os, pathlib, random, time
-from rrlib.home import data_path
+from rrlib.support.home import data_path
 
 if log:
     with open(log, "a") as file:

@@ -104,7 +104,7 @@ def test_a_change_reruns_what_it_affects(project, command, monkeypatch):
     monkeypatch.setattr(Code, "read", lambda: Code(sources))
     sources["rrlib.batch.report"] += "\n# which the notebook does not use"
     assert ran("first", "-p", "seed", "2") == []
-    sources["rrlib.home"] += "\n# which it does"
+    sources["rrlib.support.home"] += "\n# which it does"
     assert ran("first", "-p", "seed", "2") == ["first"]
 
 

@@ -4,7 +4,7 @@ import pytest
 
 import rrlib
 from rrlib.cli import main
-from tests.formats.gtfs.feeds import TUESDAY, timetable, write_feed
+from tests.adapters.gtfs.feeds import TUESDAY, timetable, write_feed
 
 RUNS = {"slow": "A 8:00, B 8:16, C 8:26", "fast/X": "A 8:05, C 8:19"}
 

@@ -6,11 +6,11 @@ from dataclasses import replace
 import pytest
 
 import rrlib
+from rrlib.adapters.gtfs.exporting import export_gtfs
 from rrlib.cli import main
-from rrlib.formats.gtfs.exporting import export_gtfs
 from rrlib.line import LineCase, with_rules
 from rrlib.line.improvement import METHODS
-from tests.formats.gtfs.feeds import imported
+from tests.adapters.gtfs.feeds import imported
 from tests.line.random_lines import stations, train
 
 

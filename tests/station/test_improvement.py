@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from rrlib.adapters.sbb.importing import import_sbb
 from rrlib.errors import InputError, RunError
-from rrlib.formats.cases.folders import read_case, write_case
-from rrlib.formats.sbb.importing import import_sbb
 from rrlib.station.case import Block, Route, Separation, StationCase, Train
 from rrlib.station.costs.curves import cost
 from rrlib.station.feasibility import check
 from rrlib.station.generate.examples import small_junction
 from rrlib.station.improvement import METHODS, OBJECTIVES, STAGED, improve
+from rrlib.storage.cases.folders import read_case, write_case
 from tests.station.random_cases import is_allowed
 
 MAIN = Route("main", (Block("a", 0, 60),))

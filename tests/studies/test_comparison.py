@@ -4,8 +4,8 @@ import matplotlib.pyplot as plt
 import pytest
 
 import rrlib
+from rrlib.delays import Shocks
 from rrlib.plots.comparison import what_changed
-from rrlib.shocks import Shocks
 from rrlib.studies.comparison import before_and_after, compare
 
 

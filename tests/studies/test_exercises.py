@@ -6,10 +6,10 @@ import pytest
 
 import rrlib
 from rrlib import line, periodic, station
-from rrlib.clock import format_time
-from rrlib.home import home
 from rrlib.station.costs.buffers import buffers
 from rrlib.studies.exercises import answer, exercises
+from rrlib.support.clock import format_time
+from rrlib.support.home import home
 
 
 def of_the_station():

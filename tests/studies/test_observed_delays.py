@@ -5,15 +5,15 @@ from dataclasses import replace
 import pytest
 
 import rrlib
+from rrlib.adapters.observed.importing import fit_case
+from rrlib.adapters.observed.runs import Window
+from rrlib.adapters.observed.synthetic import city_tunnel, observe
 from rrlib.delays import DelayLaw
 from rrlib.errors import InputError
 from rrlib.line.delay_rules import DelayRule
-from rrlib.observed.importing import fit_case
-from rrlib.observed.runs import Window
-from rrlib.observed.synthetic import city_tunnel, observe
 from rrlib.studies import observed_delays as study
 from rrlib.studies.passenger_robustness import REFERENCE
-from tests.observed.plain_layout import write_observations
+from tests.adapters.observed.plain_layout import write_observations
 
 TUNNEL = city_tunnel()
 WINDOW = Window(tuple(station.name for station in TUNNEL.stations), "Central", 25200, 28800)

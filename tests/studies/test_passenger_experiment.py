@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 
 import rrlib
+from rrlib.adapters.observed.records import read_observations
+from rrlib.adapters.observed.runs import Window, collect_runs
 from rrlib.batch.catalogue import find_notebooks
-from rrlib.formats.observed.records import read_observations
-from rrlib.observed.runs import Window, collect_runs
 from rrlib.studies import passenger_robustness as study
 from rrlib.studies.observed_delays import entry_shape
 from rrlib.studies.passenger_experiment import (

@@ -4,7 +4,6 @@ import pytest
 
 from rrlib.delays import DelayLaw
 from rrlib.errors import InputError
-from rrlib.home import data_path
 from rrlib.line.case import LineCase
 from rrlib.line.delay_rules import DelayRule
 from rrlib.line.methods.retiming import Retimer
@@ -12,6 +11,7 @@ from rrlib.line.models.empirical_prediction import Dependency
 from rrlib.line.simulation.monte_carlo import draw_delays
 from rrlib.line.simulation.tradeoff import Days, Tradeoff
 from rrlib.studies import retiming_effects as effects, retiming_experiments as experiments
+from rrlib.support.home import data_path
 from tests.line.random_lines import stations, train
 
 

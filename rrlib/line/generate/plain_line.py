@@ -13,10 +13,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rrlib.arrays import Floats
 from rrlib.errors import InputError, unknown
 from rrlib.line.case import Call, LineCase, Station, Train
 from rrlib.line.feasibility import check
+from rrlib.support.arrays import Floats
 
 SUPPLEMENT_PLACES = ("even", "start", "middle", "end")
 

@@ -24,9 +24,9 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from rrlib.arrays import Floats, Ints
 from rrlib.errors import InputError
 from rrlib.line.case import LineCase, Rows
+from rrlib.support.arrays import Floats, Ints
 
 MEASURES = ("homogeneous", "homogeneous_overtaking", "heterogeneous", "heterogeneous_overtaking")
 

@@ -6,12 +6,12 @@ from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
-from rrlib.budget import Budget
 from rrlib.line.methods.retiming import Retimer, Retiming
 from rrlib.line.models.empirical_prediction import Dependency
 from rrlib.line.models.propagated_prediction import Recovery
 from rrlib.line.simulation.tradeoff import Days
-from rrlib.progress import progress
+from rrlib.support.budget import Budget
+from rrlib.support.progress import progress
 
 Parameters = Dependency | Recovery
 """Their type says which model is meant: 1 or 2."""

@@ -5,9 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from rrlib.arrays import Flags, Floats
-from rrlib.budget import Budget
-from rrlib.customising import distance_from, solve_at, solve_nearest
 from rrlib.errors import InputError
 from rrlib.line.case import LineCase
 from rrlib.line.models.empirical_prediction import Dependency
@@ -21,8 +18,10 @@ from rrlib.line.models.propagated_prediction import (
 )
 from rrlib.line.models.timetabling import OUT_OF_TIME, Timetabling, shift_of, whole_seconds
 from rrlib.outcomes import Customise, Summary
-from rrlib.progress import progress
-from rrlib.solver import SolveReport
+from rrlib.solver import SolveReport, distance_from, solve_at, solve_nearest
+from rrlib.support.arrays import Flags, Floats
+from rrlib.support.budget import Budget
+from rrlib.support.progress import progress
 
 
 @dataclass(frozen=True, repr=False)

@@ -18,10 +18,10 @@ from typing import Any, ClassVar
 import numpy as np
 import pyomo.environ as pyo
 
-from rrlib.arrays import Floats
 from rrlib.errors import InputError
 from rrlib.line.models.events import Events
 from rrlib.line.models.timetabling import Timetabling
+from rrlib.support.arrays import Floats
 
 _MOST_CUTS = 10_000
 _FEWEST_LEVELS = 8

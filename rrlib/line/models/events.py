@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from rrlib.arrays import Flags, Floats
-from rrlib.clock import TOLERANCE
 from rrlib.errors import InputError, unknown
 from rrlib.line.case import LineCase
 from rrlib.line.publishing import changes
+from rrlib.support.arrays import Flags, Floats
+from rrlib.support.clock import TOLERANCE
 
 TRAIN_GROUPS = ("all", "passenger", "freight")
 

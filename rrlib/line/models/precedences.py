@@ -14,11 +14,11 @@ from itertools import groupby, pairwise, product
 
 import numpy as np
 
-from rrlib.arrays import Floats
-from rrlib.clock import TOLERANCE
 from rrlib.line.models.events import Events
 from rrlib.line.publishing import changes, pattern_pairs
 from rrlib.line.single_track import passages
+from rrlib.support.arrays import Floats
+from rrlib.support.clock import TOLERANCE
 
 Condition = tuple[tuple[int, bool], ...]
 """Choices and the values that they must all have. The empty condition always holds."""

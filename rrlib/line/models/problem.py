@@ -8,8 +8,6 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from rrlib.arrays import Floats
-from rrlib.customising import require_solution
 from rrlib.descent.room import NEAR_HALF, Room
 from rrlib.line.case import LineCase
 from rrlib.line.feasibility import check, running_conflicts
@@ -26,6 +24,8 @@ from rrlib.line.models.scenarios import SampleAverage
 from rrlib.line.models.timetabling import Timetabling, shift_of, whole_seconds
 from rrlib.line.simulation.tradeoff import Days, Tradeoff
 from rrlib.outcomes import Check
+from rrlib.solver import require_solution
+from rrlib.support.arrays import Floats
 
 DEFAULT_SHIFT = 300.0
 """D, the furthest that model 2 moves an event unless told otherwise."""

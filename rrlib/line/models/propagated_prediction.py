@@ -17,13 +17,13 @@ from typing import Any, ClassVar
 import numpy as np
 import pyomo.environ as pyo
 
-from rrlib.arrays import Flags, Floats
-from rrlib.budget import Budget
 from rrlib.errors import InputError
 from rrlib.line.models.events import Events
 from rrlib.line.models.timetabling import Timetabling
 from rrlib.outcomes import Customise
 from rrlib.solver import SolveReport
+from rrlib.support.arrays import Flags, Floats
+from rrlib.support.budget import Budget
 
 
 @dataclass(frozen=True)

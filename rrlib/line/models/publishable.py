@@ -4,8 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from rrlib.arrays import Floats
-from rrlib.clock import TOLERANCE
 from rrlib.descent.room import Arcs, Room
 from rrlib.line.case import LineCase
 from rrlib.line.feasibility import check
@@ -13,6 +11,8 @@ from rrlib.line.models.events import Events, Limits
 from rrlib.line.models.precedences import Precedences
 from rrlib.line.publishing import changes
 from rrlib.line.simulation.tradeoff import Tradeoff
+from rrlib.support.arrays import Floats
+from rrlib.support.clock import TOLERANCE
 
 
 def room_of(events: Events, shift: Floats, lower: Floats, upper: Floats) -> Room:

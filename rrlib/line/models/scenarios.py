@@ -14,11 +14,11 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from rrlib.arrays import Floats
 from rrlib.line.models.events import Events
 from rrlib.line.models.precedences import Precedences
 from rrlib.line.models.timetabling import Timetabling
 from rrlib.line.simulation.tradeoff import Days
+from rrlib.support.arrays import Floats
 
 _PASS_DELAY_ON = ("departure_headway", "arrival_headway", "station_track", "crossing", "link")
 

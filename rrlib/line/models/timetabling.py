@@ -15,14 +15,13 @@ from typing import Any, Protocol
 import numpy as np
 import pyomo.environ as pyo
 
-from rrlib.arrays import Floats
-from rrlib.clock import TOLERANCE
-from rrlib.customising import solve_from
 from rrlib.descent.room import NEAR_HALF
 from rrlib.line.models.precedences import Precedence, Precedences
 from rrlib.line.simulation.tradeoff import Tradeoff
 from rrlib.outcomes import Customise
-from rrlib.solver import BRANCH_AT_ONCE, SolveReport, solve, tie_breakers
+from rrlib.solver import BRANCH_AT_ONCE, SolveReport, solve, solve_from, tie_breakers
+from rrlib.support.arrays import Floats
+from rrlib.support.clock import TOLERANCE
 
 OUT_OF_TIME = SolveReport("time limit", math.nan, math.nan)
 

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from rrlib.arrays import Flags, Floats
 from rrlib.errors import RunError
 from rrlib.line.case import LineCase
 from rrlib.line.methods.retiming import Retimer
@@ -13,6 +12,7 @@ from rrlib.line.models.events import Events
 from rrlib.line.models.precedences import Precedences
 from rrlib.line.models.problem import require_feasible
 from rrlib.line.models.timetabling import Timetabling
+from rrlib.support.arrays import Flags, Floats
 
 _TOTAL_FIRST = 100.0
 _MOST_TRIED = 0.12  # of travel time, where that has no limit

@@ -9,9 +9,6 @@ from functools import partial
 
 import numpy as np
 
-from rrlib.arrays import Floats
-from rrlib.budget import Budget
-from rrlib.compiling import njit
 from rrlib.descent import slopes
 from rrlib.descent.steps import descend
 from rrlib.line.case import LineCase
@@ -22,6 +19,9 @@ from rrlib.line.simulation.monte_carlo import dispatcher_of
 from rrlib.line.simulation.sampling import BATCH, delay_batches
 from rrlib.line.simulation.tradeoff import Tradeoff
 from rrlib.line.single_track import passages
+from rrlib.support.arrays import Floats
+from rrlib.support.budget import Budget
+from rrlib.support.compiling import njit
 
 _DAYS = 8  # for each worker and step
 _ROW_STEPS = 1.5e6

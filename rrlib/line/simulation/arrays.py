@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rrlib.arrays import Floats, Ints
 from rrlib.line.case import LineCase
+from rrlib.support.arrays import Floats, Ints
 
 
 class Plan(NamedTuple):

@@ -5,7 +5,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from rrlib.arrays import Floats
 from rrlib.line.case import LineCase
 from rrlib.line.simulation import movement, tied_movement
 from rrlib.line.simulation.arrays import (
@@ -19,7 +18,8 @@ from rrlib.line.simulation.arrays import (
     plan_of,
 )
 from rrlib.line.simulation.tied_arrays import Network, network_of
-from rrlib.parallel import cores, in_threads
+from rrlib.support.arrays import Floats
+from rrlib.support.parallel import cores, in_threads
 
 _CALLS_WORTH_A_THREAD = 50_000
 

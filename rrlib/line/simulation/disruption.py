@@ -20,8 +20,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from rrlib.arrays import Floats
-from rrlib.clock import TOLERANCE
 from rrlib.errors import InputError, unknown
 from rrlib.line.case import LineCase
 from rrlib.line.feasibility import running_conflicts
@@ -29,7 +27,9 @@ from rrlib.line.simulation import movement
 from rrlib.line.simulation.arrays import Policy, given_delays, plan_of
 from rrlib.line.simulation.dispatching import Dispatcher
 from rrlib.line.simulation.incidents import Incident
-from rrlib.progress import progress
+from rrlib.support.arrays import Floats
+from rrlib.support.clock import TOLERANCE
+from rrlib.support.progress import progress
 
 OBJECTIVES = ("arrivals", "departures")
 

@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from rrlib.arrays import Floats
-from rrlib.compiling import njit
+from rrlib.support.arrays import Floats
+from rrlib.support.compiling import njit
 
 _ROOT_HALF = np.float32(math.sqrt(0.5)).view(np.int32)
 _LN_2 = np.float32(math.log(2))

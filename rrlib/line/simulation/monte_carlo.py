@@ -23,7 +23,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from rrlib.arrays import Floats
 from rrlib.delays import PUNCTUAL_BELOW, check_run_options
 from rrlib.errors import InputError, unknown
 from rrlib.line.case import DISPATCHING, LineCase
@@ -33,8 +32,9 @@ from rrlib.line.simulation.dispatching import Dispatcher
 from rrlib.line.simulation.sampling import BATCH, delay_batches
 from rrlib.line.simulation.tied_movement import CAUSES
 from rrlib.outcomes import Summary
-from rrlib.progress import progress
 from rrlib.stats import Estimate, from_moments
+from rrlib.support.arrays import Floats
+from rrlib.support.progress import progress
 
 MEASURES = ("mean_delay", "knock_on", "punctuality", "stop_delay")
 

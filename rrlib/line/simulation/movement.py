@@ -16,9 +16,9 @@ For the row i of a train, with planned times A and D and primary delays x (entry
 
 import numpy as np
 
-from rrlib.arrays import Floats, Ints
-from rrlib.compiling import njit
 from rrlib.line.simulation.arrays import Delays, Order, Places, Plan, Policy
+from rrlib.support.arrays import Floats, Ints
+from rrlib.support.compiling import njit
 
 PLANNED_ORDER, FIRST_COME, PRIORITY, LEAST_DELAY = range(4)
 

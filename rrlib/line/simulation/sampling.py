@@ -10,12 +10,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rrlib.arrays import Floats, Ints
 from rrlib.delays import DelayLaw, run_batches
 from rrlib.line.case import LineCase
 from rrlib.line.delay_rules import DEFAULT_DELAYS
 from rrlib.line.simulation.arrays import Delays
 from rrlib.line.simulation.exponentials import fill_exponential
+from rrlib.support.arrays import Floats, Ints
 
 BATCH = 200
 """Runs drawn and moved at once: enough for vector instructions, few enough for the cache."""

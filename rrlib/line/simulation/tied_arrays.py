@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rrlib.arrays import Ints
 from rrlib.line.case import LineCase
 from rrlib.line.simulation.arrays import places_of
 from rrlib.line.single_track import passages
+from rrlib.support.arrays import Ints
 
 
 def _record(whole: str, seconds: str = "") -> np.dtype[Any]:

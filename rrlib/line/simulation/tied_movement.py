@@ -19,8 +19,6 @@ from typing import Any
 
 import numpy as np
 
-from rrlib.arrays import Floats
-from rrlib.compiling import njit
 from rrlib.line.simulation import movement
 from rrlib.line.simulation.arrays import Delays, Plan, Policy
 from rrlib.line.simulation.movement import (
@@ -34,6 +32,8 @@ from rrlib.line.simulation.movement import (
     _not_before,
 )
 from rrlib.line.simulation.tied_arrays import Network
+from rrlib.support.arrays import Floats
+from rrlib.support.compiling import njit
 
 CAUSES = ("following", "crossing", "vehicle", "connection")
 

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from rrlib.arrays import Floats
 from rrlib.delays import PUNCTUAL_BELOW
 from rrlib.errors import InputError, unknown
 from rrlib.line.case import OBJECTIVES, LineCase
 from rrlib.line.models.events import Events
 from rrlib.line.simulation.arrays import given_delays
 from rrlib.line.simulation.monte_carlo import dispatcher_of, draw_delays, replay
+from rrlib.support.arrays import Floats
 
 DELAY_VALUE = 3.5
 """Assumed: a minute of delay costs as much as this many minutes of scheduled travel."""

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from rrlib.arrays import Floats
 from rrlib.periodic.case import TRAVELLED, PeriodicCase
+from rrlib.support.arrays import Floats
 
 
 def stop_distances(case: PeriodicCase, lengths: Floats, *, backwards: bool = False) -> Floats:

@@ -4,11 +4,11 @@ from copy import copy
 
 import numpy as np
 
-from rrlib.arrays import Ints
 from rrlib.periodic.case import PeriodicCase
 from rrlib.periodic.costs.alternatives import groups_to_spread, merged
 from rrlib.periodic.costs.passenger_time import PassengerModel, WaitingCost
 from rrlib.periodic.costs.reflowing import Flows
+from rrlib.support.arrays import Ints
 
 
 class Objective:

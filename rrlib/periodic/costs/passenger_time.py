@@ -15,13 +15,13 @@ from typing import Any
 
 import numpy as np
 
-from rrlib.arrays import Floats, Ints
 from rrlib.outcomes import Summary
 from rrlib.periodic.case import PeriodicCase
 from rrlib.periodic.costs.alternatives import Group, find_alternatives, merged
 from rrlib.periodic.costs.propagated import SAMPLE, Propagated
 from rrlib.periodic.costs.reflowing import Flows, Router
 from rrlib.periodic.costs.risks import find_risks, mean_primary_delays
+from rrlib.support.arrays import Floats, Ints
 
 _ACTIVITY_OF = {"ride": "drive", "dwell": "wait", "transfer": "change"}
 _TRACED_PAIRS = 2000

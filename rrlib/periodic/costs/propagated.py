@@ -13,12 +13,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from rrlib.arrays import Floats, Ints
-from rrlib.compiling import njit
 from rrlib.periodic.case import PeriodicCase
 from rrlib.periodic.costs.reflowing import Flows
 from rrlib.periodic.costs.risks import Risks, mean_primary_delays, wait_after_a_miss
 from rrlib.periodic.simulation.propagation import Unrolled
+from rrlib.support.arrays import Floats, Ints
+from rrlib.support.compiling import njit
 
 SAMPLE = 2048
 _AT_A_TIME = 128

@@ -5,7 +5,7 @@ from itertools import chain
 
 import numpy as np
 
-from rrlib.arrays import Ints
+from rrlib.support.arrays import Ints
 
 
 def packed(rows: Sequence[Collection[int]]) -> tuple[Ints, Ints]:

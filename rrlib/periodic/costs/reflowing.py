@@ -9,11 +9,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from rrlib.arrays import Floats, Ints
-from rrlib.compiling import njit
 from rrlib.periodic.case import TRAVELLED, PeriodicCase
 from rrlib.periodic.costs.alternatives import Group
 from rrlib.periodic.costs.ragged import grouped, packed
+from rrlib.support.arrays import Floats, Ints
+from rrlib.support.compiling import njit
 
 
 @dataclass(frozen=True, eq=False)

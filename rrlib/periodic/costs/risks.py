@@ -20,8 +20,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rrlib.arrays import Flags, Floats, Ints
 from rrlib.periodic.case import Labels, PeriodicCase
+from rrlib.support.arrays import Flags, Floats, Ints
 
 
 def miss_probability(feeder: ArrayLike, connection: ArrayLike, buffer: ArrayLike) -> Floats:

@@ -9,8 +9,8 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rrlib.arrays import Floats
 from rrlib.errors import InputError
+from rrlib.support.arrays import Floats
 
 
 def gaps(times: ArrayLike, period: float) -> Floats:

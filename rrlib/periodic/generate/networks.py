@@ -13,11 +13,11 @@ from itertools import combinations, pairwise, product
 import networkx as nx
 import numpy as np
 
-from rrlib.budget import Budget
 from rrlib.errors import RunError
 from rrlib.periodic.case import Activities, Demand, Events, PeriodicCase
 from rrlib.periodic.costs.objective import Objective
 from rrlib.periodic.search.annealing import repair, search
+from rrlib.support.budget import Budget
 
 PERIOD, HEADWAY, CHANGE = 60, 3, 3
 _HALT_SIZE = 0.2

@@ -5,16 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from rrlib.arrays import Ints
-from rrlib.budget import Budget
-from rrlib.customising import distance_from, solve_at, solve_from, solve_nearest
 from rrlib.outcomes import Customise
 from rrlib.periodic.costs.objective import Objective
 from rrlib.periodic.costs.reflowing import Flows
 from rrlib.periodic.models.formulation import Formulation
 from rrlib.periodic.models.retiming import build_model, seconds_to_build, times_of
-from rrlib.progress import progress
-from rrlib.solver import SolveReport, solve
+from rrlib.solver import SolveReport, distance_from, solve, solve_at, solve_from, solve_nearest
+from rrlib.support.arrays import Ints
+from rrlib.support.budget import Budget
+from rrlib.support.progress import progress
 
 
 @dataclass(frozen=True, eq=False)

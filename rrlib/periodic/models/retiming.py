@@ -16,8 +16,6 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from rrlib.arrays import Floats, Ints
-from rrlib.customising import require_solution
 from rrlib.periodic.case import PeriodicCase, Run
 from rrlib.periodic.costs.objective import Objective
 from rrlib.periodic.costs.reflowing import Flows
@@ -25,6 +23,8 @@ from rrlib.periodic.feasibility import check
 from rrlib.periodic.models.formulation import Formulation
 from rrlib.periodic.models.spreading import add_spreading, chords
 from rrlib.periodic.models.turns import Turns, distinct
+from rrlib.solver import require_solution
+from rrlib.support.arrays import Floats, Ints
 
 _CHORD_ERROR = 0.002  # as a share of the loss's range
 

@@ -1,5 +1,5 @@
 """Our own optimiser of periodic timetables."""
 
-from rrlib.moves import former_module
+from rrlib.support.old_paths import former_module
 
 __getattr__ = former_module(__name__)

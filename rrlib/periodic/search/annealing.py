@@ -20,12 +20,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rrlib.arrays import Floats, Ints
-from rrlib.budget import Budget
 from rrlib.periodic.costs.objective import Objective
 from rrlib.periodic.costs.reflowing import Flows
 from rrlib.periodic.search.landscape import Landscape
-from rrlib.progress import progress
+from rrlib.support.arrays import Floats, Ints
+from rrlib.support.budget import Budget
+from rrlib.support.progress import progress
 
 # The first and last temperature, as shares of `Landscape.typical_cost`. Where rerouting is priced
 # and no supplement has to be placed, a timetable freezes sooner.

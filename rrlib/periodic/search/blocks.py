@@ -13,9 +13,9 @@ from itertools import pairwise
 import networkx as nx
 import numpy as np
 
-from rrlib.arrays import Ints
 from rrlib.periodic.case import PeriodicCase
 from rrlib.periodic.costs.ragged import packed
+from rrlib.support.arrays import Ints
 
 _LONGEST_MIDDLE_PART = 4
 

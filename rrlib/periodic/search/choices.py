@@ -8,9 +8,9 @@ hand, the kernel charges each pair for its best one at every shift.
 
 import numpy as np
 
-from rrlib.arrays import Floats, Ints
 from rrlib.periodic.costs.passenger_time import PassengerModel
 from rrlib.periodic.costs.reflowing import Flows
+from rrlib.support.arrays import Floats, Ints
 
 JOURNEYS_KEPT = 8
 

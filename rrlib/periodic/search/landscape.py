@@ -9,7 +9,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rrlib.arrays import Floats, Ints
 from rrlib.periodic.costs.objective import Objective
 from rrlib.periodic.costs.ragged import grouped, packed
 from rrlib.periodic.costs.reflowing import Flows
@@ -24,6 +23,7 @@ from rrlib.periodic.search.shifting import (
     add_costs,
     shift_blocks,
 )
+from rrlib.support.arrays import Floats, Ints
 
 _LINE_TRIES = 16  # how often a round shifts each line, alone or with its neighbours
 _MOVE_TRIES = 1.5  # and how often it tries each move of any kind

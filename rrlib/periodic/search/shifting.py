@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rrlib.arrays import Flags, Floats, Ints
-from rrlib.compiling import njit
+from rrlib.support.arrays import Flags, Floats, Ints
+from rrlib.support.compiling import njit
 
 FORBIDDEN = 1e18
 """The cost of one unit of time beyond a limit."""

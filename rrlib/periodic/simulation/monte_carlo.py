@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from rrlib.arrays import Floats
 from rrlib.delays import PUNCTUAL_BELOW, check_run_options, run_batches
 from rrlib.errors import InputError
 from rrlib.outcomes import Summary
@@ -20,8 +19,9 @@ from rrlib.periodic.costs.passenger_time import PassengerModel, PassengerTime
 from rrlib.periodic.costs.propagated import lost_on_board
 from rrlib.periodic.costs.risks import wait_after_a_miss
 from rrlib.periodic.simulation.propagation import Unrolled
-from rrlib.progress import progress
 from rrlib.stats import Estimate, estimate
+from rrlib.support.arrays import Floats
+from rrlib.support.progress import progress
 
 _TRAIN_MEASURES = ("mean_delay", "knock_on", "punctuality")
 

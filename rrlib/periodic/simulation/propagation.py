@@ -10,11 +10,11 @@ from copy import copy
 
 import numpy as np
 
-from rrlib.arrays import Floats, Ints
-from rrlib.compiling import njit
 from rrlib.periodic.case import PeriodicCase
 from rrlib.periodic.costs.ragged import grouped
 from rrlib.periodic.costs.risks import mean_primary_delays, precedences
+from rrlib.support.arrays import Floats, Ints
+from rrlib.support.compiling import njit
 
 
 class Unrolled:

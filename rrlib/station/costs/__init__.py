@@ -1,5 +1,5 @@
 """Buffers between trains, what they cost, and the table from which optimisers read that."""
 
-from rrlib.moves import former_module
+from rrlib.support.old_paths import former_module
 
 __getattr__ = former_module(__name__)

@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rrlib.arrays import Floats, Ints
-from rrlib.clock import TOLERANCE
 from rrlib.station.case import StationCase
+from rrlib.support.arrays import Floats, Ints
+from rrlib.support.clock import TOLERANCE
 
 HORIZON = 900.0
 """Both papers ignore buffers longer than this."""

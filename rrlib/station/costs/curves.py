@@ -16,10 +16,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rrlib.arrays import Floats
 from rrlib.errors import InputError, unknown
 from rrlib.station.case import StationCase
 from rrlib.station.costs.buffers import HORIZON, Gaps, buffers
+from rrlib.support.arrays import Floats
 
 OBJECTIVES = ("buffer", "reciprocal", "passengers", "delays", "passengers-delays")
 

@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 from numba.extending import register_jitable
 
-from rrlib.arrays import Floats, Ints
-from rrlib.compiling import njit
 from rrlib.station.costs.spans import HIGH, HIGH_WEIGHT, LOW, LOW_WEIGHT, SAME
+from rrlib.support.arrays import Floats, Ints
+from rrlib.support.compiling import njit
 
 PIECEWISE, RECIPROCAL, EXPONENTIAL = range(3)
 """Cost curves: Van Hoeck's, Burggraeve's, and weight * exp(-buffer / the leader's delay)."""

@@ -12,13 +12,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rrlib.arrays import Flags, Floats, Ints
 from rrlib.errors import InputError, unknown
 from rrlib.station.case import StationCase
 from rrlib.station.costs.buffers import gaps
 from rrlib.station.costs.curves import OBJECTIVES, Curve, conflict_cost, corners_of, horizon_of
 from rrlib.station.costs.pair_kernels import PIECEWISE, RECIPROCAL, Table, price_pairs, price_train
 from rrlib.station.costs.spans import SAME, find_spans, nearby_pairs
+from rrlib.support.arrays import Flags, Floats, Ints
 
 DEFAULT_SHIFT = 300.0
 """How far a start may move on a side where neither a window nor `max_shift` limits it."""

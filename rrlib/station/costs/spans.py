@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rrlib.arrays import Floats, Ints
-from rrlib.compiling import njit
 from rrlib.station.case import BlockArrays, StationCase
+from rrlib.support.arrays import Floats, Ints
+from rrlib.support.compiling import njit
 
 # The columns of a span: its ends, and the passengers of the train that follows at each end.
 LOW, HIGH, LOW_WEIGHT, HIGH_WEIGHT = range(4)

@@ -13,11 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rrlib.arrays import Floats, Ints
 from rrlib.errors import InputError, RunError
 from rrlib.station.case import Block, Route, StationCase, Stop
 from rrlib.station.feasibility import require_feasible
 from rrlib.station.generate.layout import Layout, Node, Track, crossings
+from rrlib.support.arrays import Floats, Ints
 
 APPROACH = 25
 SETUP = 10

@@ -13,18 +13,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rrlib.arrays import Floats, Ints
-from rrlib.budget import Budget
-from rrlib.customising import solve_from
 from rrlib.outcomes import Customise
-from rrlib.progress import progress
-from rrlib.solver import BRANCH_AT_ONCE, SolveReport, solve
+from rrlib.solver import BRANCH_AT_ONCE, SolveReport, solve, solve_from
 from rrlib.station.costs.pairs import PAPER_STEP, PairCosts, Plan
 from rrlib.station.feasibility import require_feasible
 from rrlib.station.methods.exact import minimise_worst_cost
 from rrlib.station.models.clique import clique_among
 from rrlib.station.models.dominance import undominated
 from rrlib.station.models.plans import present_plan, routes_of
+from rrlib.support.arrays import Floats, Ints
+from rrlib.support.budget import Budget
+from rrlib.support.progress import progress
 
 THRESHOLD = 0.1
 """The paper's least gain for which the timing update moves a train."""

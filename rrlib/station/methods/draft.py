@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rrlib.arrays import Flags, Floats, Ints
-from rrlib.budget import Budget
-from rrlib.clock import TOLERANCE
 from rrlib.station.costs.pair_kernels import best_shift, price_pairs, price_shifts
 from rrlib.station.costs.pairs import PairCosts
+from rrlib.support.arrays import Flags, Floats, Ints
+from rrlib.support.budget import Budget
+from rrlib.support.clock import TOLERANCE
 
 Reach = tuple[int, int]
 """How many steps back (negative) and ahead one move may go. A train can move again."""

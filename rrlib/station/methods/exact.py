@@ -3,13 +3,12 @@
 from dataclasses import dataclass
 from typing import Any
 
-from rrlib.budget import Budget
-from rrlib.customising import solve_from
 from rrlib.outcomes import Customise
-from rrlib.solver import BRANCH_AT_ONCE, SolveReport, solve
+from rrlib.solver import BRANCH_AT_ONCE, SolveReport, solve, solve_from
 from rrlib.station.costs.pairs import PAPER_STEP, PairCosts, Plan
 from rrlib.station.models.exact import exact_model_of, min_max_model_of
 from rrlib.station.models.plans import present_plan, routes_of, starts_of
+from rrlib.support.budget import Budget
 
 
 @dataclass(frozen=True)

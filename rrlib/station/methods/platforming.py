@@ -9,9 +9,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rrlib.arrays import Floats, Ints
 from rrlib.station.methods.draft import Draft
 from rrlib.station.methods.timetabling import keep_if_it_pays
+from rrlib.support.arrays import Floats, Ints
 
 ROUTES_TRIED = 3
 

@@ -10,15 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 
-from rrlib.arrays import Flags, Floats, Ints
-from rrlib.budget import Budget
-from rrlib.customising import solve_at, solve_from, solve_nearest
 from rrlib.outcomes import Customise
-from rrlib.solver import SolveReport, solve, tie_breakers
+from rrlib.solver import SolveReport, solve, solve_at, solve_from, solve_nearest, tie_breakers
 from rrlib.station.costs.pairs import PairCosts
 from rrlib.station.models.dominance import undominated
 from rrlib.station.models.plans import present_plan, routes_of
 from rrlib.station.models.routing import routing_among, routing_by_numbers, to_same_platforms
+from rrlib.support.arrays import Flags, Floats, Ints
+from rrlib.support.budget import Budget
 
 NEIGHBOURHOOD = 60
 """The most routes among which one model chooses, unless a single train has more."""

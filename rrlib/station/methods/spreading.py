@@ -13,10 +13,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rrlib.budget import Budget
 from rrlib.errors import InputError
 from rrlib.outcomes import Customise, Summary
-from rrlib.progress import progress
 from rrlib.solver import SolveReport, require_solver
 from rrlib.station.case import StationCase
 from rrlib.station.costs.curves import Curve
@@ -26,6 +24,8 @@ from rrlib.station.methods.draft import Draft
 from rrlib.station.methods.platforming import platform
 from rrlib.station.methods.routing import best_routes, permitted
 from rrlib.station.methods.timetabling import timetable
+from rrlib.support.budget import Budget
+from rrlib.support.progress import progress
 
 ROUNDS = 20
 CONSIDERABLE = 0.02

@@ -16,8 +16,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rrlib.arrays import Floats, Ints
 from rrlib.station.methods.draft import SAME_COST, Draft
+from rrlib.support.arrays import Floats, Ints
 
 PAIRS_PER_TRAIN = 2
 LARGEST_GROUP = 4

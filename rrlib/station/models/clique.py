@@ -24,11 +24,11 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from rrlib.arrays import Flags
 from rrlib.station.case import StationCase
 from rrlib.station.costs.curves import Curve
 from rrlib.station.costs.pairs import OptionValues, PairCosts
 from rrlib.station.models.plans import add_route_choice, option_names
+from rrlib.support.arrays import Flags
 
 Edge = tuple[str, str, str, str]
 

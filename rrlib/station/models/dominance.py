@@ -8,8 +8,8 @@ such routes one at a time keeps an optimal choice. This is known as dead-end eli
 import numpy as np
 from scipy import sparse
 
-from rrlib.arrays import Flags, Floats, Ints
 from rrlib.station.costs.pairs import OptionValues
+from rrlib.support.arrays import Flags, Floats, Ints
 
 _SAME_COST = 1e-12
 

@@ -25,12 +25,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 
-from rrlib.arrays import Flags, Floats, Ints
 from rrlib.errors import InputError
 from rrlib.station.case import StationCase
 from rrlib.station.costs.curves import Curve
 from rrlib.station.costs.pairs import PAPER_STEP, PairCosts, Plan
 from rrlib.station.models.plans import add_route_choice
+from rrlib.support.arrays import Flags, Floats, Ints
 
 MOST_ROUTE_PAIRS = 40_000
 """A larger model takes long to build and has no prospect of being solved."""

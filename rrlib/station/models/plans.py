@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from rrlib.arrays import Flags, Floats, Ints
-from rrlib.customising import Start, require_solution
+from rrlib.solver import Start, require_solution
 from rrlib.station.case import StationCase
 from rrlib.station.feasibility import require_feasible
+from rrlib.support.arrays import Flags, Floats, Ints
 
 
 def option_names(case: StationCase) -> list[tuple[str, str]]:

@@ -18,13 +18,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rrlib.arrays import Ints
-from rrlib.budget import Budget
-from rrlib.parallel import cores, in_threads
-from rrlib.progress import progress
 from rrlib.station.case import Block, Route, StationCase, Train
 from rrlib.station.costs.pair_kernels import LONGEST_CHAIN, Walk, anneal
 from rrlib.station.costs.pairs import PairCosts, Plan
+from rrlib.support.arrays import Ints
+from rrlib.support.budget import Budget
+from rrlib.support.parallel import cores, in_threads
+from rrlib.support.progress import progress
 
 _LEVELS = 50  # temperatures in one cooling; the last is zero
 _HOTTEST, _COLDEST = 1.0, 0.001  # as shares of the cost per train

@@ -9,10 +9,10 @@ from functools import cached_property
 
 import numpy as np
 
-from rrlib.arrays import Floats
 from rrlib.station import timing
 from rrlib.station.case import Route, StationCase, Train
 from rrlib.station.costs.pairs import DEFAULT_SHIFT, shift_bounds
+from rrlib.support.arrays import Floats
 
 _SLACK = 1e-6
 

@@ -12,8 +12,6 @@ from functools import partial
 
 import numpy as np
 
-from rrlib.arrays import Floats, Ints
-from rrlib.budget import Budget
 from rrlib.descent import slopes
 from rrlib.descent.room import Arcs, Room
 from rrlib.descent.steps import descend
@@ -27,6 +25,8 @@ from rrlib.station.simulation.dispatching import Trace, dispatch
 from rrlib.station.simulation.monte_carlo import Simulator
 from rrlib.station.simulation.scenarios import draw, draw_batch
 from rrlib.station.simulation.timelines import planned_passenger_time
+from rrlib.support.arrays import Floats, Ints
+from rrlib.support.budget import Budget
 
 STEPS = 600
 """The default budget. Rerouting gets `_MOVES` moves a train for each step."""

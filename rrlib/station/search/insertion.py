@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rrlib.arrays import Floats, Ints
-from rrlib.budget import Budget
-from rrlib.progress import progress
 from rrlib.station.search import paths
 from rrlib.station.search.paths import DEADLINE, EARLIEST, Bookings, Ways
+from rrlib.support.arrays import Floats, Ints
+from rrlib.support.budget import Budget
+from rrlib.support.progress import progress
 
 FREE = (-math.inf, math.inf, math.inf, 0.0)
 """No bounds on an event: its earliest time, deadline, latest time without cost, and weight."""

@@ -19,11 +19,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rrlib.arrays import Floats
 from rrlib.station.costs.pair_kernels import EXPONENTIAL
 from rrlib.station.costs.pairs import PairCosts
 from rrlib.station.costs.spans import HIGH_WEIGHT, LOW_WEIGHT
 from rrlib.station.simulation.timelines import planned_passenger_time
+from rrlib.support.arrays import Floats
 
 
 class Queueing(NamedTuple):

@@ -13,9 +13,6 @@ from typing import Any
 
 import numpy as np
 
-from rrlib.arrays import Floats, Ints
-from rrlib.budget import Budget
-from rrlib.progress import progress
 from rrlib.station.case import StationCase
 from rrlib.station.costs.pairs import PairCosts, Plan
 from rrlib.station.costs.spans import HIGH, LOW
@@ -24,6 +21,9 @@ from rrlib.station.search.knock_on import Queueing, knock_on_costs
 from rrlib.station.simulation.monte_carlo import DELAY_WEIGHT, Simulator
 from rrlib.station.simulation.scenarios import Scenarios, draw
 from rrlib.stats import paired, paired_percent
+from rrlib.support.arrays import Floats, Ints
+from rrlib.support.budget import Budget
+from rrlib.support.progress import progress
 
 ROUNDS = 10
 MOVES_PER_TRAIN = 60_000

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rrlib.arrays import Floats, Ints
-from rrlib.compiling import njit
+from rrlib.support.arrays import Floats, Ints
+from rrlib.support.compiling import njit
 
 SOURCE, SINK = 0, 1
 PASSES, MAY_WAIT, STOPS = range(3)

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rrlib.budget import Budget
 from rrlib.station import timing
 from rrlib.station.case import StationCase
 from rrlib.station.feasibility import check
 from rrlib.station.search.confinement import Confinement
 from rrlib.station.search.insertion import FREE, Leg, Tie, insert_all
 from rrlib.station.search.paths import MAY_WAIT, PASSES, STOPS
+from rrlib.support.budget import Budget
 
 _TRIES_PER_TRAIN = 30
 # Trifles beside a case's own penalties: a minute later at the end, and another route.

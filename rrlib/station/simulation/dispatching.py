@@ -29,9 +29,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rrlib.arrays import Floats, Ints
-from rrlib.compiling import njit
 from rrlib.station.simulation.timelines import Indices, Traffic
+from rrlib.support.arrays import Floats, Ints
+from rrlib.support.compiling import njit
 
 MOST_RESTARTS = 2000
 NEARBY = 1800.0

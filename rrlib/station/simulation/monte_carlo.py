@@ -21,17 +21,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from rrlib.arrays import Floats, Ints
-from rrlib.clock import TOLERANCE
 from rrlib.delays import PUNCTUAL_BELOW, check_run_options, run_batches
 from rrlib.errors import InputError
 from rrlib.outcomes import Summary
-from rrlib.parallel import cores, in_threads
 from rrlib.station.case import StationCase
 from rrlib.station.simulation.dispatching import NO_TRACE, dispatch, opposing_stretches
 from rrlib.station.simulation.scenarios import Scenarios, draw_batch, shape_of_run
 from rrlib.station.simulation.timelines import Traffic, planned_passenger_time, timelines, traffic
 from rrlib.stats import Estimate, estimate
+from rrlib.support.arrays import Floats, Ints
+from rrlib.support.clock import TOLERANCE
+from rrlib.support.parallel import cores, in_threads
 
 DELAY_WEIGHT = 3.0
 """Our assumption: a minute of delay is as bad as this many minutes of planned travel."""

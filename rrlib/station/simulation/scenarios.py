@@ -11,10 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rrlib.arrays import Floats
 from rrlib.delays import DelayLaw, check_run_options, run_batches
 from rrlib.errors import InputError
 from rrlib.station.case import StationCase
+from rrlib.support.arrays import Floats
 
 WARM_UP = 1800.0
 """A cyclic run begins at least this long before the measured trains, and goes on as long after."""

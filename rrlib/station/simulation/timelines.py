@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rrlib.arrays import Flags, Floats, Ints
 from rrlib.station.case import Block, Route, StationCase, Train
+from rrlib.support.arrays import Flags, Floats, Ints
 
 Indices = NDArray[np.uint32]  # unsigned, which spares a kernel the test for negative indices
 

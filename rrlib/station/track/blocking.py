@@ -15,11 +15,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rrlib.arrays import Floats
 from rrlib.station.case import Block, Route, Stop
 from rrlib.station.rules import Approach, PathStep
 from rrlib.station.track.dynamics import Run
 from rrlib.station.track.plan import TrackPlan, TrainType
+from rrlib.support.arrays import Floats
 
 STOPS_SHORT = 5.0
 """Metres between a stopped train's head and the end of its platform's track."""

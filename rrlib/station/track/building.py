@@ -8,11 +8,11 @@ from typing import NamedTuple
 import networkx as nx
 
 from rrlib.errors import InputError, unknown
-from rrlib.progress import progress
 from rrlib.station.case import DEFAULT_ENTRY_DELAY, Route, Segment, StationCase, Stop, Train
 from rrlib.station.track.blocking import Dwell, route_over
 from rrlib.station.track.plan import TrackPlan, TrainType
 from rrlib.station.track.routing import Found, Router
+from rrlib.support.progress import progress
 
 DEFAULT_ROUTES = 8
 TYPE = "type"

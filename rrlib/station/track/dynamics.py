@@ -13,8 +13,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rrlib.arrays import Floats
 from rrlib.station.track.plan import TrainType
+from rrlib.support.arrays import Floats
 
 _GRID = 2.0  # metres
 

@@ -7,7 +7,6 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 import rrlib
-from rrlib.budget import Budget
 from rrlib.errors import InputError, RunError
 from rrlib.line import improvement
 from rrlib.line.case import LineCase
@@ -23,6 +22,7 @@ from rrlib.line.models.propagated_prediction import Recovery
 from rrlib.line.search.even_supplements import spread_evenly
 from rrlib.line.simulation.monte_carlo import simulate
 from rrlib.line.simulation.tradeoff import OBJECTIVES, Days, Tradeoff
+from rrlib.support.budget import Budget
 from tests.line.random_lines import feasible_line, stations, train
 
 

@@ -6,7 +6,6 @@ from itertools import product
 import numpy as np
 import pytest
 
-from rrlib.budget import Budget
 from rrlib.line.case import LineCase, Station
 from rrlib.line.feasibility import check
 from rrlib.line.models.empirical_prediction import Dependency, EmpiricalPrediction
@@ -19,6 +18,7 @@ from rrlib.line.models.propagated_prediction import (
 )
 from rrlib.line.models.timetabling import Timetabling, whole_seconds
 from rrlib.line.simulation.tradeoff import Tradeoff
+from rrlib.support.budget import Budget
 from tests.line.random_lines import stations, train
 
 

@@ -5,13 +5,13 @@ import numpy as np
 import pytest
 from hypothesis import given, strategies as st
 
-from rrlib.budget import Budget
 from rrlib.errors import InputError
 from rrlib.station.case import Block, Route, Separation, StationCase, Train
 from rrlib.station.costs.curves import OBJECTIVES, cost
 from rrlib.station.costs.pairs import DEFAULT_SHIFT, PairCosts
 from rrlib.station.feasibility import check
 from rrlib.station.methods.draft import Draft
+from rrlib.support.budget import Budget
 from tests.station.random_cases import feasible_case, is_allowed, random_case
 
 SEEDS = st.integers(0, 10**6)

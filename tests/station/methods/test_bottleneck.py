@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 
-from rrlib.budget import Budget
 from rrlib.errors import RunError
 from rrlib.station.case import Block, Route, StationCase, Train
 from rrlib.station.costs.curves import cost
@@ -18,6 +17,7 @@ from rrlib.station.methods.bottleneck import (
     update_timing,
 )
 from rrlib.station.models.dominance import undominated
+from rrlib.support.budget import Budget
 from tests.station.random_cases import allowed_plans, feasible_case, is_allowed
 
 MAIN = Route("main", (Block("a", 0, 60),))

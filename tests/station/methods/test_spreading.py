@@ -3,7 +3,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from rrlib.budget import Budget
 from rrlib.errors import RunError
 from rrlib.station.case import Block, Route, StationCase, Stop, Train
 from rrlib.station.costs.curves import OBJECTIVES, cost
@@ -14,6 +13,7 @@ from rrlib.station.methods.draft import Draft
 from rrlib.station.methods.platforming import platform
 from rrlib.station.methods.spreading import spread
 from rrlib.station.methods.timetabling import combined_shift, order_swap, smallest_ascent, timetable
+from rrlib.support.budget import Budget
 from tests.station.random_cases import feasible_case, is_allowed
 
 

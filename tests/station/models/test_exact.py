@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 
-from rrlib.budget import Budget
 from rrlib.errors import InputError
 from rrlib.station.case import Block, Route, StationCase, Train
 from rrlib.station.costs.buffers import buffers
@@ -11,6 +10,7 @@ from rrlib.station.generate.halle import halle_like
 from rrlib.station.methods.exact import minimise_worst_cost, solve_exactly
 from rrlib.station.models import exact
 from rrlib.station.models.exact import convex_pieces
+from rrlib.support.budget import Budget
 from tests.station.random_cases import allowed_plans, feasible_case, is_allowed, random_case
 
 SHIFTS = (-60, 0, 60)

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from hypothesis import given, settings, strategies as st
 
-from rrlib.budget import Budget
 from rrlib.station.case import Block, Route, StationCase, Train
 from rrlib.station.costs.curves import OBJECTIVES, cost
 from rrlib.station.costs.pair_kernels import anneal
@@ -12,6 +11,7 @@ from rrlib.station.costs.pairs import PairCosts
 from rrlib.station.feasibility import check
 from rrlib.station.generate.halle import halle_like
 from rrlib.station.search.annealing import _walk_from, search, share_of
+from rrlib.support.budget import Budget
 from tests.station.random_cases import (
     allowed_plans,
     feasible_case,

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 import rrlib
-from rrlib.budget import Budget
 from rrlib.station import Block, Route, StationCase, Stop, Train, Window
 from rrlib.station.search.confinement import Confinement
 from rrlib.station.search.event_times import _Model, _room
@@ -16,6 +15,7 @@ from rrlib.station.search.paths import MAY_WAIT, PASSES
 from rrlib.station.simulation.monte_carlo import Simulator
 from rrlib.station.simulation.scenarios import draw
 from rrlib.station.timing import times_of, timing_of, with_times
+from rrlib.support.budget import Budget
 
 
 def test_supplements_are_the_room_above_the_minimum_times():

@@ -1,0 +1,1 @@
+"""The outside world, a folder for each source. The papers' methods need nothing in here."""

@@ -1,0 +1,78 @@
+"""The least that a line must have for one direction's times to be free of conflicts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rrlib.adapters.gtfs.completion.passing_times import Times
+from rrlib.support.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    track: Ints
+    """Trains by sections: the running track that each takes, from 0; -1 where it does not run."""
+    headway: Floats
+    """By section."""
+    station_tracks: Ints
+    """By station: the most trains from one running track that are there at once."""
+    too_close: list[tuple[int, int, int, float]]
+    """Each train that alone needs a further track: a section, its leader, itself, their gap."""
+
+
+def fit_layout(times: Times, headway: float, shortest_headway: float) -> Layout:
+    """Shorten a section's headway where that is enough, and else add a running track to it.
+
+    Where trains pass each other on a section, its further track is taken for real, and serves all.
+    Otherwise it is an exception for the trains that are closer than the shortest headway.
+    """
+    sections = times.arrival.shape[1] - 1
+    runs = ~np.isnan(times.runs)
+    track = np.full(runs.shape, -1)
+    headways, station_tracks = np.full(sections, float(headway)), np.ones(sections + 1, np.int64)
+    too_close = []
+    for section in range(sections):
+        trains = np.flatnonzero(runs[:, section])
+        ends = np.column_stack(
+            (times.departure[trains, section], times.arrival[trains, section + 1])
+        )
+        order = np.lexsort(ends.T[::-1])
+        trains, ends = trains[order], ends[order]
+        roomy, tight = _share_tracks(ends, headway), _share_tracks(ends, shortest_headway)
+        gap = np.diff(ends, axis=0).min(axis=1)
+        passed = (gap < 0).any()
+        chosen = roomy if passed and roomy.max() <= tight.max() else tight
+        for second in () if passed else np.flatnonzero(tight).tolist():
+            too_close.append((section, trains[second - 1], trains[second], gap[second - 1]))
+        track[trains, section] = chosen
+        for lane in np.unique(chosen):
+            gaps = np.diff(ends[chosen == lane], axis=0)
+            headways[section] = gaps.min(initial=headways[section])
+            if section + 1 < sections:
+                through = trains[(chosen == lane) & runs[trains, section + 1]]
+                most = _most_at_once(times, through, section + 1)
+                station_tracks[section + 1] = max(station_tracks[section + 1], most)
+    return Layout(track, headways, station_tracks, too_close)
+
+
+def _share_tracks(ends: Floats, headway: float) -> Ints:
+    """Put each train on the first track whose last train is a headway ahead at both ends."""
+    last: list[tuple[float, float]] = []
+    chosen = []
+    for leaves, arrives in ends.tolist():
+        clear = (
+            lane
+            for lane, (left, arrived) in enumerate(last)
+            if min(leaves - left, arrives - arrived) >= headway
+        )
+        lane = next(clear, len(last))
+        last[lane : lane + 1] = [(leaves, arrives)]
+        chosen.append(lane)
+    return np.array(chosen, np.int64)
+
+
+def _most_at_once(times: Times, trains: Ints, station: int) -> int:
+    """For trains in the order of their arrivals."""
+    arrives, leaves = times.arrival[trains, station], times.departure[trains, station]
+    still_there = np.triu(leaves[:, None] > arrives[None, :], k=1)
+    return 1 + int(still_there.sum(axis=0).max(initial=0))

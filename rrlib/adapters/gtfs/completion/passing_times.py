@@ -1,0 +1,148 @@
+"""First estimates of what a public timetable leaves out: passing times and minimum times.
+
+A *leg* is a train's run from one published time to the next. Half the stop loss goes to each
+start and each halt in it, and the rest of its time is shared among its sections in proportion to
+their *pace*: what the trains that are timed at both ends of a section usually take there, or its
+length at the line's mean speed where there are no such trains. No estimate is faster than the
+line's *top speed*, half as much again as the best mean speed that the timetable shows.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from rrlib.support.arrays import Flags, Floats
+
+# Placing may run a train this much quicker than the quickest estimate for a section.
+_QUICKEST = 0.85
+_TOP_OVER_MEAN = 1.5
+_LONG_LEG = 240.0  # seconds; in a shorter one, rounding to minutes makes up speeds
+_HIDDEN_WAIT = 3.0  # times the usual seconds a km, above which a section's pace is not believed
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """One direction of a public timetable: trains by stations, in running order.
+
+    Times are whole seconds, and NaN where none is published. A train's ends have times.
+    """
+
+    km: Floats
+    types: list[str]
+    arrival: Floats
+    departure: Floats
+    stop: Flags
+    may_wait: Flags
+    """Stops without a published dwell, where the arrival may come before the departure."""
+
+    @property
+    def timed(self) -> Flags:
+        return ~np.isnan(self.departure)
+
+    def legs(self) -> Iterator[tuple[int, int, int]]:
+        """Each leg's train, first station and last station."""
+        for train, timed in enumerate(self.timed):
+            for begin, end in pairwise(np.flatnonzero(timed).tolist()):
+                yield train, begin, end
+
+
+@dataclass(frozen=True, eq=False)
+class Times:
+    """Times at every station between each train's ends, and NaN beyond them."""
+
+    arrival: Floats
+    departure: Floats
+
+    @property
+    def runs(self) -> Floats:
+        """Running times, trains by sections."""
+        return self.arrival[:, 1:] - self.departure[:, :-1]
+
+    def copy(self) -> "Times":
+        return Times(self.arrival.copy(), self.departure.copy())
+
+
+def estimate_times(sheet: Sheet, stop_loss: float) -> Times:
+    """Give every train a time wherever it has none, with no regard to other trains."""
+    arrival, departure = sheet.arrival.copy(), sheet.departure.copy()
+    pace, losses = _pace(sheet, stop_loss), _losses(sheet, stop_loss)
+    flat_out = _at_top_speed(sheet, stop_loss)
+    for train, begin, end in sheet.legs():
+        if end - begin > 1:
+            total = arrival[train, end] - departure[train, begin]
+            loss = losses[train, begin:end]
+            loss = loss * min(1.0, total / 2 / max(loss.sum(), 1.0))
+            runs = loss + _shared(total - loss.sum(), pace[begin:end], flat_out[begin:end])
+            passing = departure[train, begin] + np.round(np.cumsum(runs[:-1]))
+            arrival[train, begin + 1 : end] = departure[train, begin + 1 : end] = passing
+    return Times(arrival, departure)
+
+
+def minimum_runs(sheet: Sheet, times: Times, supplement: float) -> Floats:
+    """Running times without their supplement, in whole seconds.
+
+    A leg that takes longer than the median for its train type holds that much more in reserve.
+    """
+    runs = times.runs
+    alike = defaultdict(list)
+    for train, begin, end in sheet.legs():
+        stops = sheet.stop[train, begin + 1 : end].tobytes()
+        alike[sheet.types[train], begin, end, stops].append(train)
+    for (_, begin, end, _), trains in alike.items():
+        totals = runs[trains, begin:end].sum(axis=1, keepdims=True)
+        runs[trains, begin:end] *= np.minimum(1, max(np.median(totals), 1) / np.maximum(totals, 1))
+    return np.floor(np.round(runs / (1 + supplement), 6))
+
+
+def quickest_runs(sheet: Sheet, estimate: Times, stop_loss: float) -> Floats:
+    """The running times below which a placing is no longer believable."""
+    runs, losses = estimate.runs, _losses(sheet, stop_loss)
+    at_speed = np.fmin.reduce(np.maximum(runs - losses, runs / 2), axis=0)
+    flat_out = np.minimum(runs, _at_top_speed(sheet, stop_loss))
+    return np.floor(np.maximum(_QUICKEST * np.minimum(runs, at_speed + losses), flat_out))
+
+
+def _shared(total: float, pace: Floats, least: Floats) -> Floats:
+    """In proportion to `pace`, but no section below its `least`, if the total allows that."""
+    if least.sum() >= total:
+        return total * least / least.sum()
+    held = np.zeros(len(pace), dtype=bool)
+    while True:
+        runs = np.where(held, least, (total - least[held].sum()) * pace / pace[~held].sum())
+        if not (runs < least).any():
+            return runs
+        held |= runs < least
+
+
+def _at_top_speed(sheet: Sheet, stop_loss: float) -> Floats:
+    """The seconds that each section takes."""
+    km, losses = np.abs(np.diff(sheet.km)), _losses(sheet, stop_loss)
+    speeds = [1e-9]
+    for train, begin, end in sheet.legs():
+        total = sheet.arrival[train, end] - sheet.departure[train, begin]
+        at_speed = max(total - losses[train, begin:end].sum(), total / 2, 1.0)
+        if total >= _LONG_LEG or end - begin > 1:
+            speeds.append(km[begin:end].sum() / (at_speed + max(_LONG_LEG - total, 0) / 4))
+    return km / (_TOP_OVER_MEAN * max(speeds)) if len(speeds) > 1 else km * 1e-6
+
+
+def _losses(sheet: Sheet, stop_loss: float) -> Floats:
+    halts = sheet.stop * stop_loss / 2
+    return halts[:, :-1] + halts[:, 1:]
+
+
+def _pace(sheet: Sheet, stop_loss: float) -> Floats:
+    runs = Times(sheet.arrival, sheet.departure).runs
+    at_speed = np.maximum(runs - _losses(sheet, stop_loss), runs / 2)
+    known = (at_speed > 0).any(axis=0)
+    pace = np.abs(np.diff(sheet.km))
+    if known.any():
+        usual = np.nanmedian(np.where(at_speed > 0, at_speed, np.nan)[:, known], axis=0)
+        typical = pace[known] * np.median(usual / pace[known])
+        usual = np.where(usual > _HIDDEN_WAIT * typical, typical, usual)
+        pace *= usual.sum() / pace[known].sum()
+        pace[known] = usual
+    return pace

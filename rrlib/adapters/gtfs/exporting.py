@@ -1,0 +1,303 @@
+"""A line case as a GTFS feed: by itself, or written back into the feed that it came from."""
+
+import datetime as dt
+import math
+import zoneinfo
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rrlib.adapters.gtfs.calendar import as_date
+from rrlib.adapters.gtfs.feed import AGENCY_COLUMNS, EXPORT_VERSION, is_export, opened
+from rrlib.adapters.gtfs.merging import merge_into
+from rrlib.adapters.gtfs.stops import EARTH_RADIUS_KM
+from rrlib.adapters.gtfs.trains import portions
+from rrlib.adapters.gtfs.trips import TRIP_FIELDS
+from rrlib.adapters.gtfs.writing import Row, clock, new_feed, write_tables
+from rrlib.errors import InputError, unknown
+from rrlib.line.case import Call, LineCase, Train
+from rrlib.line.feasibility import check
+from rrlib.outcomes import Facts
+from rrlib.storage.cases.folders import Case
+from rrlib.storage.tables.archives import list_files
+from rrlib.support.files import PathLike, refuse_overwriting
+
+_TABLES = (
+    "agency",
+    "stops",
+    "routes",
+    "trips",
+    "stop_times",
+    "calendar_dates",
+    "feed_info",
+    "transfers",
+)
+_NO_AGENCY = dict(
+    zip(AGENCY_COLUMNS, ("1", "Railway", "https://example.com", "Etc/UTC"), strict=True)
+)
+_OPEN_SEA = 10.0, -30.0
+
+
+def export_gtfs(
+    case: Case,
+    out: PathLike,
+    *,
+    date: str | dt.date | None = None,
+    timezone: str | None = None,
+    feed: PathLike | None = None,
+) -> Facts:
+    """Write `case` to a folder, or to a file whose name ends in .zip.
+
+    The new feed runs the case's trains on one `date`, by default the imported one or else today.
+    With `feed`, it is instead a copy of that whole feed with the case's times in its trips.
+    """
+    if not isinstance(case, LineCase):
+        raise InputError(f"only a line case can become a GTFS feed, not a {type(case).__name__}")
+    for train in case.trains:
+        if train.calls[0].arrival < 0:
+            raise InputError(f"train '{train.name}' starts before 0:00, which GTFS cannot say")
+    if feed and (date or timezone):
+        raise InputError("the original feed keeps its calendar and time zone; give neither with it")
+    target = Path(out)
+    _check_destination(target, *([feed] if feed else []))
+    notes = []
+    if conflicts := check(case).conflicts:
+        notes.append(f"The timetable has {len(conflicts)} conflicts; `rrlib check` names them.")
+    with new_feed(target) as folder:
+        if feed:
+            with opened(feed) as root:
+                notes += merge_into(root, case, folder)
+        else:
+            write_tables(folder, _tables(case, date, timezone, notes))
+    return Facts({"trains": len(case.trains), **case.station_counts, "notes": notes})
+
+
+def _check_destination(out: Path, *inputs: PathLike) -> None:
+    """Only an earlier export, with nothing added to it, may be replaced."""
+    refuse_overwriting(out, *inputs)
+    if not out.exists():
+        return
+    if out.is_dir() == (out.suffix.casefold() == ".zip"):
+        raise InputError("is in the way; a feed is a folder, or a file named *.zip", out)
+    held = {each.name for each in (out.iterdir() if out.is_dir() else list_files(out))}
+    if held and not (held <= {f"{name}.txt" for name in _TABLES} and is_export(out)):
+        raise InputError("holds files that would be lost; choose a new name", out)
+
+
+def _tables(
+    case: LineCase, date: str | dt.date | None, timezone: str | None, notes: list[str]
+) -> dict[str, Sequence[Row]]:
+    if not (date := date or case.source.get("date")):
+        date = dt.date.today()
+        notes.append(f"The case has no date, so its trains run on {date}; --date sets another.")
+    day = f"{as_date(date):%Y%m%d}"
+    agencies = _agencies(case, timezone, notes)
+    stop_ids = _ids(case.stations, "stop_id")
+    trains = [part for train in case.trains for part in portions(train)]
+    trip_ids = _trip_ids(trains)
+    routes, route_ids = _routes(trains, [agency["agency_id"] for agency in agencies])
+    stops, platforms = _stops(case, stop_ids, notes)
+    trips = [
+        {"route_id": route, "service_id": day, "trip_id": trip, **_trip_fields(case, train)}
+        for train, trip, route in zip(trains, trip_ids, route_ids, strict=True)
+    ]
+    info = {
+        "feed_publisher_name": "rrlib",
+        "feed_publisher_url": agencies[0]["agency_url"],
+        "feed_lang": "und",
+        "feed_start_date": day,
+        "feed_end_date": day,
+        "feed_version": EXPORT_VERSION,
+    }
+    service = {"service_id": day, "date": day, "exception_type": 1}
+    stop_times = list(_stop_times(trains, trip_ids, platforms))
+    transfers = list(_transfers(case, trains, trip_ids, platforms))
+    tables = (agencies, stops, routes, trips, stop_times, [service], [info], transfers)
+    return dict(zip(_TABLES, tables, strict=True))
+
+
+def _trip_ids(trains: Sequence[Train]) -> list[str]:
+    """A coupled portion has its train's name, so it may need its own id after that."""
+    ids = _ids(trains, "trip_id")
+    seen: set[str] = set()
+    for index, train in enumerate(trains):
+        if ids[index] in seen:
+            ids[index] += f"+{train.extra['trip_id']}"
+        seen.add(ids[index])
+    return ids
+
+
+def _trip_fields(case: LineCase, train: Train) -> Row:
+    first, second = (case.station_index(call.station) for call in train.calls[:2])
+    kept = {name: train.extra[name] for name in TRIP_FIELDS if train.extra.get(name)}
+    # The same block would put all repeats, or two days' trips, on one vehicle.
+    if train.extra.get("trip_start") or train.extra.get("day"):
+        kept.pop("block_id", None)
+    return {"trip_short_name": train.name, "direction_id": int(second < first), **kept}
+
+
+def _stops(
+    case: LineCase, ids: Sequence[str], notes: list[str]
+) -> tuple[list[Row], dict[str, list[str]]]:
+    """The rows of stops.txt, and for each station its stops, the usual one first."""
+    given = case.source.get("platforms", [])
+    if not isinstance(given, list) or not all(
+        isinstance(e, Mapping) and "stop_id" in e for e in given
+    ):
+        raise InputError("source.platforms in case.toml must be a list of tables with a stop_id")
+    rows: list[Row] = []
+    platforms = {}
+    for id, station, (lat, lon) in zip(ids, case.stations, _located(case, notes), strict=True):
+        own = {"stop_name": station.name, "stop_lat": f"{lat:.6f}", "stop_lon": f"{lon:.6f}"}
+        others = [each for each in given if each.get("station") == id != each["stop_id"]]
+        is_parent = any(each.get("parent_station") == id for each in others)
+        itself: Row = next((each for each in given if each["stop_id"] == id), {})
+        rows.append(
+            {"stop_id": id, **own, **_codes(itself), **({"location_type": 1} if is_parent else {})}
+        )
+        for each in others:
+            place = {name: each[name] for name in own if name in each}
+            parent = {"parent_station": id} if is_parent else {"stop_name": station.name}
+            rows.append({"stop_id": each["stop_id"], **own, **place, **_codes(each), **parent})
+        platforms[station.name] = [id] * (not is_parent) + [each["stop_id"] for each in others]
+    return rows, platforms
+
+
+def _codes(stop: Row) -> Row:
+    return {name: stop[name] for name in ("stop_code", "platform_code") if name in stop}
+
+
+def _stop_of(call: Call, platforms: Mapping[str, list[str]]) -> str:
+    stops = platforms[call.station]
+    return call.extra["stop_id"] if call.extra.get("stop_id") in stops else stops[0]
+
+
+def _ids(items: Sequence[Any], column: str) -> list[str]:
+    """The feed's own ids if they still tell all items apart, else the names."""
+    ids = [item.extra.get(column) or item.name for item in items]
+    return ids if len(set(ids)) == len(ids) else [item.name for item in items]
+
+
+def _agencies(case: LineCase, timezone: str | None, notes: list[str]) -> list[dict[str, str]]:
+    given = case.source.get("agencies") or [{}]
+    if not isinstance(given, list) or not all(isinstance(each, Mapping) for each in given):
+        raise InputError("source.agencies in case.toml must be a list of tables")
+    if timezone and timezone not in (zones := zoneinfo.available_timezones()) and zones:
+        raise InputError(unknown("time zone", timezone, sorted(zones)))
+    if not given[0].get("agency_name"):
+        zone = timezone or _NO_AGENCY["agency_timezone"]
+        notes.append(f"The case names no operator; agency.txt has a placeholder, in {zone}.")
+    return [
+        {key: str(agency.get(key) or blank) for key, blank in _NO_AGENCY.items()}
+        | ({"agency_timezone": timezone} if timezone else {})
+        for agency in given
+    ]
+
+
+def _routes(trains: Sequence[Train], agencies: Sequence[str]) -> tuple[list[Row], list[str]]:
+    """A route for each imported route or train type, and each train's route id."""
+    routes: dict[tuple[str, str], Row] = {}
+    of_train = []
+    for train in trains:
+        id = train.extra.get("route_id") or train.type
+        key, kind = (id, train.type), train.extra.get("route_type") or "2"
+        if not kind.isdecimal():
+            raise InputError(
+                f"the route_type of train '{train.name}' must be a number, not '{kind}'"
+            )
+        if key not in routes:
+            agency = train.extra.get("agency_id")
+            taken = any(id == other for other, _ in routes)
+            routes[key] = {
+                "route_id": f"{id} {train.type}" if taken else id,
+                "agency_id": agency if agency in agencies else agencies[0],
+                "route_long_name": train.type,
+                "route_type": kind,
+            }
+        of_train.append(routes[key]["route_id"])
+    return list(routes.values()), of_train
+
+
+def _located(case: LineCase, notes: list[str]) -> list[tuple[float, float]]:
+    """Each station's coordinates. One that has none is put between its neighbours."""
+    along = np.abs([station.km - case.stations[0].km for station in case.stations])
+    known = {}
+    for index, station in enumerate(case.stations):
+        texts = station.extra.get("lat"), station.extra.get("lon")
+        if texts[0] and texts[1]:
+            known[index] = (
+                _degrees(texts[0], 90, station.name),
+                _degrees(texts[1], 180, station.name),
+            )
+    if not {0, len(along) - 1} <= known.keys():
+        notes.append(
+            "The end stations have no lat and lon in stations.csv, so the line is drawn "
+            "northwards in the open sea, to scale."
+        )
+        return [(_OPEN_SEA[0] + math.degrees(km / EARTH_RADIUS_KM), _OPEN_SEA[1]) for km in along]
+    lats, lons = (
+        np.interp(along, along[list(known)], v) for v in zip(*known.values(), strict=True)
+    )
+    return list(zip(lats, lons, strict=True))
+
+
+def _degrees(text: str, limit: int, station: str) -> float:
+    try:
+        value = float(text.replace(",", "."))
+    except ValueError:
+        value = math.nan
+    if not abs(value) <= limit:
+        raise InputError(f"the coordinate '{text}' of '{station}' is not within ±{limit} degrees")
+    return value
+
+
+def _stop_times(
+    trains: Sequence[Train], trip_ids: Sequence[str], platforms: Mapping[str, list[str]]
+) -> Iterator[Row]:
+    for train, trip in zip(trains, trip_ids, strict=True):
+        for sequence, call in enumerate(train.calls, 1):
+            rules = {name: call.extra.get(name) or "0" for name in ("pickup_type", "drop_off_type")}
+            if call.stop == (set(rules.values()) == {"1"}):
+                rules = dict.fromkeys(rules, str(int(not call.stop)))
+            passes = train.extra.get("trip_id") and not call.extra.get("stop_sequence")
+            headsign = call.extra.get("stop_headsign")
+            yield {
+                "trip_id": trip,
+                "arrival_time": clock(call.arrival),
+                "departure_time": clock(call.departure),
+                "stop_id": _stop_of(call, platforms),
+                "stop_sequence": sequence,
+                **rules,
+                "timepoint": int(not passes and call.extra.get("timepoint") != "0"),
+                **({"stop_headsign": headsign} if headsign else {}),
+            }
+
+
+def _transfers(
+    case: LineCase,
+    trains: Sequence[Train],
+    trip_ids: Sequence[str],
+    platforms: Mapping[str, list[str]],
+) -> Iterator[Row]:
+    """The links between two trains at one station, unless their block says the same."""
+    ids = {train.name: id for train, id in zip(trains[::-1], trip_ids[::-1], strict=True)}
+    for link, rows in zip(case.links, case.link_rows, strict=True):
+        if min(rows) < 0 or link.from_station != link.to_station:
+            continue
+        blocks = {case.trains[case.rows.train[row]].extra.get("block_id", "") for row in rows}
+        if link.same_vehicle and (
+            not case.rows.last[rows[0]] or (len(blocks) == 1 and all(blocks))
+        ):
+            continue
+        yield {
+            "from_stop_id": _stop_of(case.calls[rows[0]], platforms),
+            "to_stop_id": _stop_of(case.calls[rows[1]], platforms),
+            "from_trip_id": ids[link.from_train],
+            "to_trip_id": ids[link.to_train],
+            "transfer_type": {"through": 4, "turnaround": 5}.get(
+                link.kind, 1 if link.max_wait else 2
+            ),
+            "min_transfer_time": "" if link.same_vehicle else round(link.min_time),
+        }

@@ -1,0 +1,300 @@
+"""A corridor of a GTFS feed, on one service day, as a line case."""
+
+import datetime as dt
+import math
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from rrlib.adapters.gtfs.calendar import as_date
+from rrlib.adapters.gtfs.completion.public_timetable import PublicTrain, complete
+from rrlib.adapters.gtfs.corridor import Network
+from rrlib.adapters.gtfs.feed import AGENCY_COLUMNS, is_export, opened, optional_table
+from rrlib.adapters.gtfs.links import Linker
+from rrlib.adapters.gtfs.stop_times import DAY, Trip
+from rrlib.adapters.gtfs.stops import Place, Stops
+from rrlib.adapters.gtfs.trains import (
+    after_midnight,
+    coupled,
+    named,
+    step_of,
+    trains_of,
+    with_estimates,
+    with_published,
+)
+from rrlib.adapters.gtfs.trips import MODES, ServiceDay
+from rrlib.errors import InputError, some, warn
+from rrlib.line.assumptions import Assumptions
+from rrlib.line.case import LineCase, Station
+from rrlib.line.publishing import breaches, with_rules
+from rrlib.outcomes import Imported
+from rrlib.support.files import PathLike
+
+_CAN_MEET = 3600  # seconds between a train of the day before and the day's first
+
+
+def import_gtfs(
+    feed: PathLike,
+    date: str | dt.date | None = None,
+    origin: str | None = None,
+    destination: str | None = None,
+    *,
+    via: Sequence[str] = (),
+    routes: Sequence[str] = (),
+    route_types: Collection[int] = (),
+    assumptions: Assumptions | None = None,
+    skip_bad_trips: bool = False,
+    step: float | None = None,
+    never_earlier: bool = True,
+    keep_patterns: bool = False,
+) -> Imported[LineCase]:
+    """The trains, in both directions, with two or more calls between two stations of a feed.
+
+    Stations are names or ids; `via` chooses among several lines. Without a date the busiest day
+    is taken, and without stations the busiest line. `routes` (names or ids) and `route_types`
+    narrow the trips, which are otherwise all those on rails. `skip_bad_trips` leaves out those that
+    cannot be read or cannot be true. The last three options are the rules for public times; the
+    `step` is by default the feed's own.
+    """
+    if bool(origin) != bool(destination):
+        raise InputError("give both ends of the corridor, or neither")
+    with opened(feed) as root:
+        stops = Stops(root)
+        day = ServiceDay(root, stops, as_date(date) if date else None, route_types, routes)
+        ends = (origin, *via, destination) if origin and destination else None
+        line, notes = _corridor(stops, day, ends, via, skip_bad_trips)
+        imported = _import(root, stops, day, line, assumptions or Assumptions(), notes)
+    source = {"format": "gtfs", "feed": Path(feed).resolve().name, **imported.case.source}
+    case = with_rules(replace(imported.case, source=source), step, never_earlier, keep_patterns)
+    rules = {"step": case.step, "never_earlier": case.never_earlier, "objective": case.objective}
+    notes = list(case.notes)
+    if off := sum(1 for _ in breaches(case)):
+        notes.append(f"{off} published times are off this step; `improve` moves them onto it.")
+    return Imported(case, {**imported.facts, **rules}, tuple(notes))
+
+
+def _corridor(
+    stops: Stops, day: ServiceDay, ends: Sequence[str] | None, via: Sequence[str], skip: bool
+) -> tuple[dict[int, float], list[str]]:
+    """Each station of the line with its km, and notes. Bad trips are taken out of `day`."""
+    network = Network(stops.places, day.trips)
+
+    def find(name: str) -> int:
+        return stops.find(name, network.served, f"on {day.date}")
+
+    try:
+        first, last = (find(ends[0]), find(ends[-1])) if ends else network.busiest_ends()
+        line = network.corridor([first, *map(find, via), last])
+    except InputError as error:
+        # A row that could not be read may be the real cause.
+        faults = [each for id, each in stops.faults.items() if stops.place_of[id] in network.served]
+        for fault in [*faults, *(trip.bad_row for trip in day.trips if trip.bad_row)][:1]:
+            raise InputError(f"{error}. Note also {fault}") from None
+        raise
+    km, distance_note = network.kilometres(line)
+    notes = [distance_note, *_screen(stops, day, set(line), skip)]
+    if not network.runs_through(first, last):
+        notes.append("No train calls at both ends; the corridor is the shortest chain of trains.")
+    return dict(zip(line, km, strict=True)), notes
+
+
+def _screen(stops: Stops, day: ServiceDay, line: set[int], skip: bool) -> Iterator[str]:
+    """Refuse or leave out what is wrong on the corridor, and warn of what is wrong elsewhere."""
+    elsewhere, doubts, skipped = [], [], {}
+    for id, fault in stops.faults.items():
+        if stops.place_of[id] in line:
+            raise fault
+        elsewhere.append(fault)
+    for trip in day.trips:
+        # An unknown stop may be meant for one on the corridor.
+        unknown_stop = trip.bad_row is not None and trip.bad_row.column == "stop_id"
+        if len(line.intersection(trip.stations)) + unknown_stop < 2:
+            elsewhere += [trip.bad_row] if trip.bad_row else []
+        elif trip.fault and not skip:
+            cause = f"{trip.fault.cause}; --skip-bad-trips leaves such trips out"
+            raise InputError(cause, trip.fault.file, trip.fault.row, trip.fault.column)
+        elif problem := trip.fault or next(trip.doubts(stops, line), None):
+            if skip and (trip.fault or problem.column != "stop_id"):
+                skipped[trip] = (
+                    f"Trip '{trip.id}' is left out: {problem.cause} (row {problem.row})."
+                )
+            else:
+                doubts.append(problem)
+    day.trips = [trip for trip in day.trips if trip not in skipped]
+    for fault in elsewhere[:1]:
+        cause = f"{fault.cause}; the corridor does not use it (such faults: {len(set(elsewhere))})"
+        warn(InputError(cause, fault.file, fault.row, fault.column))
+    for doubt in doubts[:5]:
+        warn(doubt)
+    if doubts:
+        yield f"Kept, though it cannot be true: {'; '.join(some([each.cause for each in doubts]))}."
+    yield from skipped.values()
+
+
+def _import(
+    root: Path,
+    stops: Stops,
+    day: ServiceDay,
+    line: Mapping[int, float],
+    assumed: Assumptions,
+    notes: list[str],
+) -> Imported[LineCase]:
+    names = dict(zip(line, stops.unique_names(line), strict=True))
+    stations = [
+        Station(names[index], km, extra=_station_extra(stops.places[index]))
+        for index, km in line.items()
+    ]
+    served = {station for trip in day.trips for station in trip.stations}.union(line)
+
+    def known_as(name: str) -> str:
+        return names.get(stops.find(name, served, f"on {day.date}"), name)
+
+    assumed = replace(
+        assumed,
+        station_tracks={known_as(name): n for name, n in assumed.station_tracks.items()},
+        single_track=[(known_as(one), known_as(other)) for one, other in assumed.single_track],
+    )
+    position = {station: index for index, station in enumerate(line)}
+    by_trip = {t: list(trains_of(t, day.listed[t.id], position, stops.places)) for t in day.trips}
+    used = [trip for trip, trains in by_trip.items() if trains]
+    if not used:
+        raise InputError(f"no trip is left on the corridor. {' '.join(notes[1:])}")
+    today = [train for trains in by_trip.values() for train in trains]
+    trips = {trip.id: trip for trip in (*day.day_before, *day.trips)}
+    overnight = _overnight(day, stops, position, min(t.calls[0].departure for t in today), notes)
+    trains, pairs, separate = coupled([*today, *overnight], trips)
+    trains, exact = named(trains), is_export(root)
+    if exact:
+        trains = [
+            replace(t, calls=tuple(replace(c, approximate=False) for c in t.calls)) for t in trains
+        ]
+    case = complete(stations, trains, assumed, exact)
+    step = step_of(trains)
+    marked = (
+        with_published(with_estimates(train, public), public, trips, step)
+        for train, public in zip(case.trains, trains, strict=True)
+    )
+    case = replace(case, trains=tuple(marked), step=step, never_earlier=True, objective="stops")
+    links, link_notes = Linker(case, day, stops, assumed).read(root)
+
+    if pairs:
+        notes.append(
+            "Coupled portions run as one train where they share stops and times: "
+            f"{', '.join(some(pairs))}."
+        )
+    if separate:
+        notes.append(
+            f"Trains that share a leg's times with another, but are taken as separate: {separate}."
+        )
+    routes = [day.listed[trip.id].route for trip in used]
+    notes = [
+        *case.notes,
+        *link_notes,
+        *notes,
+        *_mode_notes([r.type for r in routes]),
+        *_trip_notes(by_trip, position),
+    ]
+    source = {"date": day.date.isoformat(), "agencies": _agencies(root, {r.agency for r in routes})}
+    if platforms := _platforms(case, stops):
+        source["platforms"] = platforms
+    name = f"{stations[0].name} to {stations[-1].name}, {day.date}"
+    case = replace(case, name=name, notes=tuple(notes), source=source, links=links)
+    described = case.to_dict()
+    facts = {
+        key: described[key]
+        for key in described
+        if key not in ("first_departure", "last_arrival", "notes")
+    }
+    facts["trips_left_out"] = {
+        "other_routes": day.other_trips,
+        "elsewhere": len(by_trip) - len(used),
+    }
+    return Imported(case, facts, case.notes)
+
+
+def _overnight(
+    day: ServiceDay, stops: Stops, position: Mapping[int, int], first: float, notes: list[str]
+) -> list[PublicTrain]:
+    """The trains of the day before that run on into the service which starts at `first`."""
+    late = [
+        night
+        for trip in day.day_before
+        if len(position.keys() & trip.stations) > 1 and not trip.fault
+        if trip.times[-1, 0] + max(trip.starts, default=0) > DAY
+        for train in trains_of(trip, day.listed[trip.id], position, stops.places)
+        if (night := after_midnight(train))
+    ]
+    kept = [train for train in late if first - _CAN_MEET < train.calls[-1].arrival < DAY]
+    if kept:
+        notes.append(
+            f"Trains of the day before, from 0:00 on, which retiming leaves alone: {len(kept)}."
+        )
+    if len(late) > len(kept):
+        notes.append(
+            "Trains of the day before that run past 24:00, left out for ending over an hour "
+            f"before the first of this day: {len(late) - len(kept)}."
+        )
+    return kept
+
+
+def _mode_notes(types: Sequence[int]) -> Iterator[str]:
+    modes = {mode: sorted(set(types).intersection(kinds)) for mode, kinds in MODES.items()}
+    found = [
+        f"{mode} (type {', '.join(map(str, kinds))})" for mode, kinds in modes.items() if kinds
+    ]
+    if len(found) > 1:
+        yield (
+            f"The corridor puts {' and '.join(found)} on the same tracks. "
+            "If they have their own, choose one with --route-type."
+        )
+
+
+def _platforms(case: LineCase, stops: Stops) -> list[dict[str, str]]:
+    """The stops of the stations at which calls name a platform, for an export."""
+    ids = {id for call in case.calls for key, id in call.extra.items() if key.startswith("stop_id")}
+    ids |= {stops.places[stops.place_of[id]].id for id in ids}
+    return [stops.row(id) | {"station": stops.places[stops.place_of[id]].id} for id in sorted(ids)]
+
+
+def _station_extra(place: Place) -> dict[str, str]:
+    located = math.isfinite(place.lat + place.lon)
+    return {"stop_id": place.id} | (
+        {"lat": f"{place.lat}", "lon": f"{place.lon}"} if located else {}
+    )
+
+
+def _trip_notes(
+    by_trip: Mapping[Trip, list[PublicTrain]], position: Mapping[int, int]
+) -> Iterator[str]:
+    used = [trip for trip, trains in by_trip.items() if trains]
+    counts = {
+        "Trips repeated at even intervals, as frequencies.txt asks": sum(
+            bool(t.starts) for t in used
+        ),
+        "Trips that turn back or rejoin the corridor, and so give several trains": sum(
+            len(by_trip[trip]) > (len(trip.starts) or 1) for trip in used
+        ),
+        "Trips left out for taking another line between their calls on the corridor": sum(
+            not trains and len(position.keys() & trip.stations) > 1
+            for trip, trains in by_trip.items()
+        ),
+        "Trips whose times start again from 0:00, read as passing 24:00": sum(
+            bool((trip.times > trip.written + 1).any()) for trip in used
+        ),
+    }
+    yield from (f"{what}: {count}." for what, count in counts.items() if count)
+    yield (
+        "A train runs from its first to its last call on the corridor; trains that call once or "
+        "not at all, and freight, are missing."
+    )
+
+
+def _agencies(feed: Path, used: set[str]) -> list[dict[str, Any]]:
+    """What an export needs to know of the operators."""
+    table = optional_table(feed, "agency", (), AGENCY_COLUMNS)
+    if table is None:
+        return []
+    rows = zip(*(table.text(column, "") for column in AGENCY_COLUMNS), strict=True)
+    agencies = [dict(zip(AGENCY_COLUMNS, row, strict=True)) for row in rows]
+    return [agency for agency in agencies if agency["agency_id"] in used] or agencies[:1]

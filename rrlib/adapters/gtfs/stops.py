@@ -1,0 +1,174 @@
+"""The stations of a feed: its stops, joined by parent station or by name and nearness."""
+
+import difflib
+import math
+import re
+import unicodedata
+from collections import Counter, defaultdict
+from collections.abc import Collection
+from dataclasses import dataclass
+from pathlib import Path
+
+from rrlib.adapters.gtfs.feed import positions, required_table, tolerating
+from rrlib.errors import InputError
+from rrlib.storage.tables.columns import Table
+
+EARTH_RADIUS_KM = 6371.0088
+
+_SAME_STATION_KM = 1.0
+_PLATFORM = re.compile(
+    r"[\s,(-]+((north|south|east|west|in|out)bound( platform)?|[NSEW]B"
+    r"|(platform|track|gleis|spoor|voie|binario|perron) \w{1,3})\)?$",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True)
+class Place:
+    """A station. Its coordinates are NaN where the feed has none."""
+
+    id: str
+    name: str
+    lat: float
+    lon: float
+
+    def km_to(self, other: "Place") -> float:
+        """Along the great circle."""
+        here, there = math.radians(self.lat), math.radians(other.lat)
+        across = (
+            math.cos(here) * math.cos(there) * math.sin(math.radians(other.lon - self.lon) / 2) ** 2
+        )
+        return (
+            2 * EARTH_RADIUS_KM * math.asin(math.sqrt(math.sin((there - here) / 2) ** 2 + across))
+        )
+
+
+class Stops:
+    """`places` lists the stations, and `place_of` gives each stop id's index among them.
+
+    `faults` has the error for each stop whose row cannot be trusted.
+    """
+
+    def __init__(self, feed: Path) -> None:
+        optional = (
+            "stop_name",
+            "stop_lat",
+            "stop_lon",
+            "stop_code",
+            "parent_station",
+            "platform_code",
+        )
+        table = required_table(feed, "stops", ("stop_id",), optional)
+        self.faults: dict[str, InputError] = {}
+        rows, bad = positions(table, "stop_id", self.faults), dict[int, InputError]()
+        ids, names = table.text("stop_id"), table.text("stop_name", "")
+        lats = tolerating(
+            table, "stop_lat", lambda t, c: t.numbers(c, math.nan, -90, 90), bad
+        ).tolist()
+        lons = tolerating(
+            table, "stop_lon", lambda t, c: t.numbers(c, math.nan, -180, 180), bad
+        ).tolist()
+        roots = [rows[ids[root]] for root in _roots(table, rows, bad)]
+        self.faults |= {ids[row]: error for row, error in bad.items()}
+        self._table, self._rows = table, rows
+        self._root = {id: ids[roots[row]] for id, row in rows.items()}
+        self.places: list[Place] = []
+        self.place_of: dict[str, int] = {}
+        by_name: dict[str, list[int]] = defaultdict(list)
+        parents = {root for row, root in enumerate(roots) if ids[root] != ids[row]}
+        # A feed that has two parent stations means two stations, whatever their names.
+        for row in sorted(set(roots), key=lambda row: (row not in parents, row)):
+            name = _PLATFORM.sub("", names[row]) or ids[row]
+            place = Place(ids[row], name, lats[row], lons[row])
+            namesakes = [] if row in parents else by_name[name]
+            # A distance of NaN is not far: without coordinates the name decides.
+            near = (i for i in namesakes if not place.km_to(self.places[i]) > _SAME_STATION_KM)
+            self.place_of[place.id] = index = next(near, len(self.places))
+            if index == len(self.places):
+                by_name[name].append(index)
+                self.places.append(place)
+        self.place_of.update({id: self.place_of[root] for id, root in self._root.items()})
+        self._labels = [
+            list(zip(labels, ids, strict=True))
+            for labels in (
+                ids,
+                names,
+                [self.name_of(id) for id in ids],
+                table.text("stop_code", ""),
+            )
+        ]
+
+    def name_of(self, stop_id: str) -> str:
+        return self.places[self.place_of[stop_id]].name
+
+    def includes(self, station: str, stop: str) -> bool:
+        """Whether a stop is this one, or one of its platforms."""
+        return station in (stop, self._root.get(stop))
+
+    def joined_by_name(self, one: str, other: str) -> bool:
+        return self._root[one] != self._root[other]
+
+    def row(self, stop_id: str) -> dict[str, str]:
+        """What stops.txt says of a stop, without its blanks."""
+        columns, row = self._table.columns.items(), self._rows[stop_id]
+        return {name: cell for name, each in columns if (cell := each.values[each.codes[row]])}
+
+    def unique_names(self, indices: Collection[int]) -> list[str]:
+        """The stations' names, with the id where two have the same."""
+        places = [self.places[index] for index in indices]
+        count = Counter(place.name for place in places)
+        return [p.name if count[p.name] == 1 else f"{p.name} ({p.id})" for p in places]
+
+    def find(self, wanted: str, served: Collection[int], when: str) -> int:
+        """The station in `served` with this id, name or code. `when` words the day for errors."""
+        wanted, idle = wanted.strip(), None
+        for spelling in (str, _folded):
+            key = spelling(wanted)
+            for labels in self._labels if key else ():
+                found = {self.place_of[id] for label, id in labels if spelling(label) == key}
+                usable = sorted(found.intersection(served))
+                if len(usable) == 1:
+                    return usable[0]
+                if usable:
+                    choices = ", ".join(self.places[index].id for index in usable)
+                    raise InputError(
+                        f"several stations are called '{wanted}'; give an id: {choices}"
+                    )
+                idle = idle or found
+        problem = f"no train calls at '{wanted}' {when}" if idle else f"unknown station '{wanted}'"
+        raise InputError(f"{problem}; the nearest names are: {self._nearest(wanted, served)}")
+
+    def _nearest(self, wanted: str, served: Collection[int]) -> str:
+        key = _folded(wanted)
+
+        def likeness(name: str) -> float:
+            folded = _folded(name)
+            # People leave off endings such as "Station", so the start counts by itself too.
+            ratios = (
+                difflib.SequenceMatcher(None, key, t).ratio() for t in (folded, folded[: len(key)])
+            )
+            return sum(ratios) + (key in folded)
+
+        names = sorted({self.places[index].name for index in served})
+        return ", ".join(f"'{name}'" for name in sorted(names, key=likeness, reverse=True)[:5])
+
+
+def _roots(table: Table, rows: dict[str, int], bad: dict[int, InputError]) -> list[int]:
+    """For each stop, the row of its station. A parent that is not listed is taken for none."""
+    parents = [rows.get(parent) for parent in table.text("parent_station", "")]
+    roots = []
+    for row in range(len(table)):
+        chain = [row]
+        while (parent := parents[chain[-1]]) is not None and parent != chain[-1]:
+            if parent in chain:
+                bad[row] = table.error(row, "parent_station", "the parent stations form a circle")
+                chain = [row]
+                break
+            chain.append(parent)
+        roots.append(chain[-1])
+    return roots
+
+
+def _folded(name: str) -> str:
+    """Without letter case, accents, spaces and punctuation."""
+    return "".join(c for c in unicodedata.normalize("NFKD", name).casefold() if c.isalnum())

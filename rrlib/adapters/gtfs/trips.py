@@ -1,0 +1,140 @@
+"""A feed's routes and trips, and those of them that run on rails on one service day."""
+
+import datetime as dt
+from collections import Counter, defaultdict
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+from rrlib.adapters.gtfs.calendar import Calendar
+from rrlib.adapters.gtfs.feed import positions, required_table, tolerating
+from rrlib.adapters.gtfs.stop_times import StopTimes, Trip
+from rrlib.adapters.gtfs.stops import Stops
+from rrlib.errors import InputError, unknown, warn
+
+MODES = {
+    "tram": (0, 5, *range(900, 1000)),
+    "metro": (1, 12, *range(400, 700)),
+    "rail": (2, *range(100, 200), *range(300, 400)),
+    "funicular": (7, *range(1400, 1500)),
+}
+RAIL_TYPES = frozenset(kind for kinds in MODES.values() for kind in kinds)
+
+TRIP_FIELDS = (
+    *("trip_headsign", "trip_short_name", "direction_id", "block_id"),
+    *("wheelchair_accessible", "bikes_allowed", "cars_allowed"),
+)
+
+
+@dataclass(frozen=True)
+class Route:
+    id: str
+    name: str
+    type: int
+    agency: str
+
+
+@dataclass(frozen=True)
+class Listing:
+    """A trip's row of trips.txt. `fields` has those of `TRIP_FIELDS` that are not blank."""
+
+    route: Route
+    service: str
+    fields: dict[str, str]
+
+
+class ServiceDay:
+    """The `trips` of a day, by default the busiest, on the given routes, by default all rail.
+
+    `listed` has all trips of the feed, and `other_trips` counts those of the day on other routes.
+    """
+
+    def __init__(
+        self,
+        feed: Path,
+        stops: Stops,
+        date: dt.date | None,
+        route_types: Collection[int] = (),
+        route_names: Sequence[str] = (),
+    ) -> None:
+        route_faults: dict[str, InputError] = {}
+        routes, wanted = _read_routes(feed, route_types, route_names, route_faults)
+        table = required_table(feed, "trips", ("route_id", "service_id", "trip_id"), TRIP_FIELDS)
+        route_ids, services = table.text("route_id", ""), table.text("service_id", "")
+        columns = {name: table.text(name, "") for name in TRIP_FIELDS if table.has(name)}
+        self._faults: dict[str, InputError] = {}
+        rows = positions(table, "trip_id", self._faults)
+        self.listed: dict[str, Listing] = {}
+        for id, row in rows.items():
+            route = route_ids[row]
+            if route not in routes:
+                routes[route] = Route(route, route, -1, "")
+                route_faults[route] = table.error(
+                    row, "route_id", f"route '{route}' is not in routes.txt"
+                )
+                wanted.add(route)
+            if route in route_faults:
+                self._faults.setdefault(id, route_faults[route])
+            fields = {name: cells[row] for name, cells in columns.items() if cells[row]}
+            self.listed[id] = Listing(routes[route], services[row], fields)
+        self._on_rails = {id for id, trip in self.listed.items() if trip.route.id in wanted}
+        self.by_service = Counter(self.listed[id].service for id in self._on_rails)
+        self.calendar = calendar = Calendar(feed)
+        self.date = date or calendar.busiest(self.by_service)
+        calendar.require_service(self.date, self.by_service)
+        unlisted = self.by_service.keys() - calendar.listed
+        if lost := [row for row in rows.values() if services[row] in unlisted]:
+            cause = f"'{services[lost[0]]}' is in no calendar; trips left out for that: {len(lost)}"
+            warn(table.error(lost[0], "service_id", cause))
+        self.stop_times = StopTimes(feed, stops)
+        self.running = self._running(self.date)
+        self.other_trips = len(self.running - self._on_rails)
+        self.trips = self.read(self.running & self._on_rails)
+        if not self.trips:
+            raise InputError(f"stop_times.txt has no rows for the trips of {self.date}", feed)
+
+    def _running(self, date: dt.date) -> set[str]:
+        services = self.calendar.services(date)
+        return {id for id, trip in self.listed.items() if trip.service in services}
+
+    def read(self, ids: Collection[str]) -> list[Trip]:
+        return [
+            replace(trip, bad_row=self._faults[trip.id]) if trip.id in self._faults else trip
+            for trip in self.stop_times.trips(ids)
+        ]
+
+    @cached_property
+    def day_before(self) -> list[Trip]:
+        running = self._running(self.date - dt.timedelta(1)) & self._on_rails
+        return [*(t for t in self.trips if t.id in running), *self.read(running - self.running)]
+
+
+def _read_routes(
+    feed: Path, types: Collection[int], names: Sequence[str], faults: dict[str, InputError]
+) -> tuple[dict[str, Route], set[str]]:
+    optional = ("route_short_name", "route_long_name", "agency_id")
+    table = required_table(feed, "routes", ("route_id", "route_type"), optional)
+    short, long, agency = (table.text(column, "") for column in optional)
+    bad: dict[int, InputError] = {}
+    kinds = tolerating(table, "route_type", lambda t, c: t.integers(c, minimum=0), bad, -1).tolist()
+    routes, labelled = {}, defaultdict(set)
+    for id, row in positions(table, "route_id", faults).items():
+        routes[id] = Route(id, short[row] or long[row] or id, kinds[row], agency[row])
+        for label in filter(None, (id, short[row], long[row])):
+            labelled[label].add(id)
+        if row in bad:
+            faults[id] = bad[row]
+    # A route of unknown type may be a railway.
+    wanted = {id for id, route in routes.items() if route.type in (*(types or RAIL_TYPES), -1)}
+    for name in names:
+        if name not in labelled:
+            raise InputError(unknown("route", name, labelled), table.file)
+    if names:
+        wanted &= set().union(*(labelled[name] for name in names))
+    if not wanted:
+        asked = f"of type {', '.join(map(str, types))}" if types else "a railway"
+        present = ", ".join(map(str, sorted(set(kinds))))
+        cause = f"no {'chosen ' if names else ''}route is {asked}; the feed's types are {present}"
+        raise InputError(cause, table.file, column="route_type")
+    return routes, wanted

@@ -1,0 +1,199 @@
+"""The trains of one terminus, from Digitraffic's rows of arrivals and departures.
+
+The file has times and platforms. Turnarounds, line ends and passengers are assumed here.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import linear_sum_assignment
+
+from rrlib.adapters.layout.timetable import Assumptions, turning
+from rrlib.errors import InputError, some, unknown
+from rrlib.station.track.building import Call, Service, type_of
+from rrlib.station.track.plan import TrackPlan
+from rrlib.station.track.routing import ANY_END, Router
+from rrlib.storage.tables.reader import read_table
+from rrlib.support.clock import format_time
+from rrlib.support.files import PathLike
+
+COLUMNS = (
+    "departureDate",
+    "trainNumber",
+    "stationShortCode",
+    "type",
+    "commercialTrack",
+    "scheduledTime",
+)
+_TYPES = {"HL": "commuter", "HLV": "commuter"} | dict.fromkeys(
+    ("IC", "S", "PYO", "P", "H", "AE"), "long-distance"
+)
+_OTHER_TYPE = "empty"
+_UNREACHED = 1e4  # seconds
+
+
+def read_services(
+    file: PathLike,
+    plan: TrackPlan,
+    assumed: Assumptions,
+    at: str = "",
+    between: tuple[float, float] | None = None,
+) -> tuple[list[Service], list[str]]:
+    """The services and notes; by default, of the best-fitting station's busiest hour."""
+    if len({platform.station for platform in plan.platforms}) != 1:
+        raise InputError(
+            "Digitraffic's rows suit a layout with one station; give a table of trains", file
+        )
+    rows, names = _read(file), {platform.name for platform in plan.platforms}
+    fit = rows.groupby("station")["platform"].agg(
+        lambda own: len(names & {*own}) / len(names | {*own})
+    )
+    if (at := at or str(fit.idxmax())) not in fit:
+        raise InputError(unknown("station", at, fit.index), file)
+    here = rows[rows["station"] == at]
+    begin = between[0] if between else 3600.0 * (here["time"] // 3600).mode().iloc[0]
+    end = between[1] if between else begin + 3600
+    unplaced = here["time"].between(begin, end, "left") & ~here["platform"].isin(names)
+    here = here[here["platform"].isin(names)].sort_values(["platform", "time", "leaves"])
+    inside = here["time"].between(begin, end, "left")
+    if not inside.any():
+        raise InputError(
+            f"has no train at a platform of '{at}' from {format_time(begin)} to {format_time(end)}",
+            file,
+        )
+    line_ends = _line_ends(plan, here[inside])
+    services = list(_services(plan, here.assign(end=line_ends), assumed, begin, end))
+    pairs = (
+        here[inside]
+        .assign(end=line_ends)
+        .query("end != @ANY_END")
+        .groupby("neighbour")["end"]
+        .first()
+    )
+    notes = [
+        f"{(~here['leaves'][inside]).sum()} arrivals and {here['leaves'][inside].sum()} "
+        f"departures at {at} from {format_time(begin)[:-3]} to {format_time(end)[:-3]}, in the "
+        "file's time (UTC).",
+        "Assumed turnarounds: an arrival forms the next departure from its platform, if no other "
+        f"train comes between. Otherwise a train holds the platform for {assumed.turnaround:g} s, "
+        "so two never share one.",
+        "Assumed line ends, by a train's track at the next station: "
+        f"{', '.join(f'{track} by {name}' for track, name in pairs.items())}. "
+        f"Movements that may take any: {(line_ends == ANY_END).sum()}.",
+        "Assumed passengers: each train has the number of its type in types.csv, and all "
+        "change here.",
+    ]
+    if unplaced.any():
+        left_out = rows.loc[unplaced[unplaced].index, "train"].tolist()
+        notes.append(f"Left out for a platform that the layout lacks: {', '.join(some(left_out))}.")
+    return services, notes
+
+
+def _read(file: PathLike) -> pd.DataFrame:
+    table = read_table(file, COLUMNS, ("trainType", "cancelled"), warn_misspelt=False)
+    table = table.where(~table.flags("cancelled", False))
+    if not len(table):
+        raise InputError("lists no train that runs", table.file)
+    days = table.dates("departureDate")
+    if len(np.unique(days)) > 1:
+        raise table.error(
+            np.argmax(days != days[0]), "departureDate", "is a second day; give one day's rows"
+        )
+    rows = pd.DataFrame(
+        {
+            "train": table.text("trainNumber"),
+            "kind": [_TYPES.get(kind, _OTHER_TYPE) for kind in table.text("trainType", "IC")],
+            "station": table.text("stationShortCode"),
+            "leaves": [
+                kind == "DEPARTURE" for kind in table.choices("type", ("ARRIVAL", "DEPARTURE"))
+            ],
+            "platform": [name.lstrip("0") for name in table.text("commercialTrack", "")],
+            "time": table.moments("scheduledTime", days),
+        }
+    )
+    rows = rows.dropna().drop_duplicates().sort_values(["train", "time", "leaves"])
+    tracks = (rows["station"] + " " + rows["platform"]).groupby(rows["train"])
+    return rows.assign(neighbour=tracks.shift(-1).where(rows["leaves"], tracks.shift(1)))
+
+
+def _line_ends(plan: TrackPlan, movements: pd.DataFrame) -> pd.Series:
+    """A line end of its own for each track of the next station, so that all paths are shortest."""
+    router, track = Router(plan), {platform.name: platform.track for platform in plan.platforms}
+
+    def seconds(movement: Any, end: str) -> float:
+        steps = tuple(plan.steps_on(track[movement.platform]))
+        found = (
+            router.seconds(steps, router.exits(end))
+            if movement.leaves
+            else router.seconds(router.entries(end), steps)
+        )
+        return min(found, _UNREACHED)
+
+    names = [end.name for end in plan.ends]
+    cost = pd.DataFrame(
+        [[seconds(m, end) for end in names] for m in movements.itertuples()], movements.index, names
+    )
+    totals = cost.groupby(movements["neighbour"]).sum()
+    assigned = {
+        totals.index[i]: names[j]
+        for i, j in zip(*linear_sum_assignment(totals.to_numpy().round(3)), strict=True)
+    }
+    ends = movements["neighbour"].map(assigned)
+    return pd.Series(
+        [e if e in names and cost.at[i, e] < _UNREACHED else ANY_END for i, e in ends.items()],
+        ends.index,
+    )
+
+
+def _services(
+    plan: TrackPlan, here: pd.DataFrame, assumed: Assumptions, begin: float, end: float
+) -> Iterator[Service]:
+    station = plan.platforms[0].station
+
+    def run(movement: Any, other: float = math.nan) -> Service:
+        """A movement alone, which may be at its platform from or until an `other` time."""
+        aboard = type_of(plan, movement.kind).passengers
+        call = Call(
+            station,
+            movement.time,
+            other,
+            movement.platform,
+            assumed.turnaround,
+            0.0,
+            aboard,
+            assumed.dwell_delay,
+        )
+        service = Service(
+            movement.train,
+            movement.kind,
+            movement.end,
+            (call,),
+            "",
+            math.nan,
+            aboard,
+            assumed.entry_delay,
+        )
+        if movement.leaves:
+            call = call._replace(
+                arrival=other, departure=movement.time, boarding=aboard, alighting=0.0
+            )
+            return service._replace(entry="", calls=(call,), exit=movement.end, passengers=0.0)
+        return service
+
+    for _, own in here.groupby("platform", sort=False):
+        waiting = list(own.itertuples())
+        while waiting:
+            first = waiting.pop(0)
+            second = waiting.pop(0) if not first.leaves and waiting and waiting[0].leaves else None
+            inside = [m for m in (first, second) if m and begin <= m.time < end]
+            if len(inside) == 2:
+                yield turning(run(first), run(second))
+            elif inside and second:
+                # Its other movement is outside the window, so it stands there to that edge.
+                edge = min(begin, second.time - assumed.turnaround) if inside[0] is second else end
+                yield run(inside[0], edge)
+            elif inside:
+                yield run(first)

@@ -1,0 +1,154 @@
+"""A table of the trains over a track plan: where each enters, stops and leaves, and when."""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass
+
+from rrlib.errors import InputError, unknown
+from rrlib.station.case import DEFAULT_ENTRY_DELAY
+from rrlib.station.track.building import Call, Service
+from rrlib.station.track.plan import TrackPlan
+from rrlib.station.track.routing import ANY_END, Router
+from rrlib.storage.tables.columns import Table
+from rrlib.storage.tables.reader import read_table
+from rrlib.support.files import PathLike
+
+_OPTIONAL = (
+    *("type", "platform", "next", "min_dwell"),
+    *("passengers", "boarding", "alighting", "entry_delay", "dwell_delay"),
+)
+
+
+@dataclass(frozen=True)
+class Assumptions:
+    """In seconds: the least stop, the least time to turn or clear a platform, and mean delays."""
+
+    min_dwell: float = 30.0
+    turnaround: float = 180.0
+    entry_delay: float = DEFAULT_ENTRY_DELAY
+    dwell_delay: float = 10.0
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if not 0 <= value < 86400:
+                raise InputError(
+                    f"the {name.replace('_', ' ')} must be 0 or more seconds, not {value}"
+                )
+
+
+def read_services(
+    file: PathLike, plan: TrackPlan, assumed: Assumptions
+) -> tuple[list[Service], Table, list[int]]:
+    """The services, the table, and each service's first row. A train and its `next` are one."""
+    table = read_table(file, ("train", "place", "arrival", "departure"), _OPTIONAL)
+    if not len(table):
+        raise InputError("lists no train", table.file)
+    rows = defaultdict(list)
+    for row, name in enumerate(table.text("train")):
+        rows[name].append(row)
+    services = {name: _service(table, own, plan, assumed) for name, own in rows.items()}
+    following = table.references("next", "train", rows, "")
+    turns = {name: row for name, own in rows.items() for row in own if following[row]}
+    continued = [following[row] for row in turns.values()]
+    joined, firsts = [], []
+    for name in (name for name in rows if name not in continued):
+        service, last = services.pop(name), name
+        while last in turns:
+            row, last = turns[last], following[turns[last]]
+            if last not in services:
+                raise table.error(row, "next", f"'{last}' is the next run of another train already")
+            with table.at(row, "next"):
+                service = turning(service, services.pop(last))
+        joined.append(service)
+        firsts.append(rows[name][0])
+    for name in services:
+        raise table.error(turns.get(name, rows[name][0]), "next", "leads round in a circle")
+    return joined, table, firsts
+
+
+def turning(arriving: Service, leaving: Service) -> Service:
+    """One service that keeps its platform from the end of one run to the start of the next."""
+    if arriving.exit or leaving.entry or arriving.calls[-1].station != leaving.calls[0].station:
+        raise InputError(
+            f"'{leaving.name}' must start at the station at which '{arriving.name}' ends"
+        )
+    last, first = arriving.calls[-1], leaving.calls[0]
+    if last.platform and first.platform and last.platform != first.platform:
+        raise InputError(
+            f"'{leaving.name}' leaves from another platform than '{arriving.name}' came to"
+        )
+    if first.departure < last.arrival:
+        raise InputError(f"'{leaving.name}' leaves before '{arriving.name}' has arrived")
+    stop = last._replace(
+        departure=first.departure,
+        platform=last.platform or first.platform,
+        min_dwell=min(max(last.min_dwell, first.min_dwell), first.departure - last.arrival),
+        boarding=first.boarding,
+    )
+    calls = (*arriving.calls[:-1], stop, *leaving.calls[1:])
+    return arriving._replace(name=f"{arriving.name}+{leaving.name}", calls=calls, exit=leaving.exit)
+
+
+def _service(whole: Table, rows: list[int], plan: TrackPlan, assumed: Assumptions) -> Service:
+    table, router = whole.where(rows), Router(plan)
+    stations = {platform.station for platform in plan.platforms}
+    ends = {ANY_END, *(name for end in plan.ends for name in (end.name, end.line) if name)}
+    places = table.references("place", "station or line end", sorted(stations | ends))
+    platforms = table.text("platform", "")
+    arrival, departure = (table.times(name, math.nan).tolist() for name in ("arrival", "departure"))
+    name, last = table.text("train")[0], len(rows) - 1
+    if not last:
+        raise table.error(0, "train", f"'{name}' needs at least two places")
+    entry, exit = (places[row] if places[row] not in stations else "" for row in (0, last))
+    kind = next(
+        filter(None, table.text("type", "")), plan.types[0].name if len(plan.types) == 1 else ""
+    )
+    types = {each.name: each for each in plan.types}
+    if kind not in types:
+        raise table.error(0, "type", unknown("train type", kind, types))
+    aboard = table.numbers("passengers", types[kind].passengers, minimum=0)[0].item()
+    boarding, alighting = (
+        table.numbers(name, math.nan, minimum=0).tolist() for name in ("boarding", "alighting")
+    )
+    least = table.durations("min_dwell", math.nan).tolist()
+    delays = table.durations("dwell_delay", assumed.dwell_delay).tolist()
+    calls, clock, load = [], -math.inf, aboard if entry else 0.0
+    for row, place in enumerate(places):
+        for column, time in ("arrival", arrival[row]), ("departure", departure[row]):
+            if time < clock:
+                raise table.error(row, column, f"train '{name}' goes back in time")
+            clock = clock if math.isnan(time) else time
+        if place not in stations:
+            if 0 < row < last:
+                raise table.error(
+                    row, "place", "is a line end, which must be a train's first or last row"
+                )
+            continue
+        with table.at(row, "platform"):
+            router.platforms(place, platforms[row])
+        usual = assumed.turnaround if row in (0, last) else assumed.min_dwell
+        dwell = min(usual, departure[row] - arrival[row]) if math.isnan(least[row]) else least[row]
+        gets_on = (aboard if row == 0 else 0.0) if math.isnan(boarding[row]) else boarding[row]
+        gets_off = (load if row == last else 0.0) if math.isnan(alighting[row]) else alighting[row]
+        if gets_off > load:
+            raise table.error(row, "alighting", f"is more than the {load:g} passengers aboard")
+        load += gets_on - gets_off
+        calls.append(
+            Call(
+                place,
+                arrival[row],
+                departure[row],
+                platforms[row],
+                dwell,
+                gets_on,
+                gets_off,
+                delays[row],
+            )
+        )
+    enters = (arrival[0] if math.isnan(departure[0]) else departure[0]) if entry else math.nan
+    if math.isnan(enters) and (not calls or all(map(math.isnan, calls[0][1:3]))):
+        raise table.error(
+            0, "departure", f"train '{name}' needs a time at its entry or its first stop"
+        )
+    delay = table.durations("entry_delay", assumed.entry_delay)[0].item()
+    return Service(name, kind, entry, tuple(calls), exit, enters, aboard if entry else 0.0, delay)

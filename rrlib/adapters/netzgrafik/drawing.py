@@ -1,0 +1,199 @@
+"""A drawing as lines: each trainrun's sections in the order and direction of travel."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from rrlib.errors import InputError
+from rrlib.storage.tables.documents import read_json
+from rrlib.support.files import PathLike
+
+Json = dict[str, Any]
+CLOCK_KEYS = ("sourceDeparture", "targetArrival", "targetDeparture", "sourceArrival")
+_UNITS_IN_A_MINUTE = (1, 2, 10, 60)
+
+
+@dataclass(frozen=True, eq=False)
+class Leg:
+    """A section in one direction. Times are the drawing's own entries, in minutes."""
+
+    section: Json
+    ends: tuple[str, str]  # "source" and "target", in the order of travel
+    stops: tuple[bool, bool]  # whether the train stops at each end
+
+    @property
+    def keys(self) -> tuple[str, str]:
+        return f"{self.ends[0]}Departure", f"{self.ends[1]}Arrival"
+
+    @property
+    def nodes(self) -> tuple[int, int]:
+        return self.section[f"{self.ends[0]}NodeId"], self.section[f"{self.ends[1]}NodeId"]
+
+    @property
+    def travel(self) -> Json:
+        backward = self.section.get("backwardTravelTime") if self.ends[0] == "target" else None
+        return backward or self.section["travelTime"]
+
+    def event(self, end: int, copy: int = 0) -> str:
+        return f"{self.section['id']}-{self.keys[end]}-{copy + 1}"
+
+    def reversed(self) -> "Leg":
+        return Leg(self.section, self.ends[::-1], self.stops[::-1])
+
+
+@dataclass(frozen=True, eq=False)
+class Line:
+    name: str
+    category: Json
+    interval: float
+    offset: float
+    directions: tuple[tuple[Leg, ...], ...]
+
+
+class Drawing:
+    def __init__(self, path: PathLike) -> None:
+        self.path, self.content = path, read_json(path)
+        if not isinstance(self.content, dict) or "trainrunSections" not in self.content:
+            raise InputError("has no trainrunSections, so it is no Netzgrafik-Editor file", path)
+        with self.reading("its lists"):
+            self.nodes: dict[int, Json] = {node["id"]: node for node in self.content["nodes"]}
+            self.sections: list[Json] = self.content["trainrunSections"]
+            names = {
+                i: " ".join(str(n["betriebspunktName"]).split()) for i, n in self.nodes.items()
+            }
+            self.names = _distinct(names)
+            self._onward = {
+                (node["id"], here): (there, not transition.get("isNonStopTransit"))
+                for node in self.nodes.values()
+                for transition in node.get("transitions") or ()
+                for ends in [self.sections_at(node, transition)]
+                for here, there in (ends, ends[::-1])
+            }
+            self._by_id = {section["id"]: section for section in self.sections}
+        minutes = []
+        for section in self.sections:
+            with self.reading(f"section {section.get('id')}"):
+                minutes += [_minutes(section[key]["time"]) for key in CLOCK_KEYS]
+                _minutes(section["travelTime"]["time"])
+                for end in ("source", "target"):
+                    if section[f"{end}NodeId"] not in self.nodes:
+                        raise ValueError(f"its {end} is a node that does not exist")
+        fitting = (
+            k for k in _UNITS_IN_A_MINUTE if all(abs(m * k - round(m * k)) < 1e-6 for m in minutes)
+        )
+        self.per_minute = next(fitting, 60)
+        with self.reading("its trainruns"):
+            self.lines = list(self._lines())
+        if not self.lines:
+            raise InputError("has no trainrun with a section", path)
+        self.period = math.lcm(*(self.units(m) for m in (60, *(x.interval for x in self.lines))))
+        if self.period > self.units(1440):
+            raise InputError("its frequencies do not repeat together within a day", path)
+
+    @contextmanager
+    def reading(self, what: str) -> Iterator[None]:
+        """Turn an entry that is missing or of the wrong type into an error that names its place."""
+        try:
+            yield
+        except InputError:
+            raise
+        except KeyError as error:
+            raise InputError(f"{what}: found no {error}", self.path) from None
+        except (TypeError, ValueError, AttributeError, OverflowError) as error:
+            raise InputError(f"{what}: {error}", self.path) from None
+
+    def units(self, minutes: float) -> int:
+        return round(_minutes(minutes) * self.per_minute)
+
+    def sections_at(self, node: Json, between: Json) -> tuple[int, int]:
+        """The two sections that a transition or a connection joins."""
+        ports = {port["id"]: port["trainrunSectionId"] for port in node["ports"]}
+        return ports[between["port1Id"]], ports[between["port2Id"]]
+
+    def times(self, line: Line, legs: tuple[Leg, ...]) -> list[int]:
+        """Each departure and arrival of the first train, rising. The clock times decide."""
+        hour, first = self.units(60), legs[0].section[legs[0].keys[0]]
+        hours = self.units(first.get("consecutiveTime") or 0) // hour
+        times = [hours * hour + self.units(first["time"] + line.offset)]
+        for leg in legs:
+            leaves, arrives = (
+                self.units(leg.section[key]["time"] + line.offset) for key in leg.keys
+            )
+            times.append(times[-1] + (leaves - times[-1]) % hour)
+            running = (arrives - leaves) % hour
+            more = max(round((self.units(leg.travel["time"]) - running) / hour), 0)
+            times.append(times[-1] + running + more * hour)
+        return times[1:]
+
+    def _lines(self) -> Iterator[Line]:
+        metadata, found = self.content["metadata"], []
+        categories, frequencies = (
+            {entry["id"]: entry for entry in metadata[key]}
+            for key in ("trainrunCategories", "trainrunFrequencies")
+        )
+        trainruns = {trainrun["id"]: trainrun for trainrun in self.content["trainruns"]}
+        seen: set[int] = set()
+        for section in self.sections:
+            if section["id"] not in seen:
+                legs = self._chain(section)
+                seen |= {leg.section["id"] for leg in legs}
+                found.append((trainruns[section["trainrunId"]], legs))
+
+        def label(run: Json) -> str:
+            return f"{categories[run['categoryId']].get('shortName', '')}{run['name']}"
+
+        names = _distinct({legs[0].section["id"]: label(run) for run, legs in found})
+        for run, legs in found:
+            back = tuple(leg.reversed() for leg in reversed(legs))
+            frequency = frequencies[run["frequencyId"]]
+            if not 1 <= frequency["frequency"] <= 1440:
+                raise ValueError(f"no line can run every {frequency['frequency']} minutes")
+            yield Line(
+                names[legs[0].section["id"]],
+                categories[run["categoryId"]],
+                frequency["frequency"],
+                frequency.get("offset") or 0,
+                (legs,) if run.get("direction") == "one_way" else (legs, back),
+            )
+
+    def _chain(self, section: Json) -> tuple[Leg, ...]:
+        """All that this section is joined to, in its own direction. A ring is cut before it."""
+        seen = {section["id"]}
+
+        def follow(leg: Leg) -> list[Leg]:
+            legs = [leg]
+            while True:
+                node = legs[-1].nodes[1]
+                onward, _ = self._onward.get((node, legs[-1].section["id"]), (None, True))
+                if onward is None or onward in seen:
+                    return legs
+                seen.add(onward)
+                leg = self._leg(self._by_id[onward])
+                legs.append(leg if leg.nodes[0] == node else leg.reversed())
+
+        ahead, behind = follow(self._leg(section)), follow(self._leg(section).reversed())
+        return (*(leg.reversed() for leg in behind[:0:-1]), *ahead)
+
+    def _leg(self, section: Json) -> Leg:
+        source, target = (
+            self._onward.get((section[f"{end}NodeId"], section["id"]), (None, True))[1]
+            for end in ("source", "target")
+        )
+        return Leg(section, ("source", "target"), (source, target))
+
+
+def _minutes(value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e5:
+        raise ValueError(f"{value!r} is not a number of minutes")
+    return value
+
+
+def _distinct(names: dict[int, str]) -> dict[int, str]:
+    counts = Counter(names.values())
+    return {
+        i: name if name and counts[name] == 1 else f"{name} ({i})".strip()
+        for i, name in names.items()
+    }

@@ -1,0 +1,96 @@
+"""Write a case's times into the drawing that it came from, and nothing else."""
+
+import json
+from itertools import product
+
+import numpy as np
+
+from rrlib.adapters.netzgrafik.drawing import Drawing, Json, Leg, Line
+from rrlib.errors import InputError
+from rrlib.outcomes import Facts
+from rrlib.periodic.case import PeriodicCase
+from rrlib.periodic.feasibility import check
+from rrlib.support.files import PathLike, refuse_overwriting, write_text
+
+
+def export_netzgrafik(case: PeriodicCase, drawing: PathLike, out: PathLike) -> Facts:
+    """A section that is no longer symmetric is marked so, or the editor would undo its times."""
+    if case.kind != "periodic":
+        raise InputError(f"a drawing takes the times of a periodic case, not of a {case.kind} case")
+    refuse_overwriting(out, drawing)
+    case.require_timetable()
+    check(case).require("the case has conflicts, so no drawing was written")
+    drawn, unrolled = Drawing(drawing), case.unrolled_times()
+    if (case.period, case.time_unit) != (drawn.period, 60 / drawn.per_minute):
+        raise InputError("has another period or unit than the case; name the case's own", drawing)
+    times = dict(zip(case.events.id.tolist(), unrolled.tolist(), strict=True))
+    ways = [(line, legs) for line in drawn.lines for legs in line.directions]
+    with drawn.reading("is not the drawing that the case came from"):
+        old = [drawn.times(line, legs) for line, legs in ways]
+        new = [[times[leg.event(end)] for leg, end in product(legs, (0, 1))] for _, legs in ways]
+    was_symmetric = _symmetric_ends(drawn)
+    for section in drawn.sections:
+        section.setdefault("backwardTravelTime", {**section["travelTime"], "added": True})
+    moved = [
+        entry
+        for way, before, after in zip(ways, old, new, strict=True)
+        for entry in _retime(drawn, *way, np.array(before), np.array(after))
+    ]
+    for section in drawn.sections:
+        backward = section["backwardTravelTime"]
+        if backward.pop("added", False) and backward == section["travelTime"]:
+            del section["backwardTravelTime"]
+    is_symmetric = _symmetric_ends(drawn)
+    for place, end in was_symmetric - is_symmetric:
+        drawn.sections[place][f"{end}Symmetry"] = False
+    write_text(out, json.dumps(drawn.content, indent=2, ensure_ascii=False) + "\n")
+    notes = []
+    if lost := len(was_symmetric - is_symmetric):
+        notes.append(f"{lost} ends of sections are no longer symmetric, and are marked so.")
+    if unlocked := sum(bool(entry.get("lock")) for entry in moved):
+        notes.append(f"{unlocked} locked times have changed, as the case had freed them.")
+    symmetric = sum(
+        (place, "target") in is_symmetric for place, end in is_symmetric if end == "source"
+    )
+    facts = {"times_changed": len(moved), "sections": len(drawn.sections)}
+    return Facts({**facts, "symmetric_sections": symmetric, "notes": notes})
+
+
+def _symmetric_ends(drawing: Drawing) -> set[tuple[int, str]]:
+    return {
+        (place, end)
+        for (place, section), end in product(enumerate(drawing.sections), ("source", "target"))
+        if drawing.units(section[f"{end}Departure"]["time"] + section[f"{end}Arrival"]["time"])
+        % drawing.units(60)
+        == 0
+    }
+
+
+def _retime(
+    drawing: Drawing, line: Line, legs: tuple[Leg, ...], old: np.ndarray, new: np.ndarray
+) -> list[Json]:
+    """Change one direction's entries, and return those that show another minute now."""
+
+    def minutes(units: float) -> float:
+        value = round(float(units) / drawing.per_minute, 6)
+        return int(value) if value.is_integer() else value
+
+    hour, changed = drawing.units(60), []
+    cycle = np.lcm(hour, drawing.units(line.interval))
+    first = legs[0].section[legs[0].keys[0]]
+    start, shift = drawing.units(first.get("consecutiveTime") or first["time"]), new - old
+    # Whole cycles change nothing, so the first departure stays in the cycle where it was drawn.
+    shift += (start % cycle + shift[0]) % cycle - start % cycle - shift[0]
+    for leg, ends in zip(legs, shift.reshape(-1, 2).tolist(), strict=True):
+        for key, by in zip(leg.keys, ends, strict=True):
+            entry = leg.section[key]
+            if by and entry.get("consecutiveTime") is not None:
+                entry["consecutiveTime"] = minutes(drawing.units(entry["consecutiveTime"]) + by)
+            if by % hour:
+                entry["time"] = minutes((drawing.units(entry["time"]) + by) % hour)
+                changed.append(entry)
+    for leg, before, after in zip(legs, np.diff(old)[::2], np.diff(new)[::2], strict=True):
+        if before != after:
+            leg.travel["time"] = minutes(after)
+            changed.append(leg.travel)
+    return changed

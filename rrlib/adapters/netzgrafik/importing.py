@@ -1,0 +1,287 @@
+"""A periodic case from a drawing. Where the drawing breaks its own rules, they give way."""
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass, replace
+from itertools import combinations, pairwise, product
+from pathlib import Path
+
+import numpy as np
+
+from rrlib.adapters.netzgrafik.drawing import Drawing, Leg, Line
+from rrlib.errors import InputError, some, unknown
+from rrlib.outcomes import Imported
+from rrlib.periodic.case import Activities, Demand, Events, Mirrors, PeriodicCase, Windows
+from rrlib.periodic.costs.distances import stop_distances
+from rrlib.storage.tables.reader import read_table
+from rrlib.support.files import PathLike
+
+FREEDOMS = ("none", "clock", "travel", "all")
+_LONGER_DWELL, _LONGER_DRIVE = 5, 2  # minutes that an optimiser may add
+_ASSUMED_PER_TRAIN = 300
+
+
+@dataclass(frozen=True, eq=False)
+class _Call:
+    """One train's departure onto a leg (end 0), or its arrival from it (end 1)."""
+
+    line: Line
+    leg: Leg
+    end: int
+    direction: str
+    copy: int
+    time: int
+
+    @property
+    def node(self) -> int:
+        return self.leg.nodes[self.end]
+
+    @property
+    def stops(self) -> bool:
+        return self.leg.stops[self.end]
+
+
+class _Network:
+    def __init__(self, drawing: Drawing, free: str) -> None:
+        self.drawing, self.period, self._free = drawing, drawing.period, free
+        self.calls: list[_Call] = []
+        self.rows: list[tuple[str, int, int, int, int]] = []
+        self.windows: list[tuple[int, int, int]] = []
+        self.relaxed: Counter[str] = Counter()
+        self.contradictions: set[int] = set()
+        for line in drawing.lines:
+            with drawing.reading(f"line {line.name}"):
+                trains = [
+                    self._trains(line, *way) for way in zip("><", line.directions, strict=False)
+                ]
+                for coming, going in zip(trains, trains[::-1], strict=True) if trains[1:] else ():
+                    self._turnarounds([t[-1] for t in coming], [t[0] for t in going])
+        with drawing.reading("its headways and connections"):
+            self._headways()
+            self._changes()
+
+    def gap(self, first: int, second: int) -> int:
+        return (self.calls[second].time - self.calls[first].time) % self.period
+
+    def _trains(self, line: Line, direction: str, legs: tuple[Leg, ...]) -> list[range]:
+        units, times = self.drawing.units, self.drawing.times(line, legs)
+        interval, trains = units(line.interval), []
+        for copy in range(self.period // interval):
+            trains.append(range(len(self.calls), len(self.calls) + len(times)))
+            self.calls += [
+                _Call(line, leg, end, direction, copy, time + copy * interval)
+                for (leg, end), time in zip(product(legs, (0, 1)), times, strict=True)
+            ]
+            for tail, head in pairwise(trains[-1]):
+                self.rows.append(self._on_board(tail, head))
+        for train, following in pairwise(trains):
+            self.rows += [
+                ("sync", *ends, interval, interval) for ends in zip(train, following, strict=True)
+            ]
+        for event in trains[0]:
+            call = self.calls[event]
+            entry, time = call.leg.section[call.leg.keys[call.end]], call.time % self.period
+            if entry.get("lock") and self._free in ("none", "travel"):
+                self.windows.append((event, time, time))
+            elif event == trains[0][0] and line.interval > 60 > entry.get("consecutiveTime", 0):
+                # The editor takes the hour of such a line from its frequency, which is no time.
+                hour = time - time % units(60)
+                self.windows.append((event, hour, hour + units(60) - 1))
+        return trains
+
+    def _on_board(self, tail: int, head: int) -> tuple[str, int, int, int, int]:
+        call, units = self.calls[tail], self.drawing.units
+        drawn = self.calls[head].time - call.time
+        if call.end == 0:
+            if drawn != units(call.leg.travel["time"]):
+                self.contradictions.add(call.leg.section["id"])
+            is_locked = call.leg.travel.get("lock") and self._free in ("none", "clock")
+            return "drive", tail, head, drawn, drawn + (not is_locked) * units(_LONGER_DRIVE)
+        if not call.stops:
+            return "wait", tail, head, drawn, drawn
+        dwells = self.drawing.nodes[call.node].get("trainrunCategoryHaltezeiten") or {}
+        rule = dwells.get(call.line.category.get("fachCategory"), {})
+        least = 0 if rule.get("no_halt") else units(rule.get("haltezeit") or 0)
+        self.relaxed["dwells"] += drawn < least
+        return "wait", tail, head, min(least, drawn), max(drawn, least + units(_LONGER_DWELL))
+
+    def _turnarounds(self, arrivals: list[int], departures: list[int]) -> None:
+        """No train leaves within the turnaround time after one of its line has come in."""
+        category = self.calls[arrivals[0]].line.category
+        least = self.drawing.units(category.get("minimalTurnaroundTime") or 0)
+        for tail, head in product(arrivals, departures):
+            if self.gap(tail, head) >= least:
+                self.rows.append(("turnaround", tail, head, least, self.period - 1))
+            else:
+                self.relaxed["turnarounds"] += 1
+
+    def _headways(self) -> None:
+        def behind(call: _Call) -> int:
+            at_node = "nodeHeadwayStop" if call.stops else "nodeHeadwayNonStop"
+            minutes = (call.line.category.get(key) or 0 for key in ("sectionHeadway", at_node))
+            return self.drawing.units(max(minutes))
+
+        together = defaultdict(list)
+        for event, call in enumerate(self.calls):
+            together[call.leg.nodes, call.end].append(event)
+        for events in together.values():
+            for one, other in combinations(events, 2):
+                if self.calls[one].line is self.calls[other].line:
+                    continue
+                gap = self.gap(one, other)
+                wanted = behind(self.calls[one]), behind(self.calls[other])
+                after, before = min(wanted[0], gap), min(wanted[1], self.period - gap)
+                self.relaxed["headways"] += (after, before) != wanted
+                if after and before:
+                    self.rows.append(("headway", one, other, after, self.period - before))
+
+    def _changes(self) -> None:
+        at: dict[tuple[int, int], list[int]] = defaultdict(list)
+        for event, call in enumerate(self.calls):
+            at[call.node, call.end] += [event] * call.stops
+        for number, node in self.drawing.nodes.items():
+            least = self.drawing.units(node.get("connectionTime") or 0)
+            marked = {
+                frozenset(self.drawing.sections_at(node, connection))
+                for connection in node.get("connections") or ()
+            }
+            shortest: dict[tuple[Leg, Leg], tuple[int, int]] = {}
+            for tail, head in product(at[number, 1], at[number, 0]):
+                coming, going = self.calls[tail], self.calls[head]
+                if coming.line is not going.line:
+                    if frozenset((coming.leg.section["id"], going.leg.section["id"])) in marked:
+                        wait = (self.gap(tail, head) - least) % self.period, len(self.rows)
+                        legs = coming.leg, going.leg
+                        shortest[legs] = min(shortest.get(legs, wait), wait)
+                    self.rows.append(("change", tail, head, least, least + self.period - 1))
+            for slack, row in shortest.values():
+                self.rows[row] = (*self.rows[row][:4], least + slack)
+
+    def mirrors(self) -> list[tuple[int, int, int]]:
+        """At each symmetric end of a section, the first train's arrival and the departure back."""
+        first = {call.leg.event(call.end): e for e, call in enumerate(self.calls) if not call.copy}
+        pairs = []
+        for section, end in product(self.drawing.sections, ("source", "target")):
+            one, other = (
+                first.get(f"{section['id']}-{end}{key}-1") for key in ("Departure", "Arrival")
+            )
+            if one is not None and other is not None and section.get(f"{end}Symmetry", True):
+                total = self.calls[one].time + self.calls[other].time
+                self.relaxed["symmetry"] += total % self.drawing.units(60) != 0
+                pairs.append((one, other, total % self.period))
+        return pairs
+
+    def events(self) -> Events:
+        # Nobody boards where a train passes, so that is a stop of its own.
+        rows = [
+            (
+                *(call.leg.event(call.end, call.copy), call.end == 0),
+                self.drawing.names[call.node] + " (passing)" * (not call.stops),
+                *(call.line.name, call.direction, call.copy + 1),
+            )
+            for call in self.calls
+        ]
+        return Events(*map(np.array, zip(*rows, strict=True)))
+
+
+def import_netzgrafik(
+    drawing: PathLike, demand: PathLike | None = None, *, free: str = "none", symmetry: bool = True
+) -> Imported[PeriodicCase]:
+    """`free` names the locks to ignore: those on `clock` times, on `travel` times, or `all`.
+
+    `demand` is a table of origin, destination and customers an hour, by station name.
+    """
+    if free not in FREEDOMS:
+        raise InputError(unknown("locks to free", free, FREEDOMS))
+    drawn = Drawing(drawing)
+    network = _Network(drawn, free)
+    with drawn.reading("its analyticsSettings"):
+        settings = drawn.content["metadata"].get("analyticsSettings") or {}
+        penalty = (settings.get("originDestinationSettings") or {}).get("connectionPenalty", 0)
+        penalty = drawn.units(penalty)
+    ids = np.arange(1, len(network.rows) + 1).astype(str)
+    case = PeriodicCase(
+        drawn.period,
+        network.events(),
+        Activities(ids, *map(np.array, zip(*network.rows, strict=True))),
+        Demand(*[np.array([])] * 3),
+        np.array([call.time for call in network.calls]),
+        change_penalty=penalty,
+        name=Path(drawing).stem,
+        time_unit=60 / drawn.per_minute,
+        mirrors=Mirrors(*np.reshape(network.mirrors() if symmetry else [], (-1, 3)).T),
+        windows=Windows(*np.reshape(network.windows, (-1, 3)).T),
+    )
+    case = replace(case, demand=_read_demand(demand, drawn) if demand else _assumed_demand(case))
+    locked = sum(first == last for _, first, last in network.windows)
+    described = case.to_dict()
+    facts = {
+        **{key: described[key] for key in ("kind", "trains", "events", "period", "passengers")},
+        **{"lines": len(drawn.lines), "sections": len(drawn.sections), "locked_times": locked},
+        "symmetric_sections": len(case.mirrors) // 2,
+        "relaxed": dict(+network.relaxed),
+    }
+    return Imported(case, facts, tuple(_notes(network, bool(demand), locked)))
+
+
+def _notes(network: _Network, has_demand: bool, locked: int) -> list[str]:
+    notes = [
+        "Drawn travel times are taken as the shortest possible, so only longer dwells and "
+        "travel times recover delay. Delays are the assumed ones of case.toml.",
+        "Trains between the same two nodes share a track in each direction, with a headway at "
+        "both ends. Platforms, single track and overtaking on the way are not modelled.",
+    ]
+    if not has_demand:
+        notes.append(
+            f"Demand is ASSUMED: {_ASSUMED_PER_TRAIN} passengers a train, shared among pairs of "
+            "stations by their trains and their nearness. Give yours with --demand."
+        )
+    sentences = {
+        "dwells": "dwells are below their node's minimum; each may stay as short as drawn.",
+        "headways": "pairs of events are closer than the headway; each may stay as close as "
+        "drawn, and trains in the same minute are taken to have a track each.",
+        "turnarounds": "turnarounds are too short; the vehicle is taken to form the next train.",
+        "symmetry": (
+            "ends of sections are marked symmetric about another minute than 0, which stays."
+        ),
+    }
+    notes += [f"{count} {sentences[rule]}" for rule, count in (+network.relaxed).items()]
+    if network.contradictions:
+        sections = ", ".join(some([str(i) for i in sorted(network.contradictions)]))
+        notes.append(
+            f"The clock times count where travelTime contradicts them: sections {sections}."
+        )
+    if locked:
+        notes.append(f"{locked} clock times are locked, and stay; --free clock lets them move.")
+    return notes
+
+
+def _read_demand(path: PathLike, drawing: Drawing) -> Demand:
+    aliases = {"origin": ("from",), "destination": ("to",), "customers": ("passengers", "demand")}
+    table = read_table(path, list(aliases), aliases=aliases, comment="#")
+    full = {str(node.get("fullName")): drawing.names[i] for i, node in drawing.nodes.items()}
+    known = full | {name: name for name in drawing.names.values()}
+    known = {" ".join(spelling.casefold().split()): name for spelling, name in known.items()}
+    ends = []
+    for column in ("origin", "destination"):
+        given = table.text(column)
+        names = [known.get(" ".join(name.casefold().split()), "") for name in given]
+        if "" in names:
+            row = names.index("")
+            raise table.error(row, column, unknown("station", given[row], drawing.names.values()))
+        ends.append(np.array(names, dtype=str))
+    hours = drawing.period / drawing.units(60)
+    return Demand(ends[0], ends[1], hours * table.numbers("customers", minimum=0))
+
+
+def _assumed_demand(case: PeriodicCase) -> Demand:
+    """A gravity law: a station weighs as much as its calls, and pairs less the further apart."""
+    events, stop = case.events, case.stop_numbers(case.events.stop)
+    size = np.bincount(stop) * ~np.char.endswith(case.stops, " (passing)")
+    to_event = stop_distances(case, case.activities.lower.astype(float))
+    far = np.full((len(size),) * 2, np.inf)
+    np.minimum.at(far, stop[~events.is_departure], to_event[:, ~events.is_departure].T)
+    pull = np.outer(size, size) / (30 + far.T * case.time_unit / 60) ** 2
+    np.fill_diagonal(pull, 0.0)
+    customers = np.rint(_ASSUMED_PER_TRAIN * case.trains * pull / max(pull.sum(), 1e-12))
+    origin, destination = np.nonzero(customers)
+    return Demand(case.stops[origin], case.stops[destination], customers[origin, destination])

@@ -1,0 +1,66 @@
+"""What publishers leave out: lasting names for trains, and rows where a train does not stop."""
+
+import numpy as np
+import pandas as pd
+
+from rrlib.adapters.observed.records import MARKS, TIMES
+from rrlib.support.clock import format_time
+
+_DETOUR = 1.5  # a train that takes so much longer than those with every row went another way
+
+
+def ids_change_daily(calls: pd.DataFrame) -> bool:
+    days = calls[calls["first"]].groupby("train", observed=True)["date"].size()
+    return bool(calls["date"].nunique() > 1 and (days == 1).sum() > 0.8 * days.sum())
+
+
+def named_by_time(calls: pd.DataFrame, stations: tuple[str, ...]) -> pd.DataFrame:
+    """Call each train by its planned entry, as in `7:01 Ash`."""
+    first = calls[calls["first"]]
+    minute = (first["planned_departure"].fillna(first["planned_arrival"]).fillna(0) % 86400) // 60
+    codes, keys = pd.MultiIndex.from_arrays(
+        [minute, first["station"], first["direction"]]
+    ).factorize()
+    names = [
+        f"{format_time(60 * time)[:-3]} {stations[at]}"
+        + (f" to {stations[at + way]}" if 0 < at < len(stations) - 1 else "")
+        for time, at, way in keys
+    ]
+    return calls.assign(train=pd.Categorical(np.array(names)[codes][calls["first"].cumsum() - 1]))
+
+
+def with_passings(calls: pd.DataFrame) -> pd.DataFrame:
+    """Add a row, at an even pace, at each station for which a train usually has none."""
+    skipped = (calls["station"].diff(-1).abs() - 1).where(~calls["last"], 0).astype(int)
+    if not skipped.any():
+        return calls
+    place = [calls["train"], calls["station"]]
+    is_usual = (skipped > 0).groupby(place, observed=True).transform("mean") > 0.5
+    # One day among many does not show what is usual.
+    is_usual &= skipped.groupby(place, observed=True).transform("size") >= min(
+        calls["date"].nunique(), 2
+    )
+    running = (calls["planned_arrival"].shift(-1) - calls["planned_departure"]).where(
+        ~calls["last"]
+    )
+    section = (calls["station"] - (calls["direction"] < 0))[skipped == 0]
+    usual = running.groupby(section).median().reindex(range(calls["station"].max()))
+    distance = np.append(0, usual.fillna(usual.mean()).fillna(1e9).clip(lower=1).cumsum())
+    at = distance[calls["station"]]
+    way = np.abs(np.roll(at, -1) - at)
+    before = np.flatnonzero(is_usual & (skipped > 0) & (running <= _DETOUR * way + 120))
+    before = np.repeat(before, skipped.to_numpy()[before])
+    if not len(before):
+        return calls
+    here, there = calls.iloc[before], calls.iloc[before + 1]
+    count = here.groupby(level=0).cumcount().to_numpy() + 1
+    station = here["station"].to_numpy() + here["direction"].to_numpy() * count
+    share = np.abs(distance[station] - at[before]) / way[before]
+    added = here.assign(station=station, first=False, rows=0, **dict.fromkeys(MARKS, False))
+    for field in TIMES:
+        source = field.partition("_")[0]
+        leaves = here[f"{source}_departure"].to_numpy()
+        added[field] = np.round(leaves + share * (there[f"{source}_arrival"].to_numpy() - leaves))
+    return pd.concat([calls, added.assign(passes=True)]).sort_index(
+        kind="stable", ignore_index=True
+    )

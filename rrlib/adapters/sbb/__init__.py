@@ -1,0 +1,1 @@
+"""The files of SBB's Train Schedule Optimisation Challenge."""

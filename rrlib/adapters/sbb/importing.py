@@ -1,0 +1,138 @@
+"""A station case from an instance of SBB's Train Schedule Optimisation Challenge."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+from rrlib.adapters.sbb.routes import TimedPath, alternatives, penalty, planned_path, to_route
+from rrlib.adapters.sbb.source import Run, read_scenario
+from rrlib.errors import InputError
+from rrlib.outcomes import Imported
+from rrlib.station.case import DEFAULT_ENTRY_DELAY, StationCase, Train
+from rrlib.station.feasibility import check
+from rrlib.station.rules import Connection
+from rrlib.station.timing import with_connections
+from rrlib.support.files import PathLike
+from rrlib.support.progress import progress
+
+DEFAULT_ROUTES = 5
+
+
+def import_sbb(
+    instance: PathLike,
+    solution: PathLike | None = None,
+    *,
+    routes: int = DEFAULT_ROUTES,
+    entry_delay: float = DEFAULT_ENTRY_DELAY,
+    dwell_delay: float = 0.0,
+    seed: int = 0,
+) -> Imported[StationCase]:
+    """Each train keeps its planned route and gets up to `routes` alternatives.
+
+    The source has no delays, so every train gets the mean delays given here, in seconds. Without
+    a `solution` a plan is built, repeatably by `seed`.
+    """
+    for name, value in (
+        ("routes", routes),
+        ("entry delay", entry_delay),
+        ("dwell delay", dwell_delay),
+        ("seed", seed),
+    ):
+        if not 0 <= value < math.inf:
+            raise InputError(f"the {name} must be 0 or more, not {value}")
+    scenario = read_scenario(Path(instance), Path(solution) if solution else None)
+    connected = _connected_markers(scenario.runs)
+    trains = []
+    try:
+        connections = tuple(_connections(scenario.runs))
+        if not solution:
+            from rrlib.adapters.sbb.first_plan import with_first_plan
+
+            scenario = with_first_plan(scenario, seed)
+        for run in progress(scenario.runs, "Timing routes", unit="train"):
+            planned = planned_path(run)
+            others = (
+                _varied(run, planned, alternatives(run, connected[run.name]), routes)
+                if routes
+                else []
+            )
+            names = ["planned", *(f"alternative-{i + 1}" for i in range(len(others)))]
+            candidates = tuple(
+                to_route(name, run, path, scenario.release_times, dwell_delay)
+                for name, path in zip(names, [planned, *others], strict=True)
+            )
+            windows = tuple(window for need in run.requirements for window in need.windows)
+            trains.append(
+                Train(run.name, run.times[0], candidates, entry_delay=entry_delay, windows=windows)
+            )
+    except InputError as error:
+        raise InputError(error.cause, instance) from None
+    source = {"format": "SBB Train Schedule Optimisation Challenge", "instance": scenario.label}
+    source |= {"solution": Path(solution).name} if solution else {}
+    case = with_connections(StationCase(tuple(trains), source=source, connections=connections))
+    notes = [
+        f"The source has no delays: mean entry delay {entry_delay:g} s and mean dwell delay "
+        f"{dwell_delay:g} s are assumed for every train.",
+        "The source has no passengers: each train counts as one.",
+    ]
+    if not solution:
+        notes.append(
+            "No solution was given, so the trains were inserted one by one. That is not optimal."
+        )
+    verdict = check(case)
+    facts = {
+        "conflicts": len(verdict.conflicts),
+        "challenge_objective": verdict.facts["challenge_objective"],
+    }
+    return Imported(case, {**case.to_dict(), **facts}, tuple(notes))
+
+
+def _varied(
+    run: Run, planned: TimedPath, others: Iterable[TimedPath], count: int
+) -> list[TimedPath]:
+    """Pick, again and again, the path whose resources differ most from the nearest one picked.
+
+    Paths with no more penalty than the planned one come first, as only those may be taken freely.
+    """
+
+    def resources(path: TimedPath) -> frozenset[str]:
+        return frozenset(name for section in path.sections for name in section.resources)
+
+    paths: dict[frozenset[str], TimedPath] = {}
+    for path in others:
+        paths.setdefault(resources(path), path)
+    newest = resources(planned)
+    distance = {used: math.inf for used in paths if used != newest}
+    picked: list[TimedPath] = []
+    allowed = penalty(run, planned) + 1e-9
+    is_free = {used: penalty(run, paths[used]) <= allowed for used in distance}
+    while distance and len(picked) < count:
+        distance = {used: min(far, len(used ^ newest)) for used, far in distance.items()}
+        newest = max(distance, key=lambda used: (is_free[used], distance[used]))
+        picked.append(paths[newest])
+        del distance[newest]
+    return picked
+
+
+def _connected_markers(runs: Iterable[Run]) -> dict[str, set[str]]:
+    markers = defaultdict(set)
+    for run in runs:
+        for need in run.requirements:
+            for link in need.connections:
+                markers[run.name].add(need.marker)
+                markers[link.train].add(link.marker)
+    return markers
+
+
+def _connections(runs: Sequence[Run]) -> Iterator[Connection]:
+    places = {(run.name, need.place) for run in runs for need in run.requirements}
+    for run in runs:
+        for need in run.requirements:
+            for train, marker, seconds in need.connections:
+                if (train, marker) not in places:
+                    raise InputError(
+                        f"'{run.name}' connects to '{train}' at '{marker}', not a marker of it"
+                    )
+                if train != run.name:
+                    yield Connection(run.name, need.place, train, marker, seconds)

@@ -1,0 +1,259 @@
+"""Our station simulator and SUMO, on the same track, trains and delays.
+
+SUMO sets and releases routes in no time, so our blocking times are computed again without those
+parts. In SUMO a train's delay counts from its own undisturbed run alone, and its knock-on delay is
+what its runs between stops take longer than they do then.
+"""
+
+import math
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rrlib.adapters.sumo.scenario import Scenario, Times, Trip, program
+from rrlib.delays import check_run_options
+from rrlib.errors import InputError, RunError
+from rrlib.outcomes import Summary
+from rrlib.station.case import StationCase, Train
+from rrlib.station.simulation.monte_carlo import Simulator
+from rrlib.station.simulation.scenarios import Scenarios, draw
+from rrlib.station.track.blocking import Dwell, route_over, running_time
+from rrlib.station.track.building import TYPE, type_of
+from rrlib.station.track.plan import Interlocking, TrackPlan
+from rrlib.stats import Estimate, estimate, paired_percent
+from rrlib.support.arrays import Floats
+from rrlib.support.files import PathLike, atomic_folder
+from rrlib.support.parallel import in_threads
+
+MEASURES = ("mean_delay", "knock_on")
+_RUNS_A_PROCESS = 10
+_AFTERWARDS = 3600.0  # seconds that a run may outlast its latest undisturbed train
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Crosscheck(Summary):
+    """`rrlib` and `sumo` have each of `MEASURES` by run; `trains` has the means by train."""
+
+    rrlib: dict[str, Floats]
+    sumo: dict[str, Floats]
+    trains: pd.DataFrame
+    speed_ratio: float
+    notes: tuple[str, ...]
+
+    def difference(self, measure: str) -> Estimate:
+        """Ours above SUMO's, in percent."""
+        return paired_percent(self.rrlib[measure], self.sumo[measure])
+
+    @property
+    def running_time_error(self) -> float:
+        """The largest share by which a lone train's running time differs from SUMO's."""
+        return float(self.trains["running_time_error"].abs().max())
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "runs": len(self.sumo["knock_on"]),
+            **{
+                side: {m: estimate(getattr(self, side)[m]).mean for m in MEASURES}
+                for side in ("rrlib", "sumo")
+            },
+            "difference_percent": {m: self.difference(m).to_dict() for m in MEASURES},
+            "running_time_error": self.running_time_error,
+            "speed_ratio": self.speed_ratio,
+            "trains": self.trains.round(3).reset_index().to_dict("records"),
+            "notes": list(self.notes),
+        }
+
+
+def crosscheck(
+    case: Any,
+    *,
+    runs: int = 100,
+    seed: int = 0,
+    delay_scale: float = 1.0,
+    keep: PathLike | None = None,
+) -> Crosscheck:
+    """With `keep`, a new folder, SUMO's files stay there."""
+    check_run_options(runs, seed, delay_scale)
+    if (
+        not isinstance(case, StationCase)
+        or not case.layout
+        or not all(t.chosen.path for t in case.trains)
+    ):
+        raise InputError(
+            "the cross-check needs a station case with a layout, as `rrlib import layout` makes"
+        )
+    if keep and Path(keep).exists():
+        raise InputError("is there already; choose a new folder", keep)
+    program("sumo")
+    plan = replace(case.layout, interlocking=Interlocking(0.0, 0.0, 0.0))
+    notes = list(_left_out(case))
+    case = StationCase(
+        tuple(_instant(plan, train) for train in case.trains), dwell_law=case.dwell_law
+    )
+    drawn = draw(case, runs, seed, delay_scale)
+    scenarios = Scenarios(drawn.entry.round(), drawn.en_route.round())
+    simulator = Simulator(case, reroute=False)
+    simulator.run(scenarios[:1])  # Compiles.
+    began = time.perf_counter()
+    ours = simulator.run_in_threads(scenarios)
+    our_seconds = time.perf_counter() - began
+    with ExitStack() as stack:
+        folder: Any = stack.enter_context(atomic_folder(keep) if keep else TemporaryDirectory())
+        scenario = Scenario(case, plan, Path(folder))
+        alone = _alone(scenario)
+        began = time.perf_counter()
+        delay, knock_on = _disturbed(scenario, alone, scenarios)
+        seconds = time.perf_counter() - began
+    ended = ~np.isnan(delay).any(axis=1)
+    if not ended.any():
+        raise RunError("SUMO's trains locked each other in on every run")
+    if not ended.all():
+        notes.append(
+            f"Runs left out of both, as SUMO's trains locked each other in: {(~ended).sum()}."
+        )
+    waits = np.zeros(delay.shape)
+    np.add.at(waits, tuple(ours.waits[:, :2].astype(np.int64).T), ours.waits[:, 4])
+    tables = {
+        "rrlib": (ours.exit_delay[ended], waits[ended]),
+        "sumo": (delay[ended], knock_on[ended]),
+    }
+    trains = pd.DataFrame(
+        {
+            f"{side}_{m}": pair[i].mean(axis=0)
+            for i, m in enumerate(MEASURES)
+            for side, pair in tables.items()
+        },
+        pd.Index([train.name for train in case.trains], name="train"),
+    )
+    trains["running_time_error"] = [
+        _error(plan, train, times) for train, times in zip(case.trains, alone, strict=True)
+    ]
+    by_run = [
+        {"mean_delay": late.mean(axis=1), "knock_on": held.sum(axis=1)}
+        for late, held in tables.values()
+    ]
+    return Crosscheck(by_run[0], by_run[1], trains, seconds / our_seconds, tuple(notes))
+
+
+def _left_out(case: StationCase) -> Iterator[str]:
+    yield (
+        "We give a route to the train that asks first, and SUMO to the one that will be "
+        "there first."
+    )
+    if case.layout and any(case.layout.interlocking):
+        yield (
+            "SUMO knows no setting, sight or release time, so both ran without. `simulate` gives "
+            "more delay."
+        )
+    if any(
+        train.run_delay or any(stop.run_delay for stop in train.chosen.stops)
+        for train in case.trains
+    ):
+        yield "Running delays are left out of both."
+    if any(train.chosen.timing for train in case.trains):
+        yield (
+            "Of the varied times, only the departures are kept: in both, trains run as fast as "
+            "they may."
+        )
+    if case.period:
+        yield "One period is run on its own."
+
+
+def _instant(plan: TrackPlan, train: Train) -> Train:
+    stops = train.chosen.stops
+    dwells = [
+        Dwell(s._replace(run_delay=0.0), s.departure - s.arrival - s.supplement, s.departure)
+        for s in stops
+    ]
+    route = route_over(
+        plan,
+        type_of(plan, train.labels.get(TYPE, "")),
+        train.chosen.name,
+        train.chosen.path,
+        dwells,
+    )
+    return replace(train, routes=(route,), route=0, run_delay=0.0, windows=())
+
+
+def _span(case: StationCase) -> tuple[float, float]:
+    """What is added to the case's times in the first run, and how long one lasts without delay."""
+    first = min(train.start + train.chosen.begin for train in case.trains) - 1200
+    return -math.floor(first), math.ceil(max(t.start + t.chosen.end for t in case.trains) - first)
+
+
+def _alone(scenario: Scenario) -> list[Times]:
+    trips, clock = [], 0.0
+    for number, train in enumerate(scenario.case.trains):
+        clock += 1200
+        trips.append(
+            Trip(number, math.ceil(clock - train.start), 0.0, [0.0] * len(train.chosen.stops))
+        )
+        clock += train.chosen.end + 600
+    found = scenario.run("alone", trips, clock + _AFTERWARDS)
+    for train, times in zip(scenario.case.trains, found, strict=True):
+        if times is None or len(times.arrivals) != len(train.chosen.stops):
+            raise RunError(f"SUMO could not run train '{train.name}' even on its own")
+    return [times for times in found if times]
+
+
+def _disturbed(
+    scenario: Scenario, alone: list[Times], scenarios: Scenarios
+) -> tuple[Floats, Floats]:
+    """Delays and knock-on delays, runs by trains. They are NaN for a train that did not end."""
+    trains, (zero, length) = scenario.case.trains, _span(scenario.case)
+    slots = np.cumsum([0, *(2 * len(train.chosen.stops) + 1 for train in trains)])
+    delay, knock_on = np.full((2, len(scenarios), len(trains)), np.nan)
+
+    def part(first: int) -> None:
+        """Runs follow each other in one process. One that locks up would hold up all after it."""
+        runs = list(range(first, min(first + _RUNS_A_PROCESS, len(scenarios))))
+        while runs:
+            trips, clock = [], 0.0
+            for run in runs:
+                entry, en_route = scenarios.entry[run, 0], scenarios.en_route[run, 0]
+                trips += [
+                    Trip(n, zero + clock, entry[n], en_route[slots[n] + 1 : slots[n + 1] : 2])
+                    for n in range(len(trains))
+                ]
+                clock += length + entry.max() + en_route.sum() + _AFTERWARDS
+            found = iter(zip(trips, scenario.run(f"runs-{first}", trips, clock), strict=True))
+            while runs:
+                run, own = runs.pop(0), [next(found) for _ in trains]
+                if not all(times for _, times in own):
+                    break
+                for n, (trip, times) in enumerate(own):
+                    assert times is not None
+                    delay[run, n] = max(times.end - alone[n].end, 0.0)
+                    knock_on[run, n] = _running(trains[n], trip, times) - _running(
+                        trains[n], None, alone[n]
+                    )
+
+    in_threads(part, range(0, len(scenarios), _RUNS_A_PROCESS), "SUMO")
+    return delay, knock_on
+
+
+def _running(train: Train, trip: Trip | None, times: Times) -> float:
+    """The time from being ready to go until the next arrival, summed over the train's legs."""
+    ready = [train.start + (trip.entry_delay if trip else 0.0)]
+    for number, (stop, arrival) in enumerate(zip(train.chosen.stops, times.arrivals, strict=True)):
+        least = (
+            stop.departure
+            - stop.arrival
+            - stop.supplement
+            + (trip.dwell_delays[number] if trip else 0.0)
+        )
+        ready.append(max(arrival + round(least), round(train.start + stop.departure)))
+    return float(sum(times.arrivals) + times.end - sum(ready))
+
+
+def _error(plan: TrackPlan, train: Train, times: Times) -> float:
+    """Our running time above SUMO's, as a share, from the start to the end of SUMO's track."""
+    ours = running_time(plan, type_of(plan, train.labels[TYPE]), train.chosen.path)
+    return ours / _running(train, None, times) - 1

@@ -1,5 +1,0 @@
-"""Cases as folders of tables."""
-
-from rrlib.moves import former_module
-
-__getattr__ = former_module(__name__)

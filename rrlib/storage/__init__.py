@@ -1,0 +1,1 @@
+"""Our own cases on disk, and the one reader of tables."""

@@ -1,0 +1,170 @@
+"""Case folders of any kind: case.toml, and the kind's own tables."""
+
+import importlib
+import os
+import shutil
+import zipfile
+from dataclasses import asdict, replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import tomli_w
+
+from rrlib.errors import InputError, unknown, warn
+from rrlib.line.case import LineCase
+from rrlib.periodic.case import PeriodicCase
+from rrlib.station.case import StationCase
+from rrlib.storage.cases.delay_laws import read_shocks
+from rrlib.storage.cases.periodic_files import lintim_config
+from rrlib.storage.cases.versions import NEEDS_FORMAT_2
+from rrlib.storage.cases.workbook import read_sheet_settings, write_workbook
+from rrlib.storage.tables.archives import Source, is_workbook, list_files
+from rrlib.storage.tables.documents import read_settings
+from rrlib.storage.tables.reader import find_table
+from rrlib.storage.tables.scrutiny import scrutinised
+from rrlib.support.files import PathLike, atomic_folder, refuse_overwriting, write_text
+
+Case = StationCase | LineCase | PeriodicCase
+
+FORMAT = 1
+NEWEST = 2
+"""The latest format. A case is written in the oldest that holds all its rules."""
+
+KINDS = ("station", "line", "periodic")
+
+# The table by which a folder without case.toml is known.
+_TELLING_TABLES = {"periodic": "Activities", "station": "blocks", "line": "stations"}
+
+
+def read_case(folder: PathLike, *, timetable: PathLike | None = None) -> Case:
+    """Read and validate the case in a folder, zip or workbook: a StationCase, LineCase or
+    PeriodicCase.
+
+    `timetable` is a file that takes the place of a periodic case's own.
+    """
+    path = Path(folder)
+    if not path.is_dir() and not zipfile.is_zipfile(path):
+        what = (
+            "is a file; a case is a folder of tables, a zip of them, or a workbook"
+            if path.exists()
+            else "no such folder"
+        )
+        raise InputError(what, path)
+    file = _settings_file(path)
+    settings = (read_sheet_settings if file.is_sheet else read_settings)(file) if file else {}
+    kind = settings.pop("kind", None) or _kind_of_tables(path)
+    version = NEWEST
+    if file:
+        version = settings.pop("format", None)
+        _check_format(version, str(file))
+    if kind is None:
+        tables = ", ".join(f"{name}.csv" for name in _TELLING_TABLES.values())
+        raise InputError(f"not a case: it has no case.toml with a kind, and none of {tables}", path)
+    kind = str(kind).strip().casefold()
+    if kind not in KINDS:
+        raise InputError(unknown("kind", kind, KINDS), str(file))
+    if timetable and kind != "periodic":
+        raise InputError(f"is a {kind} case; only a periodic one takes another timetable", path)
+    module = _format_module(kind)
+    with scrutinised(path, module.TABLES, file.name.casefold() if file else "case.toml"):
+        shocks = settings.pop("shocks", None) if kind != "periodic" else None
+        case = module.read(path, settings, version, *filter(None, [timetable]))
+    if shocks is not None and version < 2:
+        warn(InputError(f"shocks {NEEDS_FORMAT_2}", str(file)))
+    return replace(case, shocks=read_shocks(shocks, str(file))) if shocks and version >= 2 else case
+
+
+def write_case(case: Case, folder: PathLike, *, overwrite: bool = False) -> None:
+    """Write `case` as a folder, or as one workbook if the name ends in .xlsx; whole or not at all.
+
+    With `overwrite`, a case that is there is replaced, and other files beside it are kept.
+    """
+    path = Path(folder)
+    check_destination(path, overwrite=overwrite)
+    if is_workbook(path):
+        with TemporaryDirectory() as scratch:
+            _write_tables(case, Path(scratch))
+            write_workbook(Path(scratch), path)
+        return
+    with atomic_folder(path) as draft:
+        _write_tables(case, draft)
+        if path.exists():
+            _keep_other_files(path, draft, case.kind)
+
+
+def _write_tables(case: Case, folder: Path) -> None:
+    settings = {
+        "format": FORMAT,
+        "kind": case.kind,
+        **_format_module(case.kind).write(case, folder),
+    }
+    if shocks := getattr(case, "shocks", None):
+        settings |= {"format": 2, "shocks": asdict(shocks)}
+    write_text(folder / "case.toml", tomli_w.dumps(settings))
+
+
+def check_destination(folder: PathLike, *inputs: PathLike, overwrite: bool = True) -> None:
+    """Refuse a folder that holds an input, or anything but a case. Call it before long work."""
+    path = Path(folder)
+    refuse_overwriting(path, *inputs)
+    if Path.cwd().is_relative_to(path.resolve()):
+        raise InputError("is the folder that you are working in; name a new one inside it", path)
+    if is_workbook(path) and path.exists():
+        known = {
+            "case",
+            *(name.casefold() for kind in KINDS for name in _format_module(kind).TABLES),
+        }
+        sheets = {str(sheet.member).casefold() for sheet in list_files(path)}
+        if "case" not in sheets or sheets - known:
+            raise InputError("holds other sheets than those of a case; choose a new name", path)
+        if not overwrite:
+            raise InputError("holds a case; choose a new name, or pass overwrite=True", path)
+        return
+    blocker = next(place for place in (path, *path.resolve().parents) if place.exists())
+    if not blocker.is_dir():
+        raise InputError("is a file, where a folder is needed", blocker)
+    if not path.exists() or not any(path.iterdir()):
+        return
+    if not _settings_file(path):
+        raise InputError("is not empty and holds no case.toml; choose a new folder", path)
+    if not overwrite:
+        raise InputError("holds a case; choose a new folder, or pass overwrite=True", path)
+
+
+def _format_module(kind: str) -> Any:
+    return importlib.import_module(f"rrlib.storage.cases.{kind}")
+
+
+def _settings_file(folder: Path) -> Source | None:
+    name = "case.xlsx" if is_workbook(folder) else "case.toml"
+    return next((s for s in list_files(folder) if s.name.casefold() == name), None)
+
+
+def _check_format(version: Any, file: str) -> None:
+    if version is None:
+        raise InputError(f"does not give its format; add the line: format = {FORMAT}", file)
+    if type(version) not in (int, float) or version < 1 or version % 1:
+        raise InputError(f"format must be a whole number, such as {FORMAT}, not {version!r}", file)
+    if version > NEWEST:
+        cause = (
+            f"format {version} is newer than format {NEWEST}, which this rrlib reads; upgrade it"
+        )
+        raise InputError(cause, file)
+
+
+def _kind_of_tables(folder: Path) -> str | None:
+    kinds = (kind for kind, name in _TELLING_TABLES.items() if find_table(folder, name))
+    return next(kinds, None) or ("periodic" if lintim_config(folder) else None)
+
+
+def _keep_other_files(old: Path, new: Path, new_kind: str) -> None:
+    """Carry over all but the old case, whose optional tables would change the new one."""
+    kinds = {new_kind, _kind_of_tables(old) or new_kind}
+    tables = (find_table(old, name) for kind in kinds for name in _format_module(kind).TABLES)
+    replaced = {table.name for table in tables if table} | {"case.toml"}
+
+    def of_old_case(folder: str | os.PathLike[str], names: list[str]) -> list[str]:
+        return [n for n in names if Path(folder) == old and {n, n.casefold()} & replaced]
+
+    shutil.copytree(old, new, symlinks=True, ignore=of_old_case, dirs_exist_ok=True)

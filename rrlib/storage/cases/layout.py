@@ -1,0 +1,225 @@
+"""A track plan as a folder of tables. docs/formats/layout.md describes the columns."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from rrlib.errors import InputError
+from rrlib.station.track.plan import (
+    SWITCH_KINDS,
+    Interlocking,
+    LineEnd,
+    Platform,
+    Signal,
+    Switch,
+    Track,
+    TrackPlan,
+    TrainType,
+)
+from rrlib.storage.tables.columns import Table
+from rrlib.storage.tables.documents import known_settings, read_settings
+from rrlib.storage.tables.reader import find_table, read_table, require_table
+from rrlib.storage.tables.writing import write_records
+from rrlib.support.files import PathLike, write_text
+
+SETTINGS = "layout.toml"
+_LEGS = ("a1", "a2", "b1", "b2", "b3")
+# Each table's required and optional columns.
+COLUMNS = {
+    "track": (("track", "from", "to", "length", "speed"), ("one_way",)),
+    "switches": (("node", "kind", "a1", "b1"), ("a2", "b2", "b3")),
+    "signals": (("signal", "node"), ("into",)),
+    "platforms": (("platform", "station", "track"), ()),
+    "ends": (("end", "node"), ("line",)),
+    "types": (("type", "length", "speed", "acceleration", "braking"), ("passengers",)),
+    "nodes": (("node", "x", "y"), ()),
+}
+
+
+def read_layout(folder: PathLike) -> TrackPlan:
+    path = Path(folder)
+    if not path.is_dir():
+        raise InputError(
+            "is no folder; a layout is a folder of tables, such as `rrlib import osm` writes", path
+        )
+    settings = read_settings(path / SETTINGS) if (path / SETTINGS).exists() else {}
+    if settings.pop("format", 1) != 1:
+        raise InputError(
+            "has a format that this rrlib does not read; it reads format = 1", path / SETTINGS
+        )
+    return read_tables(path, settings, path / SETTINGS)
+
+
+def read_tables(
+    folder: Path, settings: Mapping[str, Any], file: Path, prefix: str = ""
+) -> TrackPlan:
+    """The tables' names begin with `prefix`, and `settings` come from `file`."""
+
+    def table(name: str, required: bool = False) -> Table | None:
+        source = (require_table if required else find_table)(folder, prefix + name)
+        return read_table(source, *COLUMNS[name]) if source else None
+
+    def rows(name: str, read: Callable[[Table, TrackPlan], Any]) -> Any:
+        found = table(name, name in ("ends", "types"))
+        return () if found is None else tuple(read(found, plan))
+
+    tracks = table("track", True)
+    assert tracks is not None
+    plan = TrackPlan(_tracks(tracks))
+    plan = replace(plan, switches=rows("switches", _switches))
+    for node, meeting in plan.meeting.items():
+        if len(meeting) > 2 and node not in plan.switch_at:
+            cause = (
+                f"{len(meeting)} tracks meet at node '{node}', so it needs a row in switches.csv"
+            )
+            raise tracks.error(list(plan.track).index(meeting[2]), None, cause)
+    settings = dict(known_settings(settings, (*Interlocking._fields, "notes"), file))
+    notes = settings.pop("notes", [])
+    for key, value in settings.items():
+        if type(value) not in (int, float) or not 0 <= value <= 600:
+            raise InputError(
+                f"{key} must be a number of seconds from 0 to 600, not {value!r}", file
+            )
+    return replace(
+        plan,
+        signals=rows("signals", _signals),
+        platforms=rows("platforms", _platforms),
+        ends=rows("ends", _ends),
+        types=rows("types", _types),
+        positions=dict(rows("nodes", _nodes)),
+        interlocking=Interlocking(**settings),
+        notes=tuple(map(str, notes if isinstance(notes, list) else [notes])),
+    )
+
+
+def _tracks(table: Table) -> tuple[Track, ...]:
+    if not len(table):
+        raise InputError("lists no track", table.file)
+    lengths = table.numbers("length", None, 0.1, 200_000, "m")
+    speeds = table.numbers("speed", None, 1, 600, "km/h")
+    columns = table.text("from"), table.text("to"), lengths.tolist(), speeds.tolist()
+    tracks = tuple(
+        map(Track, table.distinct("track"), *columns, table.flags("one_way", False).tolist())
+    )
+    for row, track in enumerate(tracks):
+        if track.start == track.end:
+            raise table.error(row, "to", "is where the track begins; give a loop a node on its way")
+    return tracks
+
+
+def _require_at(
+    table: Table, row: int, column: str, plan: TrackPlan, track: str, node: str
+) -> None:
+    if track and track not in plan.meeting[node]:
+        raise table.error(
+            row,
+            column,
+            f"'{track}' does not end at node '{node}'; these do: {', '.join(plan.meeting[node])}",
+        )
+
+
+def _switches(table: Table, plan: TrackPlan) -> list[Switch]:
+    table.distinct("node")
+    nodes = table.references("node", "node", plan.meeting)
+    kinds = table.choices("kind", SWITCH_KINDS)
+    legs = [table.text(leg, None if leg == "b1" else "") for leg in _LEGS]
+    switches = []
+    for row, (node, kind, *tracks) in enumerate(zip(nodes, kinds, *legs, strict=True)):
+        for column, track in zip(_LEGS, tracks, strict=True):
+            _require_at(table, row, column, plan, track, node)
+        a, b = (tuple(filter(None, side)) for side in (tracks[:2], tracks[2:]))
+        if sorted(a + b) != sorted(plan.meeting[node]):
+            raise table.error(
+                row, None, f"must name each track at '{node}' once: {', '.join(plan.meeting[node])}"
+            )
+        if kind in ("crossing", "single slip") and not len(a) == len(b) == 2:
+            raise table.error(row, "kind", f"a {kind} has the four tracks a1, a2, b1 and b2")
+        if len(a) > 1 and len(b) > 1 and node in plan.track:
+            raise table.error(row, "node", "is also the name of a track; rename one of them")
+        switches.append(Switch(node, kind, a, b))
+    return switches
+
+
+def _signals(table: Table, plan: TrackPlan) -> list[Signal]:
+    names, nodes = table.distinct("signal"), table.references("node", "node", plan.meeting)
+    signals = list(map(Signal, names, nodes, table.text("into", "")))
+    for row, signal in enumerate(signals):
+        _require_at(table, row, "into", plan, signal.into, signal.node)
+    return signals
+
+
+def _platforms(table: Table, plan: TrackPlan) -> list[Platform]:
+    table.distinct("track")
+    tracks = table.references("track", "track", plan.track)
+    platforms = list(map(Platform, table.text("platform"), table.text("station"), tracks))
+    for row, platform in enumerate(platforms):
+        if platform[:2] in [each[:2] for each in platforms[:row]]:
+            raise table.error(
+                row, "platform", f"'{platform.station}' has a platform '{platform.name}' already"
+            )
+    return platforms
+
+
+def _ends(table: Table, plan: TrackPlan) -> list[LineEnd]:
+    names, nodes = table.distinct("end"), table.references("node", "node", plan.meeting)
+    ends = list(map(LineEnd, names, nodes, table.text("line", "")))
+    for row, end in enumerate(ends):
+        if len(plan.meeting[end.node]) > 1:
+            raise table.error(
+                row,
+                "node",
+                f"is no end of the track: {' and '.join(plan.meeting[end.node])} meet there",
+            )
+    return ends
+
+
+def _types(table: Table, _: TrackPlan) -> list[TrainType]:
+    ranges = {
+        "length": (1, 5000, "m"),
+        "speed": (1, 600, "km/h"),
+        "acceleration": (0.01, 5, "m/s2"),
+        "braking": (0.01, 5, "m/s2"),
+    }
+    columns = [table.numbers(name, None, *limits).tolist() for name, limits in ranges.items()]
+    passengers = table.numbers("passengers", 1.0, minimum=0).tolist()
+    return [
+        TrainType(*row) for row in zip(table.distinct("type"), *columns, passengers, strict=True)
+    ]
+
+
+def _nodes(table: Table, plan: TrackPlan) -> list[tuple[str, tuple[float, float]]]:
+    table.distinct("node")
+    places = zip(table.numbers("x").tolist(), table.numbers("y").tolist(), strict=True)
+    found = list(zip(table.references("node", "node", plan.meeting), places, strict=True))
+    if missing := plan.meeting.keys() - dict(found).keys():
+        raise InputError(f"has no row for the node '{min(missing)}'", table.file)
+    return found
+
+
+def write_layout(plan: TrackPlan, folder: Path) -> None:
+    """Into a folder that is there."""
+    write_text(folder / SETTINGS, tomli_w.dumps({"format": 1, **write_tables(plan, folder)}))
+
+
+def write_tables(plan: TrackPlan, folder: Path, prefix: str = "") -> dict[str, Any]:
+    """Returns the settings."""
+
+    def legs(tracks: Sequence[str], count: int) -> list[str]:
+        return [*tracks, "", ""][:count]
+
+    rows: dict[str, Sequence[Any]] = {
+        "track": plan.tracks,
+        "switches": [(s.node, s.kind, *legs(s.a, 2), *legs(s.b, 3)) for s in plan.switches],
+        "signals": plan.signals,
+        "platforms": plan.platforms,
+        "ends": plan.ends,
+        "types": plan.types,
+        "nodes": [(node, *place) for node, place in plan.positions.items()],
+    }
+    for name, (required, optional) in COLUMNS.items():
+        headings = ("node", "kind", *_LEGS) if name == "switches" else (*required, *optional)
+        write_records(folder / f"{prefix}{name}.csv", headings, rows[name], {"b3": ""})
+    return plan.interlocking._asdict() | ({"notes": list(plan.notes)} if plan.notes else {})

@@ -1,0 +1,266 @@
+"""A line case as a folder of tables. docs/formats/line.md describes the columns."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rrlib.errors import InputError, unknown, warn
+from rrlib.line.case import DISPATCHING, OBJECTIVES, Call, LineCase, Station, Train
+from rrlib.storage.cases.line_delays import read_delays, write_delays
+from rrlib.storage.cases.line_links import with_links, write_links
+from rrlib.storage.cases.line_timetable import PUBLISHED, extras, read_calls
+from rrlib.storage.cases.versions import NEEDS_FORMAT_2, name_newer_tables, read_versioned
+from rrlib.storage.tables.columns import Table
+from rrlib.storage.tables.documents import known_settings
+from rrlib.storage.tables.reader import find_table, read_table, require_table
+from rrlib.storage.tables.writing import time_cells, write_csv
+
+TABLES = ("stations", "timetable", "trains", "types", "delays", "links")
+
+_TYPE_COLUMNS = ("priority", "weight", "freight", "stop_loss")
+_STATION_COLUMNS = ("tracks", "headway", "clearance", "tracks_back", "headway_back")
+_CALL_COLUMNS = ("stop", "min_dwell", "min_run", "track")
+
+# The settings that fill blank cells: the default of each, and its least value.
+_NUMBERS = {
+    "tracks": (Station.tracks, 1),
+    "headway": (Station.headway, 1),
+    "supplement": (0.0, 0),
+    "min_dwell": (math.inf, 0),
+    "step": (0, 0),
+}
+_OTHERS = {
+    "name": str,
+    "dispatching": str,
+    "notes": list,
+    "source": dict,
+    "never_earlier": bool,
+    "objective": str,
+}
+_RULES = ("step", "never_earlier", "objective")
+
+
+def read(folder: Path, settings: Mapping[str, Any], version: int = 2) -> LineCase:
+    numbers = _check_settings(settings, folder / "case.toml")
+    stations = _read_stations(folder, int(numbers["tracks"]), numbers["headway"], version)
+    required = "train", "station", "arrival", "departure"
+    # An observed case carries the recorded plan under these headings, which no rule binds.
+    is_recorded = "observed" in settings.get("source", {}) and not settings.keys() & _RULES[:2]
+    public = () if is_recorded else PUBLISHED
+    source = require_table(folder, "timetable")
+    timetable = read_versioned(source, required, _CALL_COLUMNS, public, version)
+    calls = read_calls(timetable, stations, numbers["supplement"], numbers["min_dwell"])
+    _check_tracks(timetable, stations, calls)
+    trains = _read_trains(folder, calls, version)
+    rules = {key: settings[key] for key in _RULES if key in settings}
+    for key in rules if version < 2 else ():
+        warn(InputError(f"{key} {NEEDS_FORMAT_2}", folder / "case.toml"))
+    case = LineCase(
+        stations,
+        trains,
+        read_delays(folder, stations, trains),
+        settings.get("dispatching", LineCase.dispatching),
+        settings.get("name", ""),
+        tuple(map(str, settings.get("notes", ()))),
+        settings.get("source", {}),
+        **(rules if version >= 2 else {}),
+    )
+    if version < 2:
+        name_newer_tables(folder, ["links"])
+        return case
+    links = find_table(folder, "links")
+    return with_links(case, links) if links else case
+
+
+def write(case: LineCase, folder: Path) -> dict[str, Any]:
+    """Write the tables, with every default spelt out, and return the entries of case.toml."""
+    stations, trains, calls = case.stations, case.trains, case.calls
+    given = [
+        name for name in _STATION_COLUMNS if any(getattr(s, name) is not None for s in stations)
+    ]
+    given += ["single_track"] * any(station.single_track for station in stations)
+    _write(
+        folder / "stations.csv",
+        {"station": [s.name for s in stations], **_columns(stations, ("km", *given))},
+        stations,
+    )
+    times = {
+        "train": [train.name for train in trains for _ in train.calls],
+        "station": [call.station for call in calls],
+        "arrival": time_cells(call.arrival for call in calls),
+        "departure": time_cells(call.departure for call in calls),
+    }
+    if published := any(train.is_published for train in trains):
+        for name, values in _columns(calls, PUBLISHED).items():
+            times[name] = time_cells(math.nan if value is None else value for value in values)
+    _write(folder / "timetable.csv", {**times, **_columns(calls, _CALL_COLUMNS)}, calls)
+
+    # A type takes its values from its first train, and other trains give only what differs.
+    models: dict[str, Train] = {}
+    for train in trains:
+        models.setdefault(train.type, train)
+    write_csv(folder / "types.csv", _columns(list(models.values()), ("type", *_TYPE_COLUMNS)))
+    columns: dict[str, list[Any]] = {
+        "train": [t.name for t in trains],
+        **_columns(trains, ["type"]),
+    }
+    for name in _TYPE_COLUMNS:
+        pairs = [(getattr(train, name), getattr(models[train.type], name)) for train in trains]
+        if any(own != usual for own, usual in pairs):
+            columns[name] = [None if own == usual else own for own, usual in pairs]
+    marks = [name for name in ("locked", "pattern") if any(getattr(t, name) for t in trains)]
+    columns |= _columns(trains, marks)
+    rules = {
+        key: getattr(case, key) for key in _RULES if getattr(case, key) != getattr(LineCase, key)
+    }
+    _write(folder / "trains.csv", columns, trains)
+    write_delays(case.delays, folder)
+    write_links(case.links, folder)
+    entries = {
+        "format": 2 if case.links or marks or published or rules or "single_track" in given else 1,
+        "name": case.name,
+        "dispatching": case.dispatching,
+        **rules,
+        "notes": list(case.notes),
+        "source": dict(case.source),
+    }
+    return {key: value for key, value in entries.items() if value}
+
+
+def _columns(items: Sequence[object], names: Iterable[str]) -> dict[str, list[Any]]:
+    return {name: [getattr(item, name) for item in items] for name in names}
+
+
+def _write(
+    path: Path, columns: dict[str, list[Any]], items: Sequence[Station | Train | Call]
+) -> None:
+    further = dict.fromkeys(heading for item in items for heading in item.extra)
+    further = {h: None for h in further if not (h in PUBLISHED and h in columns)}
+    if clash := further.keys() & columns.keys():
+        raise InputError(f"a further column cannot be named '{min(clash)}'", path.name)
+    write_csv(path, columns | {h: [item.extra.get(h, "") for item in items] for h in further})
+
+
+def _check_settings(settings: Mapping[str, Any], file: Path) -> dict[str, float]:
+    """Refuse what makes no sense, and return the numbers with their defaults."""
+    for key, value in known_settings(settings, [*_NUMBERS, *_OTHERS], file).items():
+        if key in _NUMBERS:
+            least = _NUMBERS[key][1]
+            whole = key in ("tracks", "step")
+            if type(value) not in (int, float) or not least <= value < 1e9 or (whole and value % 1):
+                kind = "whole number" if whole else "number"
+                raise InputError(f"{key} must be a {kind} from {least}, not {value!r}", file)
+        elif not isinstance(value, _OTHERS[key]):
+            kinds = {str: "text in quotes", list: "a list", dict: "a table", bool: "true or false"}
+            raise InputError(f"{key} must be {kinds[_OTHERS[key]]}, not {value!r}", file)
+    if (rule := settings.get("dispatching", LineCase.dispatching)) not in DISPATCHING:
+        raise InputError(unknown("dispatching rule", rule, DISPATCHING), file)
+    if (objective := settings.get("objective", LineCase.objective)) not in OBJECTIVES:
+        raise InputError(unknown("objective", objective, OBJECTIVES), file)
+    if settings.get("step", 0) > 3600:
+        raise InputError("step must be at most 3600 seconds", file)
+    return {key: float(settings.get(key, default)) for key, (default, _) in _NUMBERS.items()}
+
+
+def _check_tracks(
+    timetable: Table, stations: Sequence[Station], calls: Mapping[str, tuple[Call, ...]]
+) -> None:
+    single = {frozenset((a.name, b.name)) for a, b in pairwise(stations) if a.single_track}
+    for train, path in calls.items():
+        for call, following in pairwise(path):
+            if call.track and {call.station, following.station} in single:
+                cells = list(zip(timetable.text("train"), timetable.text("track", ""), strict=True))
+                cause = (
+                    f"names a running track, but {call.station} to {following.station} is single"
+                )
+                raise timetable.error(cells.index((train, call.track)), "track", cause)
+
+
+def _read_stations(folder: Path, tracks: int, headway: float, version: int) -> tuple[Station, ...]:
+    source, required = require_table(folder, "stations"), ("station", "km")
+    table = read_versioned(source, required, _STATION_COLUMNS, ["single_track"], version)
+    single = table.used().flags("single_track", False).tolist()
+    if len(table) < 2:
+        raise InputError("a line needs at least two stations", table.file)
+    km = table.numbers("km", unit="km")
+    columns = zip(
+        table.distinct("station"),
+        km.tolist(),
+        table.integers("tracks", tracks, minimum=1, maximum=10**6).tolist(),
+        table.durations("headway", headway, minimum=1).tolist(),
+        table.durations("clearance", 0.0).tolist(),
+        [count or None for count in table.integers("tracks_back", 0, minimum=1).tolist()],
+        [gap or None for gap in table.durations("headway_back", 0.0, minimum=1).tolist()],
+        extras(table),
+        single,
+        strict=True,
+    )
+    stations = [Station(*values) for values in columns]
+    order = np.argsort(-km if (np.diff(km) < 0).all() else km, kind="stable")
+    for position in np.flatnonzero(np.diff(km[order]) == 0):
+        other = stations[order[position]].name
+        raise table.error(order[position + 1], "km", f"is the same as that of '{other}'")
+    for before, position in pairwise(order[:-1]):
+        station = stations[position]
+        if single[before] and single[position] and station.tracks_for(-1) != station.tracks:
+            cause = "must be blank on single track, where tracks counts for both directions"
+            raise table.error(position, "tracks_back", cause)
+    return tuple(stations[position] for position in order)
+
+
+def _read_trains(
+    folder: Path, calls: Mapping[str, tuple[Call, ...]], version: int
+) -> tuple[Train, ...]:
+    types: dict[str, dict[str, Any]] = {}
+    if source := find_table(folder, "types"):
+        table = read_table(source, ("type",), _TYPE_COLUMNS)
+        types = dict(zip(table.distinct("type"), _type_values(table), strict=True))
+    trains = {name: Train(name, path, **types.get(Train.type, {})) for name, path in calls.items()}
+    if source := find_table(folder, "trains"):
+        table = read_versioned(
+            source, ("train",), ("type", *_TYPE_COLUMNS), ("locked", "pattern"), version
+        )
+        locked = table.used().flags("locked", False).tolist()
+        patterns = table.used().text("pattern", "")
+        kinds = table.text("type", Train.type)
+        listed = zip(
+            table.distinct("train"), kinds, _type_values(table), extras(table), strict=True
+        )
+        for position, (name, kind, own, extra) in enumerate(listed):
+            if name not in trains:
+                raise table.error(position, "train", f"'{name}' is not in the timetable")
+            if types and kind not in types and kind != Train.type:
+                raise table.error(position, "type", unknown("type", kind, types))
+            values = {"freight": kind.casefold() == "freight", **types.get(kind, {}), **own}
+            trains[name] = Train(
+                name,
+                calls[name],
+                kind,
+                **values,
+                extra=extra,
+                locked=locked[position],
+                pattern=patterns[position],
+            )
+    if types and not types.keys() & {train.type for train in trains.values()}:
+        cause = "is not used, as no train has one of its types; give them in trains.csv"
+        warn(InputError(cause, str(find_table(folder, "types"))))
+    return tuple(trains.values())
+
+
+def _type_values(table: Table) -> list[dict[str, Any]]:
+    """For each row, those of the four values that it gives."""
+    values = {
+        "priority": table.integers("priority", 0).tolist(),
+        "weight": table.numbers("weight", 0.0, minimum=0).tolist(),
+        "freight": table.flags("freight", False).tolist(),
+        "stop_loss": table.durations("stop_loss", 0.0).tolist(),
+    }
+    cells = {name: table.text(name, "") for name in values}
+    return [
+        {name: column[position] for name, column in values.items() if cells[name][position]}
+        for position in range(len(table))
+    ]
