@@ -2,11 +2,12 @@
 
 import html
 import math
+import pkgutil
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
-from rrlib.errors import InputError, RunError, some
+from rrlib.errors import InputError, RunError, some, unknown
 
 CaseT = TypeVar("CaseT")
 
@@ -28,13 +29,55 @@ MEASURES = {
 _ITEMS_SHOWN = 20
 
 
-def refuse_customising(customise: Customise | None, method: str, others: Sequence[str]) -> None:
+def refuse_customising(customise: object, method: str, others: Sequence[str]) -> None:
     """For a method that solves no model."""
     if customise is not None:
         raise InputError(
             f"the method '{method}' solves no model, so it cannot be customised; "
             f"choose from: {', '.join(others)}"
         )
+
+
+@dataclass(frozen=True)
+class Method:
+    """A row in a kind's table of methods, from which `improve`, its help and the docs are made.
+
+    `function` is `module:name`, so that reading the table loads neither Numba nor Pyomo. Each
+    kind's `optimising.py` says what it is given.
+    """
+
+    function: str
+    summary: str
+    objectives: tuple[str, ...]  # none, if there is nothing to choose
+    options: tuple[str, ...] = ()  # those that not every method of the kind takes
+    seconds: float | None = None  # the limit if the caller sets none
+    iterations: int | None = None
+
+    def __call__(self, *arguments: Any) -> Any:
+        return pkgutil.resolve_name(self.function)(*arguments)
+
+
+def objectives_of(methods: Mapping[str, Method]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(name for row in methods.values() for name in row.objectives))
+
+
+def choose_method(
+    methods: Mapping[str, Method], name: str, objective: str | None, **options: object
+) -> Method:
+    """The table's row, if it takes the objective and each option that is set."""
+    if name not in methods:
+        raise InputError(unknown("method", name, methods))
+    if objective not in (None, *objectives_of(methods)):
+        raise InputError(unknown("objective", str(objective), objectives_of(methods)))
+    asked = {objective: f"the objective '{objective}'"} if objective else {}
+    asked |= {option: f"the option {option}" for option, value in options.items() if value}
+    for word, what in asked.items():
+        takers = [key for key, row in methods.items() if word in (*row.objectives, *row.options)]
+        if name not in takers:
+            if word == "customise":
+                refuse_customising(options[word], name, takers)
+            raise InputError(f"only the method {' or '.join(map(repr, takers))} takes {what}")
+    return methods[name]
 
 
 class Summary:

@@ -101,6 +101,7 @@ MOVES = {
     "station.platforming": "station.methods.platforming",
     "station.routing": "station.methods.routing",
     "station.scenarios": "station.simulation.scenarios",
+    "station.search.confinement": "station.search.shift_limits",
     "station.spans": "station.costs.spans",
     "station.spreading": "station.methods.spreading",
     "station.timelines": "station.simulation.timelines",

@@ -19,8 +19,8 @@ from rrlib.station import timing
 from rrlib.station.case import StationCase
 from rrlib.station.feasibility import check
 from rrlib.station.search.annealing import two_trains
-from rrlib.station.search.confinement import Confinement, with_plan_of
 from rrlib.station.search.passenger_time import minimise_passenger_time
+from rrlib.station.search.shift_limits import ShiftLimits, with_plan_of
 from rrlib.station.simulation.dispatching import Trace, dispatch
 from rrlib.station.simulation.monte_carlo import Simulator
 from rrlib.station.simulation.scenarios import draw, draw_batch
@@ -39,7 +39,7 @@ _STAGES = ("routes", 0.15), ("times", 0.35), ("routes", 0.2), ("times", 0.8)
 
 
 def vary_times(
-    case: StationCase, limits: Confinement, budget: Budget, seed: int, delay_weight: float
+    case: StationCase, limits: ShiftLimits, budget: Budget, seed: int, delay_weight: float
 ) -> tuple[StationCase, int]:
     """A plan no worse than the feasible `case`, and the steps taken. An iteration is one step."""
     scenarios = draw(case, _JUDGING_RUNS, 2**32 + seed)
@@ -60,9 +60,9 @@ def vary_times(
             steps += done
         else:
             moves = part.iterations and _MOVES * len(case.trains) * part.iterations
-            confined = limits.whole_trains(case)
+            limited = limits.whole_trains(case)
             rerouted = minimise_passenger_time(
-                confined,
+                limited,
                 seconds=part.seconds_left(),
                 iterations=moves,
                 seed=own_seed,
@@ -77,7 +77,7 @@ def vary_times(
 def compile_kernels() -> None:
     """Compile the kernels, or load them from the cache, so that no budget has to pay for that."""
     case = two_trains()
-    vary_times(case, Confinement(case), Budget(iterations=4), 0, 1.0)
+    vary_times(case, ShiftLimits(case), Budget(iterations=4), 0, 1.0)
 
 
 def _aboard(case: StationCase) -> Floats:
@@ -86,7 +86,7 @@ def _aboard(case: StationCase) -> Floats:
 
 
 def _descended(
-    case: StationCase, limits: Confinement, budget: Budget, seed: int, delay_weight: float
+    case: StationCase, limits: ShiftLimits, budget: Budget, seed: int, delay_weight: float
 ) -> tuple[StationCase, int]:
     room, first = _room(case, limits)
     model = _Model(case, room, first, delay_weight)
@@ -98,7 +98,7 @@ def _descended(
     return replace(found, trains=tuple(map(timing.following, found.trains))), steps
 
 
-def _room(case: StationCase, limits: Confinement) -> tuple[Room, Ints]:
+def _room(case: StationCase, limits: ShiftLimits) -> tuple[Room, Ints]:
     """The events are the points of the chosen routes. Also gives each train's first."""
     timings = [timing.timing_of(train.chosen) for train in case.trains]
     first = np.cumsum([0, *(len(own.points) for own in timings)])

@@ -8,17 +8,17 @@ import numpy as np
 from rrlib.station import timing
 from rrlib.station.case import StationCase
 from rrlib.station.feasibility import check
-from rrlib.station.search.confinement import Confinement
 from rrlib.station.search.insertion import FREE, Leg, Tie, insert_all
 from rrlib.station.search.paths import MAY_WAIT, PASSES, STOPS
+from rrlib.station.search.shift_limits import ShiftLimits
 from rrlib.support.budget import Budget
 
 _TRIES_PER_TRAIN = 30
-# Trifles beside a case's own penalties: a minute later at the end, and another route.
+# Tie-breakers, far below a case's own penalties: a minute later at the end, and another route.
 _LATER, _REROUTED = 0.01, 0.005
 
 
-def by_waiting(limits: Confinement, seed: int = 0) -> StationCase:
+def by_waiting(limits: ShiftLimits, seed: int = 0) -> StationCase:
     """The plan with the fewest conflicts. Trains start early only if waiting is not enough."""
     case, found = limits.given, []
     for early in False, True:
@@ -40,7 +40,7 @@ def by_waiting(limits: Confinement, seed: int = 0) -> StationCase:
     return min(found, key=lambda plan: len(check(plan).conflicts))
 
 
-def _legs(limits: Confinement, number: int, early: bool) -> Iterator[tuple[int, bool, Leg]]:
+def _legs(limits: ShiftLimits, number: int, early: bool) -> Iterator[tuple[int, bool, Leg]]:
     """Each route as a chain: a leg of no length for each point, and one from there to the next."""
     train = limits.given.trains[number]
     for r, route in enumerate(train.routes):

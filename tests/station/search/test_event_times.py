@@ -8,10 +8,10 @@ import pytest
 
 import rrlib
 from rrlib.station import Block, Route, StationCase, Stop, Train, Window
-from rrlib.station.search.confinement import Confinement
 from rrlib.station.search.event_times import _Model, _room
 from rrlib.station.search.insertion import FREE, Leg, insert_all
 from rrlib.station.search.paths import MAY_WAIT, PASSES
+from rrlib.station.search.shift_limits import ShiftLimits
 from rrlib.station.simulation.monte_carlo import Simulator
 from rrlib.station.simulation.scenarios import draw
 from rrlib.station.timing import times_of, timing_of, with_times
@@ -43,7 +43,7 @@ def test_supplements_are_the_room_above_the_minimum_times():
 def test_the_slope_is_that_of_the_simulator():
     route = Route("r", (Block("a", 0, 60, 20), Block("b", 60, 120, 20), Block("c", 120, 180, 20)))
     case = StationCase(tuple(Train(f"T{n}", 100.0 * n, (route,), entry_delay=60) for n in range(3)))
-    room, first = _room(case, Confinement(case))
+    room, first = _room(case, ShiftLimits(case))
     model, rng, scenarios = (
         _Model(case, room, first, 3.0),
         np.random.default_rng(0),

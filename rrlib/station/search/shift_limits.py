@@ -18,7 +18,7 @@ _SLACK = 1e-6
 
 
 @dataclass(frozen=True)
-class Confinement:
+class ShiftLimits:
     """Limits that count from the `given` plan, so that stages cannot add up their shifts."""
 
     given: StationCase
@@ -55,7 +55,7 @@ class Confinement:
 
     def whole_trains(self, case: StationCase) -> StationCase:
         """The case with every rule put as windows, separations and a choice among its routes."""
-        trains = [self._confined(number, train) for number, train in enumerate(case.trains)]
+        trains = [self._limited(number, train) for number, train in enumerate(case.trains)]
         for rule in case.connections:
             # A route stays if it is no worse for the connection than the chosen one.
             one, other = case.index(rule.first), case.index(rule.second)
@@ -71,7 +71,7 @@ class Confinement:
             )
         return timing.with_connections(replace(case, trains=tuple(trains)))
 
-    def _confined(self, number: int, train: Train) -> Train:
+    def _limited(self, number: int, train: Train) -> Train:
         given = self.given.trains[number]
         if not train.windows and not any(route.timing for route in train.routes):
             back, ahead = (side[number] for side in self._shifts)
@@ -109,8 +109,8 @@ def _on(train: Train, routes: list[Route]) -> Train:
     return replace(train, routes=tuple(routes), route=names.index(train.chosen.name))
 
 
-def with_plan_of(case: StationCase, confined: StationCase) -> StationCase:
+def with_plan_of(case: StationCase, limited: StationCase) -> StationCase:
     """The case with the starts and routes of a plan that had fewer routes to choose from."""
-    pairs = zip(case.trains, confined.trains, strict=True)
+    pairs = zip(case.trains, limited.trains, strict=True)
     routes = [[r.name for r in train.routes].index(new.chosen.name) for train, new in pairs]
-    return timing.with_connections(case.with_plan(confined.start, routes))
+    return timing.with_connections(case.with_plan(limited.start, routes))

@@ -1,0 +1,238 @@
+"""Running a row of the station's table of methods, and judging its plan by the one check.
+
+A row's function takes the plan to start from and the `Task`, and returns what it has `Found`.
+Those that need Pyomo import it when called, so that the search does not wait for it.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rrlib.outcomes import Check, Customise, Improvement, Method
+from rrlib.station.case import StationCase
+from rrlib.station.costs.curves import Curve, cost
+from rrlib.station.costs.pairs import PAPER_STEP, PairCosts
+from rrlib.station.feasibility import check
+from rrlib.station.methods.draft import Draft
+from rrlib.station.search import annealing
+from rrlib.station.search.annealing import default_moves, search, share_of, two_trains
+from rrlib.station.search.passenger_time import judged_afresh, minimise_passenger_time
+from rrlib.station.search.shift_limits import ShiftLimits as ShiftLimits, with_plan_of
+from rrlib.station.simulation.monte_carlo import DELAY_WEIGHT
+from rrlib.station.timing import times_of
+from rrlib.support.budget import Budget
+
+_FRESH_RUNS = 1000
+_LATER_STAGE_HEAT = 0.03  # a full cooling would forget the stage before
+
+
+@dataclass(frozen=True)
+class Task:
+    """What `improve` was asked for."""
+
+    limits: ShiftLimits  # with the given case
+    objective: str
+    stages: tuple[str, ...]  # the pair costs to lower in turn; none for passenger time
+    seconds: float | None
+    iterations: int | None
+    seed: int
+    solver: str
+    step: float | None
+    delay_weight: float | None
+    curve: Curve | None
+    customise: Customise | None
+    vary_times: bool
+
+    @property
+    def weight(self) -> float:
+        return DELAY_WEIGHT if self.delay_weight is None else self.delay_weight
+
+    @property
+    def model_options(self) -> dict[str, Any]:
+        step = PAPER_STEP if self.step is None else self.step
+        return {"step": step, "solver": self.solver, "customise": self.customise}
+
+    def budget(self, default_iterations: int | None = None) -> Budget:
+        """Starts the clock."""
+        unlimited = self.seconds is None and self.iterations is None
+        return Budget(self.seconds, default_iterations if unlimited else self.iterations)
+
+
+class Found(NamedTuple):
+    case: StationCase
+    facts: dict[str, Any]
+    notes: tuple[str, ...] = ()
+
+
+def optimised(method: Method, task: Task) -> Found:
+    """The method's plan. If it leaves given conflicts, it tries again with trains that wait."""
+    case = task.limits.given
+    found: Found = method(case, task)
+    if task.customise or check(case).ok or check(found.case).ok:
+        return found
+    from rrlib.station.search.repair import by_waiting
+
+    waiting = by_waiting(task.limits, task.seed)
+    if check(waiting).ok:
+        note = "shifts of whole trains found no repair, so some trains wait on their way"
+        found = method(waiting, task)._replace(notes=(note,))
+    best = min(found.case, waiting, key=lambda plan: len(check(plan).conflicts))
+    return found._replace(case=best)
+
+
+def judged(method: str, found: Found, task: Task, keep_conflicts: bool) -> Improvement[StationCase]:
+    """The plan with its cost, or the given one if that has no conflict and is no worse."""
+    case, new, notes = task.limits.given, found.case, list(found.notes)
+    given, verdict, runs = check(case), check(new), found.facts.pop("fresh_runs", _FRESH_RUNS)
+    if not keep_conflicts:
+        verdict.require(
+            "no plan without conflicts was found within the allowed shifts and routes "
+            "(--keep-conflicts writes the best one)"
+        )
+    if task.stages:
+        before, after = (cost(plan, task.stages[-1], task.curve) for plan in (case, new))
+        measured: dict[str, Any] = {}
+    else:
+        before, after, measured = judged_afresh(case, new, runs, task.seed, task.weight)
+    if not verdict.ok:
+        notes.append(f"conflicts left: {len(verdict.conflicts)} of {len(given.conflicts)}")
+        measured |= {"conflicts": len(verdict.conflicts), "conflict_list": list(verdict.conflicts)}
+    elif not given.ok:
+        notes.insert(0, f"conflicts repaired: {len(given.conflicts)}")
+    elif task.customise and after > before:
+        notes.append("the changed model gives a plan that costs more than the given one")
+    elif not task.customise and after >= before:
+        new, after, verdict, measured = case, before, given, {}
+        notes.append("no better plan was found, so this is the given one")
+    if task.customise and method != "exact":
+        notes.append("starts also move outside the models, where a constraint on them is not kept")
+    facts = _changes(case, new) | {"smallest_buffer": verdict.facts["smallest_buffer"]}
+    facts |= found.facts | measured
+    if "challenge_objective" in given.facts:
+        facts["challenge_objective"], remarks = _on_the_challenge(given, verdict, task)
+        notes += remarks
+    return Improvement(new, method, task.objective, before, after, facts, tuple(notes))
+
+
+def _on_the_challenge(old: Check, new: Check, task: Task) -> tuple[dict[str, float], list[str]]:
+    was, now = (each.facts.get("challenge_objective", 0.0) for each in (old, new))
+    notes = []
+    if now > was + 1e-6:
+        notes.append("the challenge's objective is worse than before")
+    elif not task.vary_times:
+        notes.append("whole trains have little room between their windows; --vary-times has more")
+    return {"before": was, "after": now}, notes
+
+
+def _changes(old: StationCase, new: StationCase) -> dict[str, Any]:
+    shift = np.abs(new.start - old.start)
+    for number, (was, now) in enumerate(zip(old.trains, new.trains, strict=True)):
+        if was.routes[now.route] is not now.chosen:
+            moved = now.start + times_of(now.chosen) - was.start - times_of(was.routes[now.route])
+            shift[number] = abs(moved).max()
+    return {
+        "retimed": int(np.count_nonzero(shift.round(6))),
+        "rerouted": int(np.count_nonzero(new.route != old.route)),
+        "largest_shift": float(shift.round(6).max()),
+    }
+
+
+def by_search(case: StationCase, task: Task) -> Found:
+    step = 1.0 if task.step is None else task.step
+    if task.vary_times:
+        return _with_varied_times(case, task)
+    if not task.stages:
+        done = minimise_passenger_time(
+            task.limits.whole_trains(case),
+            seconds=task.seconds and 0.9 * task.seconds,
+            iterations=task.iterations,
+            seed=task.seed,
+            step=step,
+            delay_weight=task.weight,
+        )
+        facts = {"iterations": done.moves, "fresh_runs": 2 * done.runs}
+        return Found(with_plan_of(case, done.case), facts)
+
+    def stage(plan: StationCase, objective: str, budget: Budget) -> Found:
+        heat = 1.0 if objective == task.stages[0] else _LATER_STAGE_HEAT
+        costs = PairCosts.build(plan, objective, curve=task.curve)
+        done = search(costs, budget, seed=task.seed, step=step, heat=heat)
+        return Found(plan.with_plan(done.best.start, done.best.route), {"iterations": done.moves})
+
+    annealing.compile_kernels()
+    return _in_stages(stage, case, task)
+
+
+def by_bottleneck(case: StationCase, task: Task) -> Found:
+    from rrlib.station.methods.bottleneck import initial_solution, run_heuristic
+
+    def stage(plan: StationCase, objective: str, budget: Budget) -> Found:
+        costs, options = PairCosts.build(plan, objective, curve=task.curve), task.model_options
+        first, report = initial_solution(costs, share_of(budget, 3).seconds, **options)
+        run = run_heuristic(costs, first, budget, seed=task.seed, **options)
+        facts = {"initial": first.cost, "min_max": report.to_dict(), "iterations": len(run.history)}
+        return Found(plan.with_plan(run.best.start, run.best.route), facts)
+
+    tiny = two_trains()  # to compile the kernels on, before the clock starts
+    PairCosts.build(tiny).train_costs(0, tiny.start, tiny.route, [0.0])
+    return _in_stages(stage, case, task)
+
+
+def by_spreading(case: StationCase, task: Task) -> Found:
+    from rrlib.station.methods.spreading import spread
+
+    def stage(plan: StationCase, objective: str, budget: Budget) -> Found:
+        options = task.model_options
+        done = spread(plan, objective, budget=budget, seed=task.seed, curve=task.curve, **options)
+        return Found(done.case, done.to_dict())
+
+    tiny = two_trains()  # to compile the kernels on, before the clock starts
+    draft = Draft(PairCosts.build(tiny), tiny.start, tiny.route, PAPER_STEP, Budget(iterations=1))
+    draft.changes([0])
+    draft.shift([0])
+    return _in_stages(stage, case, task)
+
+
+def by_exact_model(case: StationCase, task: Task) -> Found:
+    from rrlib.station.methods.exact import solve_exactly
+
+    def stage(plan: StationCase, objective: str, budget: Budget) -> Found:
+        costs = PairCosts.build(plan, objective, curve=task.curve)
+        solved = solve_exactly(costs, budget=budget, **task.model_options)
+        best, report = solved.best, solved.report
+        facts = {"status": report.status, "bound": report.bound, "gap": report.gap}
+        return Found(plan if best is None else plan.with_plan(best.start, best.route), facts)
+
+    PairCosts.build(two_trains())  # compiles the kernels before the clock starts
+    return _in_stages(stage, case, task)
+
+
+def _in_stages(
+    stage: Callable[[StationCase, str, Budget], Found], case: StationCase, task: Task
+) -> Found:
+    """Lower each pair cost in turn, with equal shares of the budget."""
+    plan, count = task.limits.whole_trains(case), len(task.stages)
+    facts: dict[str, Any] = {}
+    whole = task.budget(default_moves(case))
+    for number, objective in enumerate(task.stages):
+        budget = share_of(whole, count - number, number * (whole.iterations or 0) // count)
+        plan, last, _ = stage(plan, objective, budget)
+        facts = {**last, "first_stage": facts} if number else last
+    return Found(with_plan_of(case, plan), facts)
+
+
+def _with_varied_times(case: StationCase, task: Task) -> Found:
+    from rrlib.station.search import event_times
+
+    if not check(case).ok:
+        costs = PairCosts.build(task.limits.whole_trains(case))
+        best = search(costs, Budget(iterations=default_moves(case) // 20), seed=task.seed).best
+        case = with_plan_of(case, costs.case.with_plan(best.start, best.route))
+        if not check(case).ok:
+            return Found(case, {})
+    event_times.compile_kernels()
+    budget = task.budget(event_times.STEPS)
+    plan, steps = event_times.vary_times(case, task.limits, budget, task.seed, task.weight)
+    return Found(plan, {"iterations": steps})
