@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
+Records = NDArray[Any]
 
 
 def frozen(values: ArrayLike, dtype: type = np.float64) -> NDArray[Any]:
@@ -15,3 +16,8 @@ def frozen(values: ArrayLike, dtype: type = np.float64) -> NDArray[Any]:
     array: NDArray[Any] = np.array(values, dtype=dtype)
     array.flags.writeable = False
     return array
+
+
+def record(**fields: type) -> np.dtype[Any]:
+    """The type of `Records` with these fields, which a kernel reads and sets as attributes."""
+    return np.dtype((np.record, list(fields.items())), align=True)

@@ -16,3 +16,12 @@ def njit(**options: Any) -> Callable[[Callable[..., Any]], Any]:
             return numba.njit(**{**options, "cache": False})(function)
 
     return compiled
+
+
+kernel_step = njit(
+    nogil=True, _nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True
+)
+"""For a step of a kernel in the same file. It cannot allocate, and Python cannot call it.
+
+In return a call costs nothing: Numba would otherwise count a reference to every array passed.
+"""

@@ -25,13 +25,13 @@ t seconds of the T that a halt takes, and then accelerates at 1/r of its braking
 seconds, and any time at a halt. On its way to the signal it still clears the blocks behind it.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rrlib.station.simulation.timelines import Indices, Traffic
-from rrlib.support.arrays import Floats, Ints
-from rrlib.support.compiling import njit
+from rrlib.support.arrays import Floats, Ints, Records, record
+from rrlib.support.compiling import kernel_step, njit
 
 MOST_RESTARTS = 2000
 NEARBY = 1800.0
@@ -41,7 +41,7 @@ NEARBY = 1800.0
 # A guard bars a point from the time that another trip takes THEIR_ENTRY (or from the outset, if
 # that is -1) until it releases THEIR_EXIT. MY_EXIT ends the barred trip's own stay there.
 NEXT, THEIR_ENTRY, THEIR_EXIT, MY_EXIT = range(4)
-_QUEUED = -2  # in place of a trip's NEXT waiter
+_QUEUED = -2  # in place of a trip's `next_waiter`
 
 _SAVED_EVERY, _SAVED = 40, 4  # trips begun, and states kept, so that a restart need not go far
 
@@ -57,6 +57,54 @@ class Trace(NamedTuple):
 NO_TRACE = Trace(np.zeros((0, 0)), np.zeros((0, 0)), np.zeros((0, 0), dtype=np.int64))
 
 ONE = np.uint64(1)  # keeps an index unsigned
+
+_TRIP = record(
+    point=np.uint32,  # the next that it must pass
+    braking=np.bool_,
+    delay=float,  # on reaching that point
+    asked=float,  # when it first asked to pass
+    looked=float,  # when it last did
+    # What it waits for, as in a guard. `their_exit` is -1 if nothing.
+    their_entry=int,
+    their_exit=int,
+    my_exit=int,
+    next_waiter=int,  # in the list of those that wait for the same trip
+)
+_TURN = record(trip=np.uint32, due=float)
+_PROGRESS = record(
+    # The trips `in_turn` up to `oldest` have ended, and from `begun` on have not begun.
+    oldest=int,
+    begun=int,
+    queued=int,
+    unfinished=int,  # of the measured trips
+    waits=int,
+    passenger_delay=float,
+)
+
+
+class _State(NamedTuple):
+    """What a restart goes back to. Saved states have a line each, with trips from `oldest` on."""
+
+    progress: Records
+    trips: Records
+    queue: Records  # the trips whose next time is known, soonest last; too few for a heap
+    last_hold: Indices  # of each resource
+
+
+class _Run(NamedTuple):
+    """One scenario as it is being run. A time is infinite until it is known."""
+
+    number: int
+    entry: Floats
+    en_route: Floats
+    in_turn: Ints  # the trips in the order in which they begin
+    head: Ints
+    guards: Ints  # new precedences go into the spare rows
+    passed_at: Floats
+    freed_at: Floats  # one more hold stands for "nobody has been here"
+    first_waiter: Ints  # of the trips that wait for a release by this one, not yet known
+    exit_delay: Floats
+    waits: Floats
 
 
 @njit(cache=True, nogil=True)
@@ -151,268 +199,385 @@ def dispatch(
     Returns exit delays (runs x trains), passenger-seconds of delay (runs), and the waits as rows
     of (run, waiting train, blocking train, resource, seconds).
     """
-    runs = len(entry)
+    runs, trips, resources = len(entry), len(traffic.train), np.int64(traffic.resource.max()) + 1
     exit_delay, passenger_delay = np.zeros((runs, trains)), np.zeros(runs)
-    waits = [(0, np.int64(0), 0, 0.0) for _ in range(0)]
-    guards, saved = guards.copy(), np.empty((_SAVED, len(traffic.train) + 1, 12))
-    for run in range(runs):
-        delays, exits = (entry[run], en_route[run]), exit_delay[run]
-        passenger_delay[run] = _one_run(
-            traffic, head.copy(), guards, delays, run, exits, waits, saved, trace
+    state = _State(
+        np.empty(1, _PROGRESS),
+        np.empty(trips, _TRIP),
+        np.empty(trips, _TURN),
+        np.empty(resources, np.uint32),
+    )
+    saved = _State(
+        np.empty(_SAVED, _PROGRESS),
+        np.empty((_SAVED, trips), _TRIP),
+        np.empty((_SAVED, trips), _TURN),
+        np.empty((_SAVED, resources), np.uint32),
+    )
+    guards, waits = guards.copy(), np.empty((4 * runs * trains, 5))
+    number = logged = 0
+    while number < runs:
+        begins = np.empty(trips)
+        for n in range(trips):
+            begins[n] = traffic.time[traffic.first_point[n]] + entry[number, n]
+        run = _Run(
+            number,
+            entry[number],
+            en_route[number],
+            np.argsort(begins, kind="mergesort"),
+            head.copy(),
+            guards,
+            np.full(len(traffic.time), np.inf),
+            np.full(len(traffic.resource) + 1, np.inf),
+            np.full(trips, -1),
+            exit_delay[number],
+            waits[logged:],
         )
-    table = np.empty((len(waits), 5))
-    train, trip, resource = traffic.train, traffic.trip, traffic.resource
-    for i, (run, n, cause, seconds) in enumerate(waits):
-        table[i, 0], table[i, 1], table[i, 2] = run, train[n], train[trip[cause]]
-        table[i, 3], table[i, 4] = resource[cause], seconds
-    return exit_delay, passenger_delay, table
-
-
-@njit(cache=True, nogil=True)
-def _one_run(
-    traffic: Traffic,
-    head: Ints,
-    guards: Ints,
-    delays: tuple[Floats, Floats],
-    run: int,
-    exit_delay: Floats,
-    waits: list[tuple[int, np.int64, int, float]],
-    saved: Floats,
-    trace: Trace,
-) -> float:
-    """Return the passengers' delay. New precedences go into the spare rows of `guards`."""
-    # Unpacked once, and the helpers are inner functions: Numba counts references on each call and
-    # on each use of an array in a tuple, which would cost as much as the simulation.
-    first_point, train, measured = traffic[:3]
-    planned, slack, slot, exposed, alighting, first_taken, first_freed, rolling = traffic[3:11]
-    trip, step, resource, reserve, release, freed, share, leg = traffic[11:]
-    (entry, en_route), (actual, unhindered, cause) = delays, trace
-    tracing, spare, logged = len(actual) > 0, len(guards) - MOST_RESTARTS, len(waits)
-
-    count, unfinished = len(train), len(exit_delay)
-    passed_at = np.full(len(planned), np.inf)
-    # Infinite until the time is known. One more hold stands for "nobody has been here".
-    freed_at = np.full(len(resource) + 1, np.inf)
-    freed_at[-1] = -np.inf
-    last_hold = np.full(resource.max() + 1, len(resource), dtype=np.uint32)
-    barred = np.full((count, 4), -1)  # what each trip waits for, laid out like a guard
-    point, delay = first_point[:-1].copy(), entry.copy()
-    asked = planned[point] + delay
-    looked, braking = asked.copy(), np.zeros(count, np.bool_)
-    # Trips that wait for a release not yet known are in a list for each blocker. The others that
-    # have begun are in a queue, soonest last; there are so few that inserting beats a heap.
-    first_waiter, in_turn = np.full(count, -1), np.argsort(asked, kind="mergesort")
-    queue, due, queued = np.empty(count, np.uint32), np.empty(count), 0
-    # `in_turn` up to `oldest` have ended, and from `begun` on have not begun.
-    oldest = begun = saves = kept = 0
-    saved_holds = np.empty((_SAVED, len(last_hold)), np.uint32)
-
-    def enqueue(n: int, time: float, size: int) -> int:
-        place = np.uint64(size)
-        while place > 0 and due[place - ONE] < time:
-            place -= ONE
-            queue[place + ONE], due[place + ONE] = queue[place], due[place]
-        while place > 0 and due[place - ONE] == time:
-            ahead = queue[place - ONE]
-            if (asked[n], n) < (asked[ahead], ahead):
-                break
-            queue[place], due[place] = ahead, time
-            place -= ONE
-        queue[place], due[place] = n, time
-        return size + 1
-
-    def ring_of(closer: np.int64) -> tuple[bool, np.int64]:
-        """Whether a trip waits for itself, and which in the ring was overtaken last, or -1."""
-        n, passed, latest = closer, np.int64(-1), -np.inf
-        for _ in range(count):
-            ahead, theirs, mine = barred[n, THEIR_ENTRY], barred[n, THEIR_EXIT], barred[n, MY_EXIT]
-            if theirs < 0 or freed_at[theirs] < np.inf:
-                break
-            out_of_turn = ahead >= 0 and release[mine] <= reserve[ahead]
-            if out_of_turn and freed_at[mine] == np.inf and passed_at[step[ahead]] > latest:
-                passed, latest = n, passed_at[step[ahead]]
-            n = np.int64(trip[theirs])
-            if n == closer:
-                return True, passed
-        return False, np.int64(-1)
-
-    def loss(p: np.uint64, waited: float) -> float:
-        """What it costs to have waited so long at a point."""
-        if rolling[p, 1] == 0:
-            return waited
-        waited = max(waited - rolling[p, 0], 0.0)
-        braked = min(waited, rolling[p, 1])
-        return braked * braked * (1 + rolling[p, 2]) / (2 * rolling[p, 1]) + waited - braked
-
-    def roll_on(n: np.int64) -> None:
-        """Release what the trip clears while it brakes for its signal."""
-        p = point[n]
-        brakes, to_halt = planned[p] + rolling[p, 0], rolling[p, 1]
-        for i in range(first_freed[p], first_freed[first_point[n + 1]]):
-            hold = freed[i]
-            at_speed = max(release[hold] - brakes, 0.0)
-            if planned[leg[hold]] > brakes + to_halt / 2:
-                break
-            if at_speed < to_halt / 2 and step[hold] < p:
-                slower = to_halt * (1 - np.sqrt(1 - 2 * at_speed / to_halt)) - at_speed
-                freed_at[hold] = release[hold] + asked[n] - planned[p] + slower
-
-    passenger_delay = 0.0
-    while unfinished > 0:
-        n = queue[max(queued - 1, 0)]
-        fresh = in_turn[min(begun, count - 1)]
-        if begun < count and (
-            queued == 0
-            or (asked[fresh], asked[fresh], fresh) < (due[queued - 1], asked[n], np.int64(n))
-        ):
-            if begun == _SAVED_EVERY * (saves + 1):
-                while (
-                    oldest < begun
-                    and point[in_turn[oldest]] + 1 == first_point[in_turn[oldest] + 1]
-                ):
-                    oldest += 1
-                state, saves, kept = saved[saves % _SAVED], saves + 1, min(kept + 1, _SAVED)
-                state[count, :5] = oldest, queued, unfinished, len(waits), 0
-                state[count, 4], saved_holds[(saves - 1) % _SAVED] = passenger_delay, last_hold
-                for i in range(begun - oldest):
-                    m = in_turn[oldest + i]
-                    state[i, 0], state[i, 2] = point[m], braking[m]
-                    state[i, 3], state[i, 4], state[i, 5] = delay[m], asked[m], looked[m]
-                    state[i, 6], state[i, 7] = queue[i], due[i]
-                    for column in range(4):
-                        state[i, 8 + column] = barred[m, column]
-            n, now, begun = np.uint32(fresh), asked[fresh], begun + 1
-        elif queued == 0:
-            raise RuntimeError("the station simulator lost a waiting train, which is a bug")
+        _one_run(traffic, run, state, saved, trace)
+        done = state.progress[0]
+        if logged + done.waits > len(waits):  # so this run is done again, with room for them
+            waits = np.concatenate((waits, waits))
         else:
-            queued -= 1
-            now = due[queued]
-        p, blocker = np.uint64(point[n]), barred[n, THEIR_EXIT]
-        if blocker >= 0 and measured[n] and now > looked[n]:
-            lost = now - looked[n]
-            if rolling[p, 1] > 0:
-                lost = loss(p, now - asked[n]) - loss(p, looked[n] - asked[n])
-            waits.append((run, np.int64(n), blocker, lost))
-        looked[n] = until = now
+            passenger_delay[number] = done.passenger_delay
+            number, logged = number + 1, logged + done.waits
+    return exit_delay, passenger_delay, waits[:logged].copy()
 
-        for mine in range(first_taken[p], first_taken[p + ONE]):
-            holder = last_hold[resource[mine]]
-            if freed_at[holder] > until:
-                until = freed_at[holder]
-                barred[n, THEIR_ENTRY] = barred[n, THEIR_EXIT] = holder
-                barred[n, MY_EXIT] = mine
-        guard = head[p]
-        while guard >= 0:
-            entered, theirs = guards[guard, THEIR_ENTRY], guards[guard, THEIR_EXIT]
-            if freed_at[theirs] > until and (entered < 0 or passed_at[step[entered]] < np.inf):
-                until = freed_at[theirs]
-                barred[n, THEIR_ENTRY], barred[n, THEIR_EXIT] = entered, theirs
-                barred[n, MY_EXIT] = guards[guard, MY_EXIT]
-            guard = guards[guard, NEXT]
 
-        if until > now and rolling[p, 1] > 0 and not braking[n]:
-            mover, braking[n] = n, True
-            roll_on(np.int64(n))
-            queued = enqueue(n, now, queued)
-        elif until == np.inf:
-            mover = trip[barred[n, THEIR_EXIT]]
-            barred[n, NEXT], first_waiter[mover] = first_waiter[mover], n
-            ring, passed = ring_of(np.int64(n))
-            if not ring:
-                continue
-            if passed >= 0 and spare < len(guards):
-                too_soon = step[barred[passed, THEIR_ENTRY]]
-                guards[spare, NEXT], head[too_soon] = head[too_soon], spare
-                guards[spare, THEIR_ENTRY], guards[spare, THEIR_EXIT] = -1, barred[passed, MY_EXIT]
-                spare, reached, rank = spare + 1, begun, begun - 1
-                while in_turn[rank] != trip[barred[passed, THEIR_ENTRY]]:
-                    rank -= 1
-                kept -= saves - min(saves, rank // _SAVED_EVERY)
-                saves, kept = (min(saves, rank // _SAVED_EVERY), kept) if kept > 0 else (0, 0)
-                state, begun = saved[(saves - 1) % _SAVED], saves * _SAVED_EVERY
-                if saves:
-                    oldest, queued, unfinished = (
-                        int(state[count, 0]),
-                        int(state[count, 1]),
-                        int(state[count, 2]),
-                    )
-                    passenger_delay, last_hold[:] = (
-                        state[count, 4],
-                        saved_holds[(saves - 1) % _SAVED],
-                    )
-                else:
-                    oldest, queued, unfinished, passenger_delay = 0, 0, len(exit_delay), 0.0
-                    last_hold[:] = len(resource)
-                while len(waits) > (state[count, 3] if saves else logged):
-                    waits.pop()
-                for i in range(reached - oldest):
-                    m = in_turn[oldest + i]
-                    if oldest + i < begun:
-                        point[m], braking[m] = state[i, 0], state[i, 2]
-                        delay[m], asked[m], looked[m] = state[i, 3], state[i, 4], state[i, 5]
-                        queue[i], due[i] = state[i, 6], state[i, 7]
-                        for column in range(4):
-                            barred[m, column] = state[i, 8 + column]
-                    else:
-                        point[m], braking[m], barred[m] = first_point[m], False, -1
-                        delay[m] = entry[m]
-                        asked[m] = looked[m] = planned[point[m]] + entry[m]
-                    passed_at[point[m] : first_point[m + 1]] = np.inf
-                    for hold in freed[first_freed[point[m]] : first_freed[first_point[m + 1]]]:
-                        freed_at[hold] = np.inf
-                    if braking[m]:
-                        roll_on(m)
-                # The lists are made anew, since a trip can wait for one that has not begun.
-                first_waiter[:] = -1
-                for i in range(queued):
-                    barred[queue[i], NEXT] = _QUEUED
-                for m in in_turn[oldest:begun]:
-                    if barred[m, NEXT] != _QUEUED and point[m] + 1 < first_point[m + 1]:
-                        ahead = trip[barred[m, THEIR_EXIT]]
-                        barred[m, NEXT], first_waiter[ahead] = first_waiter[ahead], m
-                continue
-            freed_at[barred[n, THEIR_EXIT]] = now
-        elif until > now:
-            queued = enqueue(n, until, queued)
+@kernel_step
+def _one_run(traffic: Traffic, run: _Run, state: _State, saved: _State, trace: Trace) -> None:
+    """Let one trip after another try its next point, in order of time."""
+    progress, spare = state.progress[0], len(run.guards) - MOST_RESTARTS
+    saves = kept = 0  # states saved so far, and how many of the last ones are still there
+    run.freed_at[-1] = -np.inf
+    _go_to_outset(traffic, run, state)
+    for each in range(len(state.trips)):
+        _put_at_entry(traffic, run, state, each)
+    while progress.unfinished > 0:
+        if _a_trip_begins(run, state):
+            if progress.begun == _SAVED_EVERY * (saves + 1):
+                _save(traffic, run, state, saved, saves % _SAVED)
+                saves, kept = saves + 1, min(kept + 1, _SAVED)
+            n = np.uint32(run.in_turn[progress.begun])
+            now = state.trips[n].asked
+            progress.begun += 1
+        elif progress.queued > 0:
+            progress.queued -= 1
+            n, now = state.queue[progress.queued].trip, state.queue[progress.queued].due
+        else:
+            raise RuntimeError("the station simulator lost a waiting train, which is a bug")
+
+        trip, mover = state.trips[n], n
+        blocker = trip.their_exit
+        if blocker >= 0 and traffic.measured[n] and now > trip.looked:
+            _log_wait(traffic, run, state, n, now)
+        trip.looked = now
+        until = _barred_until(traffic, run, state, n, now)
+        if until <= now:
+            _pass_point(traffic, run, state, trace, n, now, blocker)
+        elif traffic.rolling[trip.point, 1] > 0 and not trip.braking:
+            trip.braking = True
+            _roll_on(traffic, run, trip, n)
+            _enqueue(state, n, now)
+        elif until < np.inf:
+            _enqueue(state, n, until)
             continue
         else:
-            mover, barred[n, THEIR_EXIT], passed_at[p], braking[n] = n, -1, now, False
-            for mine in range(first_taken[p], first_taken[p + ONE]):
-                freed_at[mine], last_hold[resource[mine]] = np.inf, mine
-            late, last = delay[n] + loss(p, now - asked[n]), first_point[n + ONE] - ONE
-            if tracing:
-                actual[run, p] = planned[p] + late
-                if p == first_point[n]:
-                    unhindered[run, p], cause[run, p] = planned[p] + delay[n], -1
-                if late > delay[n] and blocker >= 0:
-                    cause[run, p] = leg[blocker] + (share[blocker] >= 1)
-            while True:
-                later = max(0.0, late + exposed[p] * en_route[slot[p]] - slack[p])
-                for i in range(first_freed[p], first_freed[p + ONE]):
-                    hold = freed[i]
-                    time = max(release[hold] + late + share[hold] * (later - late), now)
-                    freed_at[hold] = min(freed_at[hold], time)
-                p, late = p + ONE, later
-                passenger_delay += alighting[p] * late
-                if tracing:
-                    actual[run, p] = unhindered[run, p] = planned[p] + late
-                    cause[run, p] = np.int64(p) - 1 if late > 0 else -1
-                if p == last or first_taken[p + ONE] > first_taken[p]:
-                    break
-            point[n] = p
-            if p < last:
-                delay[n], asked[n] = late, max(planned[p] + late, now)
-                queued = enqueue(n, asked[n], queued)
-            elif measured[n]:
-                exit_delay[train[n]] = late
-                unfinished -= 1
+            mover = traffic.trip[trip.their_exit]
+            _wait_for(run, state, n, mover)
+            ring, overtaken = _ring_of(traffic, run, state, n)
+            if not ring:
+                continue
+            if overtaken >= 0 and spare < len(run.guards):  # rule 2
+                overtaker = _add_precedence(traffic, run, state.trips[overtaken], spare)
+                saves, kept = _restart(traffic, run, state, saved, overtaker, saves, kept)
+                spare += 1
+                continue
+            run.freed_at[trip.their_exit] = now  # rule 3
+        _wake_waiters(run, state, mover)
 
-        waiter, first_waiter[mover] = first_waiter[mover], -1
-        while waiter >= 0:
-            time, following = freed_at[barred[waiter, THEIR_EXIT]], barred[waiter, NEXT]
-            if time < np.inf:
-                queued = enqueue(waiter, time, queued)
-            else:
-                barred[waiter, NEXT], first_waiter[mover] = first_waiter[mover], waiter
-            waiter = following
-    return passenger_delay
+
+# Whose turn it is
+
+
+@kernel_step
+def _a_trip_begins(run: _Run, state: _State) -> bool:
+    """Whether the next to begin comes before all that are queued."""
+    progress = state.progress[0]
+    if progress.begun == len(state.trips):
+        return False
+    if progress.queued == 0:
+        return True
+    fresh, first = run.in_turn[progress.begun], state.queue[progress.queued - 1]
+    begins = state.trips[fresh].asked
+    if begins != first.due:
+        return bool(begins < first.due)
+    return bool((begins, fresh) < (state.trips[first.trip].asked, np.int64(first.trip)))
+
+
+@kernel_step
+def _enqueue(state: _State, n: np.uint32, time: float) -> None:
+    """Of trips that are due at the same time, the one that asked first goes first."""
+    queue, trips, place = state.queue, state.trips, np.uint64(state.progress[0].queued)
+    state.progress[0].queued += 1
+    while place > 0 and queue[place - ONE].due <= time:
+        ahead, due = queue[place - ONE].trip, queue[place - ONE].due
+        if due == time and (trips[n].asked, n) < (trips[ahead].asked, ahead):
+            break
+        queue[place].trip, queue[place].due = ahead, due
+        place -= ONE
+    queue[place].trip, queue[place].due = n, time
+
+
+@kernel_step
+def _wait_for(run: _Run, state: _State, n: np.uint32, blocker: np.uint32) -> None:
+    state.trips[n].next_waiter, run.first_waiter[blocker] = run.first_waiter[blocker], n
+
+
+@kernel_step
+def _wake_waiters(run: _Run, state: _State, mover: np.uint32) -> None:
+    """Queue the trips that wait for a release by this one, if its time is now known."""
+    waiter, run.first_waiter[mover] = run.first_waiter[mover], -1
+    while waiter >= 0:
+        n = np.uint32(waiter)
+        time, waiter = run.freed_at[state.trips[n].their_exit], state.trips[n].next_waiter
+        if time < np.inf:
+            _enqueue(state, n, time)
+        else:
+            _wait_for(run, state, n, mover)
+
+
+# A trip at a point
+
+
+@kernel_step
+def _barred_until(traffic: Traffic, run: _Run, state: _State, n: np.uint32, now: float) -> float:
+    """When the blocks and guards of its point let a trip pass. It notes the last to do so."""
+    trip, freed_at, guards, until = state.trips[n], run.freed_at, run.guards, now
+    p = np.uint64(trip.point)
+    for mine in range(traffic.first_taken[p], traffic.first_taken[p + ONE]):
+        holder = state.last_hold[traffic.resource[mine]]
+        if freed_at[holder] > until:
+            until = freed_at[holder]
+            trip.their_entry, trip.their_exit, trip.my_exit = holder, holder, mine
+    guard = run.head[p]
+    while guard >= 0:
+        entered, theirs = guards[guard, THEIR_ENTRY], guards[guard, THEIR_EXIT]
+        if freed_at[theirs] > until and (
+            entered < 0 or run.passed_at[traffic.step[entered]] < np.inf
+        ):
+            until = freed_at[theirs]
+            trip.their_entry, trip.their_exit = entered, theirs
+            trip.my_exit = guards[guard, MY_EXIT]
+        guard = guards[guard, NEXT]
+    return until
+
+
+@kernel_step
+def _loss(rolling: Floats, p: np.uint64, waited: float) -> float:
+    """What it costs to have waited so long at a point."""
+    if rolling[p, 1] == 0:
+        return waited
+    waited = max(waited - rolling[p, 0], 0.0)
+    braked = min(waited, rolling[p, 1])
+    return braked * braked * (1 + rolling[p, 2]) / (2 * rolling[p, 1]) + waited - braked
+
+
+@kernel_step
+def _log_wait(traffic: Traffic, run: _Run, state: _State, n: np.uint32, now: float) -> None:
+    """Book the time since a trip last looked to its blocker. Without room it is only counted."""
+    trip, rolling, waits, row = state.trips[n], traffic.rolling, run.waits, state.progress[0].waits
+    p, lost = np.uint64(trip.point), now - trip.looked
+    if rolling[p, 1] > 0:
+        lost = _loss(rolling, p, now - trip.asked) - _loss(rolling, p, trip.looked - trip.asked)
+    if row < len(waits):
+        waits[row, 0], waits[row, 1] = run.number, traffic.train[n]
+        waits[row, 2] = traffic.train[traffic.trip[trip.their_exit]]
+        waits[row, 3], waits[row, 4] = traffic.resource[trip.their_exit], lost
+    state.progress[0].waits += 1
+
+
+@kernel_step
+def _roll_on(traffic: Traffic, run: _Run, trip: Any, n: np.uint32) -> None:
+    """Release what the trip clears while it brakes for its signal."""
+    p, planned, release = trip.point, traffic.time, traffic.release
+    brakes, to_halt = planned[p] + traffic.rolling[p, 0], traffic.rolling[p, 1]
+    for i in range(traffic.first_freed[p], traffic.first_freed[traffic.first_point[n + 1]]):
+        hold = traffic.freed[i]
+        at_speed = max(release[hold] - brakes, 0.0)
+        if planned[traffic.leg[hold]] > brakes + to_halt / 2:
+            break
+        if at_speed < to_halt / 2 and traffic.step[hold] < p:
+            slower = to_halt * (1 - np.sqrt(1 - 2 * at_speed / to_halt)) - at_speed
+            run.freed_at[hold] = release[hold] + trip.asked - planned[p] + slower
+
+
+@kernel_step
+def _pass_point(
+    traffic: Traffic, run: _Run, state: _State, trace: Trace, n: np.uint32, now: float, blocker: int
+) -> None:
+    """Reserve the point's blocks, and run on to the next point that reserves any, or to the end."""
+    trip, progress, first_taken = state.trips[n], state.progress[0], traffic.first_taken
+    p, last = np.uint64(trip.point), traffic.first_point[n + ONE] - ONE
+    trip.their_exit, trip.braking, run.passed_at[p] = -1, False, now
+    for mine in range(first_taken[p], first_taken[p + ONE]):
+        run.freed_at[mine], state.last_hold[traffic.resource[mine]] = np.inf, mine
+    late, tracing = trip.delay + _loss(traffic.rolling, p, now - trip.asked), len(trace.actual) > 0
+    if tracing:
+        trace.actual[run.number, p] = traffic.time[p] + late
+        if p == traffic.first_point[n]:
+            trace.unhindered[run.number, p] = traffic.time[p] + trip.delay
+            trace.cause[run.number, p] = -1
+        if late > trip.delay and blocker >= 0:
+            trace.cause[run.number, p] = traffic.leg[blocker] + (traffic.share[blocker] >= 1)
+    while True:
+        p, late = p + ONE, _run_leg(traffic, run, p, late, now)
+        progress.passenger_delay += traffic.alighting[p] * late
+        if tracing:
+            trace.actual[run.number, p] = trace.unhindered[run.number, p] = traffic.time[p] + late
+            trace.cause[run.number, p] = np.int64(p) - 1 if late > 0 else -1
+        if p == last or first_taken[p + ONE] > first_taken[p]:
+            break
+    trip.point = p
+    if p < last:
+        trip.delay, trip.asked = late, max(traffic.time[p] + late, now)
+        _enqueue(state, n, trip.asked)
+    elif traffic.measured[n]:
+        run.exit_delay[traffic.train[n]] = late
+        progress.unfinished -= 1
+
+
+@kernel_step
+def _run_leg(traffic: Traffic, run: _Run, p: np.uint64, late: float, now: float) -> float:
+    """Release the blocks of the leg after a point, and return the delay at its end."""
+    later = max(0.0, late + traffic.exposed[p] * run.en_route[traffic.slot[p]] - traffic.slack[p])
+    for i in range(traffic.first_freed[p], traffic.first_freed[p + ONE]):
+        hold = traffic.freed[i]
+        time = max(traffic.release[hold] + late + traffic.share[hold] * (later - late), now)
+        run.freed_at[hold] = min(run.freed_at[hold], time)
+    return later
+
+
+# Rings, and going back
+
+
+@kernel_step
+def _ring_of(traffic: Traffic, run: _Run, state: _State, closer: np.uint32) -> tuple[bool, int]:
+    """Whether a trip waits for itself, and which in the ring was overtaken last, or -1."""
+    n, overtaken, latest = closer, -1, -np.inf
+    for _ in range(len(state.trips)):
+        trip = state.trips[n]
+        ahead, theirs, mine = trip.their_entry, trip.their_exit, trip.my_exit
+        if theirs < 0 or run.freed_at[theirs] < np.inf:
+            break
+        out_of_turn = ahead >= 0 and traffic.release[mine] <= traffic.reserve[ahead]
+        passed_at = run.passed_at[traffic.step[ahead]]
+        if out_of_turn and run.freed_at[mine] == np.inf and passed_at > latest:
+            overtaken, latest = int(n), passed_at
+        n = traffic.trip[theirs]
+        if n == closer:
+            return True, overtaken
+    return False, -1
+
+
+@kernel_step
+def _add_precedence(traffic: Traffic, run: _Run, overtaken: Any, spare: int) -> np.uint32:
+    """Make the trip that got ahead of this one wait its turn, and return it."""
+    too_soon = traffic.step[overtaken.their_entry]
+    run.guards[spare, NEXT], run.head[too_soon] = run.head[too_soon], spare
+    run.guards[spare, THEIR_ENTRY], run.guards[spare, THEIR_EXIT] = -1, overtaken.my_exit
+    return traffic.trip[overtaken.their_entry]
+
+
+@kernel_step
+def _has_ended(traffic: Traffic, state: _State, n: int) -> bool:
+    return bool(state.trips[n].point + 1 == traffic.first_point[n + 1])
+
+
+@kernel_step
+def _go_to_outset(traffic: Traffic, run: _Run, state: _State) -> None:
+    progress = state.progress[0]
+    progress.oldest = progress.begun = progress.queued = progress.waits = 0
+    progress.unfinished, progress.passenger_delay = len(run.exit_delay), 0.0
+    for resource in range(len(state.last_hold)):
+        state.last_hold[resource] = len(traffic.resource)
+
+
+@kernel_step
+def _put_at_entry(traffic: Traffic, run: _Run, state: _State, n: int) -> None:
+    trip = state.trips[n]
+    trip.point, trip.braking, trip.delay = traffic.first_point[n], False, run.entry[n]
+    trip.asked = trip.looked = traffic.time[trip.point] + trip.delay
+    trip.their_entry = trip.their_exit = trip.my_exit = trip.next_waiter = -1
+
+
+@kernel_step
+def _save(traffic: Traffic, run: _Run, state: _State, saved: _State, line: int) -> None:
+    progress = state.progress[0]
+    for n in run.in_turn[progress.oldest : progress.begun]:
+        if not _has_ended(traffic, state, n):
+            break
+        progress.oldest += 1
+    saved.progress[line] = progress
+    for i in range(progress.begun - progress.oldest):
+        saved.trips[line, i] = state.trips[run.in_turn[progress.oldest + i]]
+        saved.queue[line, i] = state.queue[i]
+    for resource in range(len(state.last_hold)):
+        saved.last_hold[line, resource] = state.last_hold[resource]
+
+
+@kernel_step
+def _load(run: _Run, state: _State, saved: _State, line: int) -> None:
+    state.progress[0] = progress = saved.progress[line]
+    for i in range(progress.begun - progress.oldest):
+        state.trips[run.in_turn[progress.oldest + i]] = saved.trips[line, i]
+        state.queue[i] = saved.queue[line, i]
+    for resource in range(len(state.last_hold)):
+        state.last_hold[resource] = saved.last_hold[line, resource]
+
+
+@kernel_step
+def _restart(
+    traffic: Traffic, run: _Run, state: _State, saved: _State, n: np.uint32, saves: int, kept: int
+) -> tuple[int, int]:
+    """Go back to the last state before a trip began. Returns `saves` and `kept` as of then."""
+    progress = state.progress[0]
+    reached, rank = progress.begun, progress.begun - 1
+    while run.in_turn[rank] != n:
+        rank -= 1
+    too_late = max(saves - rank // _SAVED_EVERY, 0)
+    saves, kept = (saves - too_late, kept - too_late) if kept > too_late else (0, 0)
+    if saves:
+        _load(run, state, saved, (saves - 1) % _SAVED)
+    else:
+        _go_to_outset(traffic, run, state)
+    for rank in range(progress.oldest, reached):
+        if rank >= progress.begun:
+            _put_at_entry(traffic, run, state, run.in_turn[rank])
+        _forget_future(traffic, run, state, np.uint32(run.in_turn[rank]))
+    _list_waiters(traffic, run, state)
+    return saves, kept
+
+
+@kernel_step
+def _forget_future(traffic: Traffic, run: _Run, state: _State, n: np.uint32) -> None:
+    """Take back what a trip did from its present point on."""
+    trip, end = state.trips[n], traffic.first_point[n + 1]
+    for p in range(trip.point, end):
+        run.passed_at[p] = np.inf
+    for i in range(traffic.first_freed[trip.point], traffic.first_freed[end]):
+        run.freed_at[traffic.freed[i]] = np.inf
+    if trip.braking:
+        _roll_on(traffic, run, trip, n)
+
+
+@kernel_step
+def _list_waiters(traffic: Traffic, run: _Run, state: _State) -> None:
+    """The lists are made anew, since a trip can wait for one that has not begun."""
+    progress = state.progress[0]
+    for n in range(len(state.trips)):
+        run.first_waiter[n] = -1
+    for i in range(progress.queued):
+        state.trips[state.queue[i].trip].next_waiter = _QUEUED
+    for n in run.in_turn[progress.oldest : progress.begun]:
+        trip = state.trips[n]
+        if trip.next_waiter != _QUEUED and not _has_ended(traffic, state, n):
+            _wait_for(run, state, np.uint32(n), traffic.trip[trip.their_exit])
