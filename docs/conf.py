@@ -86,6 +86,22 @@ def reference():
     return "\n\n".join(lines) + "\n"
 
 
+def methods_table():
+    """For the commands page, from each kind's table of methods."""
+    lines = ["| Kind | `--method` | What it is | Own options | Objectives |", "|---" * 5 + "|"]
+    for kind in ("station", "line", "periodic"):
+        above = None
+        for name, row in importlib.import_module(f"rrlib.{kind}.improvement").METHODS.items():
+            options, objectives = (
+                ", ".join(f"`{word}`" for word in words) for words in (row.options, row.objectives)
+            )
+            listed = "As above" if objectives == above else objectives or "None to choose"
+            summary = row.summary[0].upper() + row.summary[1:]
+            lines.append(f"| {kind.title()} | `{name}` | {summary} | {options} | {listed} |")
+            above = objectives
+    return "\n".join(lines) + "\n"
+
+
 def gather(app):
     """Sphinx reads a copy, whose README holds the contents and links plainly to the report."""
     source = Path(app.srcdir)
@@ -118,3 +134,9 @@ def gather(app):
 
 def setup(app):
     app.connect("builder-inited", gather)
+
+
+if __name__ == "__main__":
+    page = ROOT / "docs" / "commands.md"
+    table = r"\| Kind \| `--method`.*\n(?:\|.*\n)*"
+    page.write_text(re.sub(table, methods_table(), page.read_text("utf-8")), "utf-8")

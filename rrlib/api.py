@@ -32,32 +32,11 @@ def check(case: Case) -> Check:
 
 
 @overload
-def simulate(
-    case: station.StationCase,
-    *,
-    runs: int = ...,
-    seed: int = ...,
-    delay_scale: float = ...,
-    **options: Any,
-) -> station.Simulation: ...
+def simulate(case: station.StationCase, **options: Any) -> station.Simulation: ...
 @overload
-def simulate(
-    case: line.LineCase,
-    *,
-    runs: int = ...,
-    seed: int = ...,
-    delay_scale: float = ...,
-    **options: Any,
-) -> line.LineSimulation: ...
+def simulate(case: line.LineCase, **options: Any) -> line.LineSimulation: ...
 @overload
-def simulate(
-    case: periodic.PeriodicCase,
-    *,
-    runs: int = ...,
-    seed: int = ...,
-    delay_scale: float = ...,
-    **options: Any,
-) -> periodic.Simulation: ...
+def simulate(case: periodic.PeriodicCase, **options: Any) -> periodic.Simulation: ...
 def simulate(
     case: Case, *, runs: int = 1000, seed: int = 0, delay_scale: float = 1.0, **options: Any
 ) -> station.Simulation | line.LineSimulation | periodic.Simulation:

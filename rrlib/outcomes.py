@@ -3,13 +3,16 @@
 import html
 import math
 import pkgutil
+import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any, Generic, TypeVar
+from dataclasses import dataclass, field, replace
+from functools import wraps
+from typing import Any, Generic, ParamSpec, TypeVar
 
 from rrlib.errors import InputError, RunError, some, unknown
 
 CaseT = TypeVar("CaseT")
+_Arguments = ParamSpec("_Arguments")
 
 Customise = Callable[[Any], object]
 """Changes a Pyomo model in place before it is solved. `model.name` says which one it is."""
@@ -50,11 +53,19 @@ class Method:
     summary: str
     objectives: tuple[str, ...]  # none, if there is nothing to choose
     options: tuple[str, ...] = ()  # those that not every method of the kind takes
-    seconds: float | None = None  # the limit if the caller sets none
-    iterations: int | None = None
+    seconds: float | None = None  # the limit, if the caller sets neither
+    iterations: int | None = None  # the limit, if the caller does not set this one
 
     def __call__(self, *arguments: Any) -> Any:
         return pkgutil.resolve_name(self.function)(*arguments)
+
+    def limits(
+        self, seconds: float | None, iterations: int | None
+    ) -> tuple[float | None, int | None]:
+        """The caller's seconds and iterations, with the row's defaults."""
+        if iterations is not None:
+            return seconds, iterations
+        return self.seconds if seconds is None else seconds, self.iterations
 
 
 def objectives_of(methods: Mapping[str, Method]) -> tuple[str, ...]:
@@ -92,8 +103,12 @@ class Summary:
         """False makes a command exit with 1."""
         return True
 
+    def shown(self) -> dict[str, Any]:
+        """The facts that are displayed."""
+        return self.to_dict()
+
     def __str__(self) -> str:
-        rows = list(fact_rows(self.to_dict()))
+        rows = list(fact_rows(self.shown()))
         width = max((len(label) for label, _ in rows), default=0)
         return "\n".join(f"{label:<{width}}  {text}" for label, text in rows)
 
@@ -105,7 +120,7 @@ class Summary:
         cell = '<{0} style="text-align:left">{1}</{0}>'.format
         body = "".join(
             f"<tr>{cell('th', html.escape(label))}{cell('td', html.escape(text))}</tr>"
-            for label, text in fact_rows(self.to_dict())
+            for label, text in fact_rows(self.shown())
         )
         # The classes keep Jupyter from reading a $ in a train's name as maths.
         return (
@@ -179,7 +194,19 @@ class Check(Summary):
 
 @dataclass(frozen=True, repr=False)
 class Improvement(Summary, Generic[CaseT]):
-    """A new plan, with the objective's value before and after. Lower is better."""
+    """What `improve` returns for every kind of case.
+
+    Attributes:
+        case: The case with the new plan.
+        method: The method's name.
+        objective: The objective's name.
+        before: Its value for the given plan, or None if there was none. Lower is better.
+        after: Its value for the new plan.
+        facts: The kind's and the method's own figures.
+        notes: What to know before quoting the result, a sentence each.
+        seconds: How long the call took, with compiling and judging. It is not displayed, since it
+            differs from run to run.
+    """
 
     case: CaseT
     method: str
@@ -188,10 +215,25 @@ class Improvement(Summary, Generic[CaseT]):
     after: float
     facts: Mapping[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    seconds: float | None = field(default=None, compare=False)
+
+    @property
+    def status(self) -> str | None:
+        """How the method's solver ended, or None if it reports on no single model."""
+        return self.facts.get("status")
+
+    @property
+    def gap(self) -> float | None:
+        """That solver's relative gap, as a share, or None."""
+        return self.facts.get("gap")
 
     @property
     def ok(self) -> bool:
+        """Whether the new plan is free of conflicts."""
         return not self.facts.get("conflicts")
+
+    def shown(self) -> dict[str, Any]:
+        return self.to_dict() | {"seconds": None}
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -200,8 +242,24 @@ class Improvement(Summary, Generic[CaseT]):
             "before": self.before,
             "after": self.after,
             **self.facts,
+            "status": self.status,
+            "gap": self.gap,
+            "seconds": self.seconds,
             "notes": list(self.notes),
         }
+
+
+def timed(
+    improve: Callable[_Arguments, Improvement[CaseT]],
+) -> Callable[_Arguments, Improvement[CaseT]]:
+    """A kind's `improve`, with `seconds` in its result."""
+
+    @wraps(improve)
+    def run(*args: _Arguments.args, **options: _Arguments.kwargs) -> Improvement[CaseT]:
+        began = time.perf_counter()
+        return replace(improve(*args, **options), seconds=time.perf_counter() - began)
+
+    return run
 
 
 @dataclass(frozen=True, repr=False)

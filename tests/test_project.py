@@ -145,13 +145,3 @@ def test_nbval_fails_when_a_result_changes(tmp_path):
     run = subprocess.run(words, cwd=tmp_path, capture_output=True, text=True)
     assert run.returncode == 1
     assert "1 failed" in run.stdout and "Cell outputs differ" in run.stdout
-
-
-@pytest.mark.parametrize("kind", sorted(KINDS))
-def test_the_help_lists_every_method_and_objective(kind):
-    from rrlib.commands.improve import _BY_KIND
-
-    module = importlib.import_module(f"rrlib.{kind}.improvement")
-    objectives = importlib.import_module("rrlib.line.case") if kind == "line" else module
-    for option, names in ("method", module.METHODS), ("objective", objectives.OBJECTIVES):
-        assert f"{kind.title()}: {', '.join(names)}." in _BY_KIND[option]

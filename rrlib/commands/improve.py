@@ -1,30 +1,19 @@
 """`rrlib improve`."""
 
 import argparse
+import inspect
+from importlib import import_module
 from typing import Any
 
 from rrlib.api import improve
 from rrlib.commands import speech
 from rrlib.commands.check import add_timetable
-from rrlib.outcomes import MEASURES, Improvement, Summary
+from rrlib.outcomes import MEASURES, Improvement, Summary, objectives_of
 from rrlib.stats import worded
 from rrlib.storage.cases.folders import check_destination, read_case, write_case
 
-_OPTIONS = (
-    *("method", "objective", "max_shift", "seconds", "iterations", "seed", "solver"),
-    *("alpha", "extra_travel", "trains", "dispatching", "runs"),
-    *("step", "never_earlier", "keep_patterns"),
-    *("vary_times", "extra_penalty", "keep_conflicts", "max_delay_rise"),
-)
-# Spelt out, since importing the optimisers would slow every start; a test keeps them in step.
-_BY_KIND = {
-    "method": "the first is the default. Station: search, bottleneck, spreading, exact. Line: "
-    "search, even, scenarios, both, fixed-order, free-order, iterated. Periodic: search, milp, "
-    "milp-cycles.",
-    "objective": "the first is the default, unless the case names one. Station: buffer, "
-    "reciprocal, passengers, delays, passengers-delays, passengers-then-delays, "
-    "delays-then-passengers, passenger-time. Line: destination, stops. Periodic: passenger-time, "
-    "travel-time, formula-time.",
+_TABLES = {
+    kind: import_module(f"rrlib.{kind}.improvement") for kind in ("station", "line", "periodic")
 }
 _LISTED = (
     *("trains_moved", "retimed", "rerouted", "largest_shift", "smallest_buffer"),
@@ -36,13 +25,22 @@ _LISTED = (
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("case", metavar="CASE", help="the case's folder, which is left as it is")
     parser.add_argument("--out", required=True, metavar="CASE", help="folder for the new plan")
-    parser.add_argument("--method", metavar="M", help=_BY_KIND["method"])
-    parser.add_argument("--objective", metavar="O", help=_BY_KIND["objective"])
+    parser.epilog, parser.formatter_class = _choices(), argparse.RawDescriptionHelpFormatter
+    parser.add_argument("--method", metavar="M", help="see below; default: the kind's first")
+    parser.add_argument(
+        "--objective", metavar="O", help="see below; default: the case's, or the first"
+    )
     parser.add_argument("--max-shift", type=float, metavar="S", help="seconds a train may move")
     parser.add_argument("--seconds", type=float, metavar="N", help="stop after this long")
     parser.add_argument("--iterations", type=int, metavar="N", help="stop repeatably after these")
     parser.add_argument("--seed", type=int, default=0, metavar="S", help="default: 0")
     parser.add_argument("--solver", default="highs", help="any that Pyomo knows; default: highs")
+    parser.add_argument(
+        "--delay-weight",
+        type=float,
+        metavar="W",
+        help="seconds of travel that one of delay is worth",
+    )
     station = parser.add_argument_group("station cases").add_argument
     flag: dict[str, Any] = {"action": "store_true", "default": None}
     station("--vary-times", **flag, help="also change running and dwell times")
@@ -73,6 +71,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_public_times(parser, "the case's")
 
 
+def _choices() -> str:
+    paragraphs = []
+    for kind, table in _TABLES.items():
+        rows = [(f"  {name}", row.summary) for name, row in table.METHODS.items()]
+        objectives = speech.notes([f"objectives: {', '.join(objectives_of(table.METHODS))}"])
+        paragraphs.append(f"methods for {kind} cases:\n{speech.columns(rows)}\n{objectives}")
+    return "\n\n".join(paragraphs)
+
+
 def add_public_times(parser: argparse.ArgumentParser, default: str) -> None:
     add = parser.add_argument_group(
         f"rules for a line's public times; default: {default}"
@@ -86,7 +93,14 @@ def add_public_times(parser: argparse.ArgumentParser, default: str) -> None:
 def run(args: argparse.Namespace) -> Summary:
     case = read_case(args.case, timetable=args.timetable)
     check_destination(args.out, *filter(None, (args.case, args.timetable)))
-    given = {name: getattr(args, name) for name in _OPTIONS if getattr(args, name) is not None}
+    options = {
+        name for table in _TABLES.values() for name in inspect.signature(table.improve).parameters
+    }
+    given = {
+        name: value
+        for name, value in vars(args).items()
+        if name in options - {"case"} and value is not None
+    }
     result = improve(case, **given)
     write_case(result.case, args.out, overwrite=True)
     return speech.Spoken(
@@ -108,7 +122,7 @@ def _in_hours(case: Any) -> float:
 
 
 def _headline(result: Improvement[Any]) -> str:
-    case, scale, unit = result.case, 1.0, "s a train" * (result.case.kind == "line")
+    case, scale, unit = result.case, 1.0, "s a train" if result.case.kind == "line" else ""
     if result.objective.endswith("-time"):
         scale, unit = _in_hours(case), "passenger-hours"
     after = worded(scale * result.after, unit)

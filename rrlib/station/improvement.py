@@ -1,7 +1,7 @@
 """`improve` for station cases, and the table of its methods."""
 
 from rrlib.errors import InputError
-from rrlib.outcomes import Customise, Improvement, Method, choose_method, objectives_of
+from rrlib.outcomes import Customise, Improvement, Method, choose_method, objectives_of, timed
 from rrlib.station.case import StationCase
 from rrlib.station.costs import curves
 
@@ -44,6 +44,7 @@ METHODS = {
 OBJECTIVES = objectives_of(METHODS)
 
 
+@timed
 def improve(
     case: StationCase,
     *,
@@ -111,13 +112,11 @@ def improve(
     if not extra_penalty >= 0:
         raise InputError(f"the extra penalty must be 0 or more, not {extra_penalty}")
     curves.corners_of(curve, objective)
-    if seconds is None and iterations is None:
-        seconds = row.seconds
 
     from rrlib.station.optimising import ShiftLimits, Task, judged, optimised
 
     limits = ShiftLimits(case, max_shift, extra_penalty)
     stages = () if objective == PASSENGER_TIME else STAGED.get(objective, (objective,))
     options = step, delay_weight, curve, customise, vary_times
-    task = Task(limits, objective, stages, seconds, iterations, seed, solver, *options)
+    task = Task(limits, objective, stages, *row.limits(seconds, iterations), seed, solver, *options)
     return judged(method, optimised(row, task), task, keep_conflicts)

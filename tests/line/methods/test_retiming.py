@@ -8,7 +8,7 @@ from hypothesis import given, settings, strategies as st
 
 import rrlib
 from rrlib.errors import InputError, RunError
-from rrlib.line import improvement
+from rrlib.line import optimising
 from rrlib.line.case import LineCase
 from rrlib.line.delay_rules import DelayRule
 from rrlib.line.feasibility import check
@@ -168,7 +168,7 @@ def test_improve_keeps_the_original_if_fresh_days_prefer_it(monkeypatch):
         mean = 0.0 if fresh else 100.0
         return Days(replace(case, delays=[DelayRule("entry", mean)]), runs, seed)
 
-    monkeypatch.setattr(improvement, "Days", too_gloomy)
+    monkeypatch.setattr(optimising, "Days", too_gloomy)
     case = lone_train()
     result = improve(case, method="both", iterations=1)
     assert result.case is case
