@@ -1,14 +1,18 @@
-"""Means with 95% confidence intervals, from independent runs."""
+"""Means with 95% confidence intervals from independent runs, and a simulation's result."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rrlib.outcomes import Summary
+from rrlib.support.arrays import Floats
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Verdict = bool | None
 """A claim holds, does not hold, or is None: its interval spans both answers."""
@@ -65,6 +69,76 @@ class Estimate(Summary):
         return format(self)
 
 
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class Simulated(Summary):
+    """What `simulate` returns for every kind of case. Each measure is a mean over the runs.
+
+    Attributes:
+        estimates: Each measure by name, as an `Estimate` with its 95% interval.
+        train_names: The trains, in the case's order.
+        rerun: For `to_frame`: yields batches of delay and of knock-on delay, as runs by trains.
+    """
+
+    estimates: dict[str, Estimate]
+    train_names: Sequence[str] = ()
+    rerun: Callable[[], Iterable[tuple[Floats, Floats]]] = tuple
+
+    @property
+    def mean_delay(self) -> float:
+        """Seconds at each train's end, as a mean over trains."""
+        return self.estimates["mean_delay"].mean
+
+    @property
+    def punctuality(self) -> float:
+        """The share of trains that end less than `punctual_below` seconds late."""
+        return self.estimates["punctuality"].mean
+
+    @property
+    def time_held(self) -> float:
+        """Seconds a run that trains lose to other trains, before they make up any."""
+        return self.estimates["time_held"].mean
+
+    @property
+    def knock_on_at_end(self) -> float:
+        """Seconds a run by which trains end later than each would alone, under the same delays."""
+        return self.estimates["knock_on_at_end"].mean
+
+    @property
+    def knock_on(self) -> float:
+        """`knock_on_at_end` on a line, and `time_held` in a station or a periodic network."""
+        return self.estimates["knock_on"].mean
+
+    @property
+    def intervals(self) -> dict[str, list[float]] | None:
+        """The low and high end of each measure's 95% interval, or None after a single run."""
+        if self.estimates["mean_delay"].half_width == math.inf:
+            return None
+        return {name: [each.low, each.high] for name, each in self.estimates.items()}
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each run and train: `run`, `train`, and its `delay` and `knock_on` in seconds.
+
+        The runs are not kept, but simulated again from the seed. The mean of `delay` is
+        `mean_delay`, and that of each run's total `knock_on` is `knock_on`.
+        """
+        import pandas as pd  # slow to load, and a check does not need it
+
+        delay, knock_on = map(np.concatenate, zip(*self.rerun(), strict=True))
+        rows = pd.MultiIndex.from_product([range(len(delay)), self.train_names])
+        table = rows.to_frame(index=False, name=["run", "train"])
+        return table.assign(delay=delay.ravel(), knock_on=knock_on.ravel())
+
+    def means(self) -> dict[str, float]:
+        """Each measure by name, without its interval."""
+        return {name: each.mean for name, each in self.estimates.items()}
+
+    def shown(self) -> dict[str, Any]:
+        intervals = ("intervals", "half_widths", "half_width_95")
+        return {key: value for key, value in self.to_dict().items() if key not in intervals} | {
+            name: format(each, ".4f") for name, each in self.estimates.items()
+        }
+
+
 def worded(value: float | Estimate, unit: str = "", signed: bool = False) -> str:
     """With three figures, or as many as its interval supports. A share is shown as a `%`."""
     found = value if isinstance(value, Estimate) else Estimate(value, 0.0)
@@ -74,7 +148,7 @@ def worded(value: float | Estimate, unit: str = "", signed: bool = False) -> str
     if not found.half_width and float(found.mean).is_integer():
         places = 0
     mean = round(found.mean, places) + 0.0
-    text = f"{mean:{'+' * bool(signed and mean)},.{places}f}"
+    text = f"{mean:{'+' if signed and mean else ''},.{places}f}"
     if found.half_width > 1e-9:
         # Rounded up, so that an interval never looks like certainty.
         text += f" ± {max(found.half_width, 10**-places):,.{places}f}".replace("inf", "?")

@@ -6,55 +6,47 @@ and must agree with it up to chance. That is the same, unless the MILP's formula
 then each risk is drawn as its formula has it, and `propagated` shows how good that is.
 """
 
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from rrlib.delays import PUNCTUAL_BELOW, check_run_options, run_batches
 from rrlib.errors import InputError
-from rrlib.outcomes import Summary
 from rrlib.periodic.case import PeriodicCase
 from rrlib.periodic.costs.passenger_time import PassengerModel, PassengerTime
 from rrlib.periodic.costs.propagated import lost_on_board
 from rrlib.periodic.costs.risks import wait_after_a_miss
 from rrlib.periodic.simulation.propagation import Unrolled
-from rrlib.stats import Estimate, estimate
+from rrlib.stats import Estimate, Simulated, estimate
 from rrlib.support.arrays import Floats
 from rrlib.support.progress import progress
 
-_TRAIN_MEASURES = ("mean_delay", "knock_on", "punctuality")
-
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Simulation(Summary):
-    """Each array has a value for every run, so that two timetables can be compared in pairs."""
+class Simulation(Simulated):
+    """A periodic timetable under random delays, with all that `rrlib.stats.Simulated` has.
+
+    A run is one period. Arrays with a value for every run let two timetables be compared in pairs.
+
+    Attributes:
+        expected: Expected passenger time by component, in passengers times the case's time unit.
+        trains: Each measure of the trains, by run.
+        sampled: Passenger time by run, for each component and the `total`, drawn as `expected`
+            assumes.
+        propagated: The same, from the trains' simulated delays.
+        event_delay: Each event's mean delay, in seconds.
+        units: The case's `time_unit` in seconds, and whether it is assumed.
+    """
 
     expected: PassengerTime
-    trains: dict[str, Floats]  # by the names of the properties
-    sampled: dict[str, Floats]  # by component, and "total"
+    trains: dict[str, Floats]
+    sampled: dict[str, Floats]
     propagated: dict[str, Floats]
-    event_delay: Floats = field(default_factory=lambda: np.zeros(0))  # mean seconds, by event
-    units: dict[str, Any] = field(default_factory=dict)
-
-    @property
-    def mean_delay(self) -> float:
-        """Seconds, at each train's end."""
-        return float(self.trains["mean_delay"].mean())
-
-    @property
-    def knock_on(self) -> float:
-        """Seconds by which the trains of one period are held up by others."""
-        return float(self.trains["knock_on"].mean())
-
-    @property
-    def punctuality(self) -> float:
-        """The share of trains that end less than six minutes late."""
-        return float(self.trains["punctuality"].mean())
-
-    @property
-    def estimates(self) -> dict[str, Estimate]:
-        return {name: estimate(runs) for name, runs in self.trains.items()}
+    event_delay: Floats
+    units: dict[str, Any]
 
     def by_component(self) -> dict[str, tuple[float, Estimate, Estimate]]:
         """Passenger time: expected, sampled and propagated."""
@@ -66,8 +58,9 @@ class Simulation(Summary):
     def to_dict(self) -> dict[str, Any]:
         return {
             "runs": len(self.trains["mean_delay"]),
-            **{name: getattr(self, name) for name in _TRAIN_MEASURES},
-            "half_widths": {name: estimate(runs).half_width for name, runs in self.trains.items()},
+            **self.means(),
+            "intervals": self.intervals,
+            "half_widths": {name: each.half_width for name, each in self.estimates.items()},
             **self.units,
             "passenger_time": {
                 name: {
@@ -95,7 +88,7 @@ class _Experiment:
         self.connections = self.network.connections(self.changes)
 
     def propagated(
-        self, runs: int, rng: np.random.Generator
+        self, runs: int, rng: np.random.Generator, punctual_below: float
     ) -> tuple[dict[str, Floats], dict[str, Floats]]:
         """What happens to the trains, and to their passengers."""
         case, flows, activities = self.case, self.flows, self.case.activities
@@ -104,11 +97,13 @@ class _Experiment:
         delay, alone = everywhere[self.network.measured], self.network.alone(primary)
         self.total_delay += delay.sum(axis=1) * case.time_unit
         at_end = delay[case.train_ends] * case.time_unit
-        trains = (
-            at_end.mean(axis=0),
-            passed_on * case.time_unit,
-            np.mean(at_end < PUNCTUAL_BELOW, 0),
-        )
+        trains = {
+            "mean_delay": at_end.mean(axis=0),
+            "knock_on": passed_on * case.time_unit,
+            "punctuality": np.mean(at_end < punctual_below, 0),
+            "time_held": passed_on * case.time_unit,
+            "knock_on_at_end": (delay - alone)[case.train_ends].sum(axis=0) * case.time_unit,
+        }
 
         ride, dwell = lost_on_board(case, self.model.ending_later(flows)[:, None], alone)
         changes = self.changes
@@ -120,8 +115,7 @@ class _Experiment:
             "transfer": at_stake @ (feeder_behind > case.slack()[changes, None]),
             "knock_on": flows.ending_at @ (delay - alone),
         }
-        passengers = {name: self.planned[name] + lost[name] for name in lost}
-        return dict(zip(_TRAIN_MEASURES, trains, strict=True)), passengers
+        return trains, {name: self.planned[name] + lost[name] for name in lost}
 
     def sampled(self, runs: int, rng: np.random.Generator) -> dict[str, Floats]:
         risks, weight = self.model.risks, self.model.exposed(self.flows)
@@ -153,8 +147,28 @@ def simulate(
     seed: int = 0,
     delay_scale: float = 1.0,
     formulas: bool = False,
+    punctual_below: float = PUNCTUAL_BELOW,
 ) -> Simulation:
-    """Run the timetable `runs` times, with every mean primary delay times `delay_scale`."""
+    """Run a periodic timetable under random delays. Trains keep their planned order.
+
+    Args:
+        case: The periodic case, with a timetable.
+        runs: How many periods. Default: 1,000.
+        seed: With one seed, every timetable of a case meets the same delays. Default: 0.
+        delay_scale: Multiplies all primary delays. Default: 1.
+        formulas: Take expected passenger time from the MILP's formulas, and sample it as they
+            assume. Default: False.
+        punctual_below: Seconds of delay from which a train is late. Default: 360.
+
+    Returns:
+        The trains' measures with their intervals, and passenger time by component.
+
+    Example:
+        >>> import rrlib
+        >>> result = rrlib.periodic.simulate(rrlib.example("small-network"), runs=100)
+        >>> len(result.trains["mean_delay"]), result.knock_on == result.time_held
+        (100, True)
+    """
     check_run_options(runs, seed, delay_scale)
     case.require_timetable()
     if not case.trains:
@@ -167,7 +181,7 @@ def simulate(
     with progress(label="Simulating", total=runs, unit=" runs") as bar:
         for count, rng in run_batches(runs, seed):
             # These draws are the same for every timetable of the case, so they come first.
-            trains, propagated = experiment.propagated(count, rng)
+            trains, propagated = experiment.propagated(count, rng, punctual_below)
             waits = experiment.waits(count, rng)
             sampled = experiment.sampled(count, rng) if formulas else propagated
             batches.append((trains, sampled | waits, propagated | waits))
@@ -185,4 +199,16 @@ def simulate(
         propagated,
         experiment.total_delay / runs,
         case.unit_facts(),
+        estimates={name: estimate(values) for name, values in trains.items()},
+        train_names=[case.train_name(event) for event in case.train_ends],
+        rerun=partial(_rerun, case, runs, seed),
     )
+
+
+def _rerun(case: PeriodicCase, runs: int, seed: int) -> Iterator[tuple[Floats, Floats]]:
+    network, ends = Unrolled(case), case.train_ends
+    for batch in run_batches(runs, seed):
+        primary = network.draw(*batch)
+        delay = network.propagate(primary)[0]
+        held = network.held(primary, delay)[case.run_of[ends]]
+        yield case.time_unit * delay[network.measured[ends]].T, case.time_unit * held.T

@@ -101,6 +101,14 @@ class Unrolled:
         """The delay at each event if the measured trains had the network to themselves."""
         return self.propagate(primary, held=False)[0][self.measured]
 
+    def held(self, primary: Floats, delay: Floats) -> Floats:
+        """What each of the case's `runs` lost to others, given each node's propagated delay."""
+        case, held = self._case, delay[self.measured]
+        tail, head = case.activities.tail[case.on_runs], case.activities.head[case.on_runs]
+        unhindered = held[tail] + primary[self._middle] - self._slack[case.on_runs, None]
+        held[head] -= np.maximum(unhindered, 0.0)
+        return np.array([held[run.events].sum(axis=0) for run in case.runs])
+
 
 @njit(cache=True, nogil=True, fastmath=True)
 def _propagate(

@@ -14,7 +14,9 @@ in passenger-seconds a run. Lower is better.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,14 +25,14 @@ from numpy.typing import ArrayLike
 
 from rrlib.delays import PUNCTUAL_BELOW, check_run_options, run_batches
 from rrlib.errors import InputError
-from rrlib.outcomes import Summary
 from rrlib.station.case import StationCase
 from rrlib.station.simulation.dispatching import NO_TRACE, dispatch, opposing_stretches
 from rrlib.station.simulation.scenarios import Scenarios, draw_batch, shape_of_run
 from rrlib.station.simulation.timelines import Traffic, planned_passenger_time, timelines, traffic
-from rrlib.stats import Estimate, estimate
+from rrlib.stats import Simulated, estimate
 from rrlib.support.arrays import Floats, Ints
 from rrlib.support.clock import TOLERANCE
+from rrlib.support.compiling import njit
 from rrlib.support.parallel import cores, in_threads
 
 DELAY_WEIGHT = 3.0
@@ -147,48 +149,38 @@ class Simulator:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Simulation(Summary):
-    """Results in seconds. Tables: each run's totals, and means a run for the other two."""
+class Simulation(Simulated):
+    """A station plan under random delays, with all that `rrlib.stats.Simulated` has.
+
+    Attributes:
+        runs: A table with a row of measures for each run, to compare two plans in pairs.
+        trains: Each `train`'s mean `entry_delay`, `exit_delay` and `knock_on`, and the knock-on
+            delay that it `caused`, in seconds.
+        delayed_by: Which `train` waits for which `blocker` at which `resource`, with the mean
+            `knock_on` in seconds, the largest first.
+    """
 
     runs: pd.DataFrame
-    trains: pd.DataFrame  # train, entry_delay, exit_delay, knock_on, caused
-    delayed_by: pd.DataFrame  # train, blocker, resource, knock_on; the largest first
-
-    @property
-    def mean_delay(self) -> float:
-        return float(self.runs["mean_delay"].mean())
-
-    @property
-    def knock_on(self) -> float:
-        return float(self.runs["knock_on"].mean())
-
-    @property
-    def punctuality(self) -> float:
-        return float(self.runs["punctuality"].mean())
+    trains: pd.DataFrame
+    delayed_by: pd.DataFrame
 
     @property
     def delayed_further(self) -> float:
         """The share of trains that leave with more delay than they entered with."""
-        return float(self.runs["delayed_further"].mean())
+        return self.estimates["delayed_further"].mean
 
     @property
     def passenger_time(self) -> float:
         """Passenger robustness: the weighted travel time, in passenger-seconds a run."""
-        return float(self.runs["passenger_time"].mean())
-
-    @property
-    def estimates(self) -> dict[str, Estimate]:
-        return {str(name): estimate(values) for name, values in self.runs.items()}
+        return self.estimates["passenger_time"].mean
 
     def to_dict(self) -> dict[str, Any]:
-        found = self.estimates
+        widths = {name: each.half_width for name, each in self.estimates.items()}
         return {
             "runs": len(self.runs),
-            **{name: each.mean for name, each in found.items()},
-            "half_width_95": {
-                name: each.half_width if len(self.runs) > 1 else None
-                for name, each in found.items()
-            },
+            **self.means(),
+            "intervals": self.intervals,
+            "half_width_95": widths if self.intervals else dict.fromkeys(widths),
             "largest_knock_on": self.delayed_by.head(5).to_dict("records"),
         }
 
@@ -203,13 +195,34 @@ def simulate(
     punctual_below: float = PUNCTUAL_BELOW,
     scenarios: Scenarios | None = None,
 ) -> Simulation:
-    """Simulate the plan on delays drawn from the case's laws, or on the `scenarios` given."""
+    """Run a station plan under random delays, first come, first served.
+
+    Args:
+        case: The station case. Its plan may have conflicts.
+        runs: How many times. Default: 1,000.
+        seed: With one seed, every plan of a case meets the same delays. Default: 0.
+        delay_scale: Multiplies all primary delays. Default: 1.
+        delay_weight: The seconds of travel that a second of delay is worth in `passenger_time`.
+            Default: 3.
+        punctual_below: Seconds of delay from which a train is late. Default: 360.
+        scenarios: Delays from `draw`, in place of `runs`, `seed` and `delay_scale`. Default: none.
+
+    Returns:
+        The measures with their intervals, and tables by run, by train and by pair of trains.
+
+    Example:
+        >>> import rrlib
+        >>> result = rrlib.station.simulate(rrlib.example("small-junction"), runs=100)
+        >>> result.knock_on == result.time_held >= result.knock_on_at_end
+        True
+    """
     check_run_options(runs, seed, delay_scale)
     simulator = Simulator(case, delay_weight, reroute=False)
 
     def batch(stream: tuple[int, np.random.Generator]) -> tuple[pd.DataFrame, Floats, pd.Series]:
         delays = draw_batch(case, *stream, delay_scale) if scenarios is None else scenarios
         done = simulator.run(delays)
+        alone = _exit_delays_alone(simulator.own_plan[1], done.entry_delay, delays.en_route)
         totals = {
             "mean_delay": done.exit_delay.mean(axis=1),
             "knock_on": done.knock_on,
@@ -217,6 +230,8 @@ def simulate(
             "delayed_further": (done.exit_delay > done.entry_delay + TOLERANCE).mean(axis=1),
             "passenger_time": done.passenger_time,
             "unweighted_passenger_time": done.planned_time + done.passenger_delay,
+            "time_held": done.knock_on,
+            "knock_on_at_end": (done.exit_delay - alone).sum(axis=1),
         }
         by_train = np.array([done.entry_delay.sum(axis=0), done.exit_delay.sum(axis=0)])
         key = np.ravel_multi_index(tuple(done.waits[:, 1:4].astype(np.int64).T), places)
@@ -244,4 +259,34 @@ def simulate(
         "resource": np.array(case.resources, dtype=object)[resource],
         "knock_on": waits.to_numpy(),
     }
-    return Simulation(each_run, pd.DataFrame(trains), pd.DataFrame(delayed_by))
+    return Simulation(
+        each_run,
+        pd.DataFrame(trains),
+        pd.DataFrame(delayed_by),
+        estimates={str(name): estimate(values) for name, values in each_run.items()},
+        train_names=names.tolist(),
+        rerun=partial(_rerun, case, runs, seed, delay_scale, scenarios),
+    )
+
+
+def _rerun(
+    case: StationCase, runs: int, seed: int, scale: float, scenarios: Scenarios | None
+) -> Iterator[tuple[Floats, Floats]]:
+    drawn = (draw_batch(case, *stream, scale) for stream in run_batches(runs, seed))
+    for done in map(Simulator(case, reroute=False).run, [scenarios] if scenarios else drawn):
+        waited = np.zeros_like(done.exit_delay)
+        np.add.at(waited, tuple(done.waits[:, :2].astype(np.int64).T), done.waits[:, 4])
+        yield done.exit_delay, waited
+
+
+@njit(cache=True, nogil=True)
+def _exit_delays_alone(trips: Traffic, entry: Floats, en_route: Floats) -> Floats:
+    """Runs by trains, if no train ever waited for another."""
+    alone = entry.astype(np.float64)
+    for n in np.flatnonzero(trips.measured):
+        for run in range(len(entry)):
+            late, primary = alone[run, trips.train[n]], en_route[run].ravel()
+            for p in range(trips.first_point[n], trips.first_point[n + 1] - 1):
+                late = max(0.0, late + trips.exposed[p] * primary[trips.slot[p]] - trips.slack[p])
+            alone[run, trips.train[n]] = late
+    return alone
