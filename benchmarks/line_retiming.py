@@ -9,7 +9,7 @@ from pathlib import Path
 from benchmarks.harness import Row, measure, public_data, skipped
 from rrlib.adapters.gtfs.importing import import_gtfs
 from rrlib.line.methods.retiming import Retimer, Retiming
-from rrlib.line.simulation.tradeoff import Days
+from rrlib.line.simulation.tradeoff import Scenarios
 from rrlib.stats import paired_percent
 
 TITLE = "Line retiming"
@@ -48,10 +48,10 @@ def run() -> Iterator[Row]:
 def _solve(feed: Path, number: int) -> None:
     ends = "San Francisco Caltrain", "San Jose Diridon Caltrain"
     case = import_gtfs(feed, "2017-07-25", *ends, step=0, never_earlier=False).case
-    fresh = Days(case, RUNS, fresh=True)
+    fresh = Scenarios(case, RUNS, fresh=True)
     fresh.times(case)  # Compiles.
     began = time.perf_counter()
-    retimer = Retimer(case, Days(case, RUNS))
+    retimer = Retimer(case, Scenarios(case, RUNS))
     result = MODELS[number][2](retimer)
     seconds = time.perf_counter() - began
     after, before = (fresh.score(each, retimer.tradeoff).objective for each in (result.case, case))

@@ -9,7 +9,7 @@ from typing import Any
 import rrlib
 from benchmarks.harness import Row, command, public_data, skipped
 from rrlib.adapters.gtfs.importing import import_gtfs
-from rrlib.line import Assumptions, Days, LineCase, Tradeoff, with_rules
+from rrlib.line import Assumptions, LineCase, Scenarios, Tradeoff, with_rules
 from rrlib.stats import Estimate, over_seeds, paired_percent
 from rrlib.support.parallel import in_processes
 
@@ -57,7 +57,7 @@ def run() -> Iterator[Row]:
             yield skipped("Real corridors")
             return
         for number, (name, (feed, date, *ends)) in enumerate(CORRIDORS.items()):
-            assumed = Assumptions(single_track=[ends] * (name == "Gladstone"))
+            assumed = Assumptions(single_track=[ends] if name == "Gladstone" else [])
             case = import_gtfs(data / "gtfs" / feed, date, *ends, assumptions=assumed).case
             if number == 0:
                 for task in IN_FREE_SECONDS:
@@ -91,7 +91,7 @@ def _falls(case: LineCase, plans: list[Any], options: dict[str, Any], measure: s
     tradeoff = Tradeoff(
         options.get("alpha", Tradeoff.alpha), options.get("objective", case.objective)
     )
-    days = Days(case, 1000, 99, fresh=True)
+    days = Scenarios(case, 1000, 99, fresh=True)
     before, *after = (getattr(days.score(plan, tradeoff), measure) for plan in (case, *plans))
     return over_seeds([paired_percent(each, before).scaled(-1) for each in after])
 
@@ -127,6 +127,6 @@ def _alone(name: str, case: LineCase, folder: Path) -> Row:
         f"{_falls(case, [plan], {}, 'stop_delay'):.1f}% for "
         f"{travel['after'] / travel['before'] - 1:.1%} "
         f"more travel time; {process.seconds:.0f} s, {process.megabytes:.0f} MB",
-        "within 60 s and 2 GB" * is_largest,
+        "within 60 s and 2 GB" if is_largest else "",
         process.seconds <= 60 and process.megabytes < 2000 if is_largest else None,
     )

@@ -139,7 +139,7 @@ def _darwin(file: Path) -> Iterator[Row]:
             f"Norwich to London, fitted on January to March and replayed on {name}",
             f"simulated {_both(simulated)} ({off:+.1%}); 99% quantile {tails[0]:.0f} s "
             f"({tail:+.0%}); the 50% and 90% intervals hold {held}",
-            "the mean within 4%, the 99% quantile within 15%" * (runs is fit),
+            "the mean within 4%, the 99% quantile within 15%" if runs is fit else "",
             abs(off) <= 0.04 and abs(tail) <= 0.15 if runs is fit else None,
             f"Observed: {_both(observed)}; 99% quantile {tails[1]:.0f} s",
         )

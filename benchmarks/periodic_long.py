@@ -27,7 +27,7 @@ def run() -> Iterator[Row]:
             what,
             f"{reached:,} ({reached / best - 1:+.2%}); "
             f"{len(checked.conflicts)} bounds broken; {usage(done)}",
-            f"{target:,} within ten minutes" * bool(target),
+            f"{target:,} within ten minutes" if target else "",
             checked.ok and reached <= target if target else None,
             f"Best known, second-hand: {best:,}",
         )

@@ -50,7 +50,7 @@ def run() -> Iterator[Row]:
                     f"{objective:.2f}, "
                     f"{'valid' if valid else 'INVALID'}; {done.seconds:.0f} s, "
                     f"{done.megabytes:.0f} MB",
-                    f"knock-on -{target}%, no higher delay or objective, 2 GB" * varies,
+                    f"knock-on -{target}%, no higher delay or objective, 2 GB" if varies else "",
                     kept and knock_on.mean <= -target and done.megabytes < 2000 if varies else None,
                 )
         instance = next((data / "sbb").glob("06_*"))

@@ -106,9 +106,8 @@ def gather(app):
     """Sphinx reads a copy, whose README holds the contents and links plainly to the report."""
     source = Path(app.srcdir)
     for part in ("docs", "notebooks", "reports/paper"):
-        skipped = shutil.ignore_patterns(
-            ".*", "conf.py", *["*.md", "*.ipynb"] * (part == "reports/paper")
-        )
+        pages = ["*.md", "*.ipynb"] if part == "reports/paper" else []
+        skipped = shutil.ignore_patterns(".*", "conf.py", *pages)
         shutil.copytree(ROOT / part, source / part, ignore=skipped, dirs_exist_ok=True)
     for name in ("README.md", "LICENSE", "CITATION.cff"):
         shutil.copy(ROOT / name, source)

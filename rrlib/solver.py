@@ -103,7 +103,7 @@ def solve(
 
     `warm_start` hands over the present values of the integer variables. A limit on `nodes`
     repeats on one machine, one on `seconds` does not. `options` are for HiGHS alone. `tie_break`
-    is a trifling cost that picks one of several optima; the report leaves it out.
+    is a very small cost that picks one of several optima; the report leaves it out.
     Solves in two threads hang, so use processes.
     """
     name = _known_as(solver)

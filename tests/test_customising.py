@@ -128,7 +128,7 @@ def test_windows_mend_rules_that_lie_in_different_ones():
             list(ends), rule=lambda m, t: m.t[t, "Dale", "arrival"] >= ends[t]
         )
 
-    result = line.Retimer(case, line.Days(case, 20), customise=later).free_order(window=1)
+    result = line.Retimer(case, line.Scenarios(case, 20), customise=later).free_order(window=1)
     assert all(train.calls[-1].arrival >= ends[train.name] for train in result.case.trains)
 
 

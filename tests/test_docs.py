@@ -72,7 +72,7 @@ def test_the_readmes_timetable_can_be_tried(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for words in commands(ROOT / "README.md")[:5]:
         words = [str(ROOT / word) if word.startswith("data/") else word for word in words]
-        assert main(words + ["--iterations", "100"] * (words[0] == "improve")) == 0
+        assert main([*words, "--iterations", "100"] if words[0] == "improve" else words) == 0
     assert (tmp_path / "compare.html").exists()
 
 

@@ -23,5 +23,5 @@ def own_modules(folder: Path, code: str) -> dict[str, bytes]:
             for file in files_of(path):
                 if file.suffix == ".py" or (is_package and "__pycache__" not in file.parts):
                     content = found[file.relative_to(folder).as_posix()] = file.read_bytes()
-                    unread.append(content.decode(errors="replace") * (file.suffix == ".py"))
+                    unread.append(content.decode(errors="replace") if file.suffix == ".py" else "")
     return found

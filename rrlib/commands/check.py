@@ -22,7 +22,9 @@ def run(args: argparse.Namespace) -> Summary:
     found = check(case)
     count, trains = len(found.conflicts), speech.counted(found.trains, "train")
     headline = f"{speech.counted(count, 'conflict')} in this {found.kind} case of {trains}."
-    shown = [*found.conflicts[:20], *[f"and {count - 20} more; --json has all"] * (count > 20)]
+    shown = list(found.conflicts[:20])
+    if count > 20:
+        shown.append(f"and {count - 20} more; --json has all")
     shown += getattr(case, "unit_notes", list)()
     ending = speech.hint("simulate", args.case)
     if count and found.kind == "line":

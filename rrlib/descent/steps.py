@@ -1,4 +1,4 @@
-"""Stochastic descent inside a room, with no step size to tune.
+"""Stochastic descent inside a feasible region, with no step size to tune.
 
 Each step takes the slope on a few newly drawn days, smoothed by momentum. An event's move is that
 slope over its usual size, as in Adam, so the move is a share of the plan's mean delay whatever the
@@ -11,7 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from rrlib.descent.room import Projector, Room
+from rrlib.descent.region import FeasibleRegion, Projector
 from rrlib.support.arrays import Floats
 from rrlib.support.budget import Budget
 from rrlib.support.parallel import cores
@@ -30,19 +30,19 @@ Sampler = Callable[[Floats, float], Floats]
 
 
 def descend(
-    room: Room,
+    region: FeasibleRegion,
     sampler: Callable[[np.random.Generator], Sampler],
     delay: float,
     budget: Budget,
     seed: int,
 ) -> tuple[Floats, int]:
-    """A shift that is all but inside the room and not yet rounded, and the steps taken.
+    """A shift that is all but inside the region and not yet rounded, and the steps taken.
 
     With a time limit each core has a sampler; without, the cores do not change the result.
     """
-    project, trains = Projector(room), room.train.max() + 1
-    shift, done = np.clip(np.zeros(len(room.time)), *room.extremes), 0
-    if room.empty or not project.free.any():
+    project, trains = Projector(region), region.train.max() + 1
+    shift, done = np.clip(np.zeros(len(region.time)), *region.extremes), 0
+    if region.empty or not project.free.any():
         return shift, done
     count = _REPEATABLE_WORKERS if budget.seconds is None else cores()
     workers = [sampler(rng) for rng in np.random.default_rng([seed, 14]).spawn(count)]
@@ -62,17 +62,17 @@ def descend(
             smooth += (slope - smooth) * (1 - _MOMENTUM)
             forget = max(1 - _MEMORY, 1 / done)
             squares += (slope * slope - squares) * forget
-            whole = np.bincount(room.train, slope, trains)
+            whole = np.bincount(region.train, slope, trains)
             train_squares += (whole * whole - train_squares) * forget
             pace = delay * (1 - used) * min(done / 20, 1)
             alone = pace * _ALONE / _usual(squares)
             together = pace * _TOGETHER / _usual(train_squares + 0.1 * squares.mean())
-            drift = together * np.bincount(room.train, smooth, trains)
-            moved = shift - alone * smooth - drift[room.train] * project.free
+            drift = together * np.bincount(region.train, smooth, trains)
+            moved = shift - alone * smooth - drift[region.train] * project.free
             shift = project(moved, alone, together, _SWEEPS)
             bar.update(int(100 * used) - bar.n)
     if done:
-        shift = Projector(room)(shift, np.ones(len(shift)), np.zeros(trains), 200)
+        shift = Projector(region)(shift, np.ones(len(shift)), np.zeros(trains), 200)
     return shift, done
 
 

@@ -51,6 +51,10 @@ if TYPE_CHECKING:
         replay as replay,
         simulate as simulate,
     )
-    from rrlib.line.simulation.tradeoff import Days as Days, Tradeoff as Tradeoff
+    from rrlib.line.simulation.tradeoff import (
+        Days as Days,
+        Scenarios as Scenarios,
+        Tradeoff as Tradeoff,
+    )
 else:
     __getattr__, __dir__, __all__ = public_names(__name__)

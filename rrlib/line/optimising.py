@@ -21,7 +21,7 @@ from rrlib.line.models.propagated_prediction import Recovery
 from rrlib.line.models.publishable import nearest_publishable
 from rrlib.line.search.even_supplements import best_even
 from rrlib.line.search.simulated import default_steps, search
-from rrlib.line.simulation.tradeoff import Days, Score, Tradeoff
+from rrlib.line.simulation.tradeoff import Scenarios, Score, Tradeoff
 from rrlib.line.single_track import new_meets
 from rrlib.outcomes import Customise, Improvement
 from rrlib.solver import require_solver
@@ -91,7 +91,7 @@ def task_of(
         start, left = nearest_publishable(case, limits, tradeoff)
     if runs is None:
         runs = affordable_scenarios(case) if method == "scenarios" else 200
-    days = Days(case, runs, seed, dispatching=dispatching)
+    days = Scenarios(case, runs, seed, dispatching=dispatching)
     retimer = Retimer(start, days, tradeoff, left, solver, customise)
     return Task(method, Problem(case, days, tradeoff, limits), retimer, budget, seed)
 
@@ -177,7 +177,7 @@ def judged(found: Found | None, task: Task) -> Improvement[LineCase]:
     limit = "iteration" if budget.iterations == 0 else "time"
     too_late = f"The {limit} limit came before any solution, so the original is kept."
     plans, facts, notes = found or Found({}, {}, (too_late,))
-    fresh = Days(case, _JUDGING_RUNS, seed, fresh=True, dispatching=given.days.dispatching)
+    fresh = Scenarios(case, _JUDGING_RUNS, seed, fresh=True, dispatching=given.days.dispatching)
     before = fresh.score(case, tradeoff)
     result, after = start, before if start is case else fresh.score(start, tradeoff)
     if plans:

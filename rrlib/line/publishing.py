@@ -31,7 +31,9 @@ def with_rules(
     if keep_patterns is not None:
         names = _patterns(case) if keep_patterns else {}
         trains = tuple(
-            replace(train, pattern=(train.pattern or names.get(train.name, "")) * keep_patterns)
+            replace(
+                train, pattern=(train.pattern or names.get(train.name, "")) if keep_patterns else ""
+            )
             for train in trains
         )
     return replace(

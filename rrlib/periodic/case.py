@@ -176,9 +176,8 @@ class PeriodicCase(Summary):
     def unit_notes(self) -> list[str]:
         """A sentence if the files do not say how long their unit of time is."""
         advice = "state it as time_unit in case.toml, or as time_units_per_minute in Config"
-        return [f"A unit of time is assumed to be {self.time_unit:g} s; {advice}."] * (
-            self.unit_is_assumed
-        )
+        note = f"A unit of time is assumed to be {self.time_unit:g} s; {advice}."
+        return [note] if self.unit_is_assumed else []
 
     def asymmetric(self, times: Ints) -> Flags:
         """Which of the mirrors these times break."""

@@ -79,7 +79,7 @@ class Comparison(Summary):
         if main.change == Estimate(0, 0):
             result = "does not change"
         what = f"{moved['trains']} of {len(self.by_train)} trains moved"
-        what += f", by at most {worded(moved['largest_shift'], 's')}" * bool(moved["trains"])
+        what += f", by at most {worded(moved['largest_shift'], 's')}" if moved["trains"] else ""
         what += f"; {moved['rerouted']} took another route" if moved.get("rerouted") else ""
         return f"The {main.label} {result}.\n{what}."
 
@@ -254,7 +254,7 @@ def _periodic(case: PeriodicCase, options: dict[str, Any]) -> _View:
         len(by_run["knock_on"]), hours * planned.facts["travel_time"]
     )
     names = pd.Series([case.train_name(run.events[0]) for run in case.runs])
-    names += names.groupby(names).cumcount().map(lambda count: f" ({count + 1})" * bool(count))
+    names += names.groupby(names).cumcount().map(lambda count: f" ({count + 1})" if count else "")
     times = pd.Series(case.times * case.time_unit, [names.to_numpy()[case.run_of], events.id])
     by_train = pd.Series(done.event_delay[[run.events[-1] for run in case.runs]], names)
     by_stop = (

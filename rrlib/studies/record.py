@@ -116,7 +116,8 @@ class Record:
         Both `holds` and `evidence` come from the results. A claim is its paper's unless `ours`.
         """
         verdict = None if holds is None else bool(holds)
-        print(f"{VERDICTS[verdict].capitalize()}{' (our claim)' * ours}: {text}\n    {evidence}")
+        whose = " (our claim)" if ours else ""
+        print(f"{VERDICTS[verdict].capitalize()}{whose}: {text}\n    {evidence}")
         self._add("claim", text, holds=verdict, evidence=evidence, ours=ours)
 
     def claims(self, claims: Iterable[Claim], *, ours: bool = False) -> None:

@@ -14,7 +14,7 @@ from rrlib.line.methods.retiming import Retimer, Retiming
 from rrlib.line.models.events import Events
 from rrlib.line.search.even_supplements import spread_evenly
 from rrlib.line.search.simulated import search
-from rrlib.line.simulation.tradeoff import Days, Tradeoff
+from rrlib.line.simulation.tradeoff import Scenarios, Tradeoff
 from rrlib.stats import all_of, paired, paired_percent
 from rrlib.studies.record import Claim, published
 from rrlib.studies.starts import as_estimate, means as plain_numbers
@@ -22,7 +22,7 @@ from rrlib.support.budget import Budget
 from rrlib.support.clock import TOLERANCE
 
 
-def changes(new: LineCase, old: LineCase, fresh: Days, tradeoff: Tradeoff) -> dict[str, Any]:
+def changes(new: LineCase, old: LineCase, fresh: Scenarios, tradeoff: Tradeoff) -> dict[str, Any]:
     """In percent of the old value, and punctuality in points too.
 
     The socio-economic cost is the tradeoff's objective.
@@ -37,7 +37,7 @@ def changes(new: LineCase, old: LineCase, fresh: Days, tradeoff: Tradeoff) -> di
     }
 
 
-def levels(case: LineCase, fresh: Days, tradeoff: Tradeoff) -> dict[str, float]:
+def levels(case: LineCase, fresh: Scenarios, tradeoff: Tradeoff) -> dict[str, float]:
     """Means over trains and days."""
     score = fresh.score(case, tradeoff)
     return {
@@ -97,7 +97,7 @@ def frame(rows: Mapping[Any, Mapping[str, Any]], label: str) -> pd.DataFrame:
     return pd.DataFrame(list(rows.values()), index=pd.Index(list(rows), name=label))
 
 
-def by_train(retiming: Retiming, fresh: Days, tradeoff: Tradeoff) -> pd.DataFrame:
+def by_train(retiming: Retiming, fresh: Scenarios, tradeoff: Tradeoff) -> pd.DataFrame:
     """Each train's predicted and simulated delay in the retimed timetable, in seconds."""
     case, weights = retiming.case, tradeoff.weights(retiming.case)
     late = np.maximum(fresh.times(case)[0] - case.rows.arrival, 0).mean(axis=0)
@@ -176,7 +176,7 @@ def under_misjudged_delays(
     rows: dict[str, dict[str, Any]] = {}
     assumed: dict[str, float] = {}
     for world, case in other_worlds(retimer.original):
-        fresh = Days(case, runs, seed, fresh=True)
+        fresh = Scenarios(case, runs, seed, fresh=True)
         before = fresh.score(retimer.original, retimer.tradeoff)
         row = rows[world] = {"original punctual (%)": 100 * before.punctuality.mean()}
         for name, plan in plans.items():

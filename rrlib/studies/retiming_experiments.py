@@ -17,7 +17,7 @@ from rrlib.line.methods.retiming import Retimer
 from rrlib.line.models.empirical_prediction import Dependency
 from rrlib.line.models.propagated_prediction import Recovery
 from rrlib.line.search.even_supplements import spread_evenly
-from rrlib.line.simulation.tradeoff import Days
+from rrlib.line.simulation.tradeoff import Scenarios
 from rrlib.stats import Estimate, paired, paired_percent
 from rrlib.storage.cases.folders import read_case
 from rrlib.studies.retiming_effects import changes, even_twin, frame, levels, searched
@@ -41,11 +41,15 @@ def line_to_study(
 
 def repeated(
     retimer: Retimer, runs: int, seed: int, starts: int
-) -> list[tuple[Retimer, Days, int]]:
+) -> list[tuple[Retimer, Scenarios, int]]:
     """For each start: the retimer on days of its own, fresh days to judge on, and its seed."""
     case = retimer.original
     return [
-        (replace(retimer, days=Days(case, runs, own)), Days(case, runs, own, fresh=True), own)
+        (
+            replace(retimer, days=Scenarios(case, runs, own)),
+            Scenarios(case, runs, own, fresh=True),
+            own,
+        )
         for own in seeds_of(seed, starts)
     ]
 
@@ -68,7 +72,7 @@ def formula_check(retimer: Retimer, betas: Sequence[float], threshold: float) ->
 
 
 def pareto_front(
-    retimer: Retimer, dependency: Dependency, alphas: Sequence[float], fresh: Days
+    retimer: Retimer, dependency: Dependency, alphas: Sequence[float], fresh: Scenarios
 ) -> pd.DataFrame:
     """Model 1 for each α, and the even baseline with the same travel time."""
     rows: dict[float, dict[str, Any]] = {}
@@ -93,7 +97,7 @@ def pareto_front(
     return frame(rows, "alpha")
 
 
-def loop_history(retimer: Retimer, trials: Sequence[Trial], fresh: Days) -> pd.DataFrame:
+def loop_history(retimer: Retimer, trials: Sequence[Trial], fresh: Scenarios) -> pd.DataFrame:
     """What each round of the loop moved, and where it stood after it."""
     rows = {}
     for number, trial in enumerate(trials, 1):
@@ -119,12 +123,12 @@ class Scenario:
     """Model 1 under one level of delays, with calibrated and with random parameters."""
 
     retimer: Retimer
-    fresh: Days
+    fresh: Scenarios
     search: list[Trial]
     at_random: list[Trial]
 
     @classmethod
-    def run(cls, retimer: Retimer, fresh: Days, trials: int, seed: int) -> "Scenario":
+    def run(cls, retimer: Retimer, fresh: Scenarios, trials: int, seed: int) -> "Scenario":
         if trials < 1:
             raise InputError(f"trials must be at least 1, not {trials}")
         # From the middle of the ranges, so that the search has no head start on chance.
@@ -161,7 +165,7 @@ class Scenario:
 
 
 def verdict(
-    retimer: Retimer, fresh: Days, trials: int, extra_travel: float, seed: int, steps: int = 0
+    retimer: Retimer, fresh: Scenarios, trials: int, extra_travel: float, seed: int, steps: int = 0
 ) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, LineCase]]:
     """Both models, calibrated: against the baselines, then for delay alone, and their timetables.
 
@@ -210,5 +214,5 @@ def verdict(
     return frame(weighted, "method"), frame(for_delay, "method"), plans
 
 
-def _cost(new: LineCase, old: LineCase, fresh: Days, retimer: Retimer) -> Estimate:
+def _cost(new: LineCase, old: LineCase, fresh: Scenarios, retimer: Retimer) -> Estimate:
     return changes(new, old, fresh, retimer.tradeoff)["socio-economic cost (%)"]

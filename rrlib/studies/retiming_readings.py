@@ -11,7 +11,7 @@ from rrlib.line.methods.calibration import iterate
 from rrlib.line.methods.retiming import Retimer
 from rrlib.line.models.empirical_prediction import Dependency, add_printed_branch
 from rrlib.line.models.propagated_prediction import Recovery
-from rrlib.line.simulation.tradeoff import Days
+from rrlib.line.simulation.tradeoff import Scenarios
 from rrlib.outcomes import Customise
 from rrlib.studies.retiming_effects import by_train, changes, frame, pattern_changes
 from rrlib.support.budget import Budget
@@ -44,7 +44,7 @@ def loop_by_reading(retimer: Retimer, dependency: Dependency, rounds: int) -> pd
 
 
 def prediction_by_setting(
-    retimer: Retimer, fresh: Days, settings: Sequence[Recovery]
+    retimer: Retimer, fresh: Scenarios, settings: Sequence[Recovery]
 ) -> pd.DataFrame:
     """Model 2's mean delay on its own timetable, for values that the thesis sets but omits."""
     rows = {}
@@ -63,7 +63,7 @@ def prediction_by_setting(
 
 
 def order_by_reach(
-    retimer: Retimer, fresh: Days, recovery: Recovery, reaches: Sequence[float], nodes: int
+    retimer: Retimer, fresh: Scenarios, recovery: Recovery, reaches: Sequence[float], nodes: int
 ) -> pd.DataFrame:
     """Model 2 with the order of trains free and with it held, as D grows."""
     rows = {}

@@ -9,7 +9,7 @@ from rrlib.line.delay_rules import DelayRule
 from rrlib.line.methods.retiming import Retimer
 from rrlib.line.models.empirical_prediction import Dependency
 from rrlib.line.simulation.monte_carlo import draw_delays
-from rrlib.line.simulation.tradeoff import Days, Tradeoff
+from rrlib.line.simulation.tradeoff import Scenarios, Tradeoff
 from rrlib.studies import retiming_effects as effects, retiming_experiments as experiments
 from rrlib.support.home import data_path
 from tests.line.random_lines import stations, train
@@ -23,7 +23,7 @@ def always_400_late(arrival):
 
 def test_changes_by_hand():
     old, new = always_400_late(1100), always_400_late(1320)
-    changes = effects.changes(new, old, Days(old, 3), Tradeoff(0.2))
+    changes = effects.changes(new, old, Scenarios(old, 3), Tradeoff(0.2))
     # Delay goes from 300 to 80 s, and the objective from 220 + 240 to 264 + 64.
     assert changes["travel time (%)"] == pytest.approx(20)
     assert changes["delay (%)"].mean == pytest.approx(100 * (80 / 300 - 1))
@@ -32,7 +32,7 @@ def test_changes_by_hand():
 
 def test_gain_kept_by_hand():
     old, new = always_400_late(1000), always_400_late(1400)
-    retimer = Retimer(old, Days(old, 2), Tradeoff(0.2))
+    retimer = Retimer(old, Scenarios(old, 2), Tradeoff(0.2))
     kept = effects.under_misjudged_delays(retimer, {"new": new}, 2, 0)["new: gain kept (%)"]
     # 400 s of supplement cost 80. They save 320 as assumed, but 160 with half the delay.
     assert kept["as assumed"] == pytest.approx(100)
@@ -61,7 +61,7 @@ def test_a_scenario_changes_the_running_delay_alone():
 
 def test_the_front_trades_travel_time_for_delay():
     case, origin = experiments.line_to_study("", 1, "fcfs", both_directions=False)
-    retimer, fresh = Retimer(case, Days(case, 50)), Days(case, 50, fresh=True)
+    retimer, fresh = Retimer(case, Scenarios(case, 50)), Scenarios(case, 50, fresh=True)
     front = experiments.pareto_front(retimer, Dependency(), [0.1, 0.4], fresh)
     assert origin == "generated"
     assert front.loc[0.1, "travel time (min)"] > front.loc[0.4, "travel time (min)"]

@@ -161,7 +161,7 @@ def _stops(
             place = {name: each[name] for name in own if name in each}
             parent = {"parent_station": id} if is_parent else {"stop_name": station.name}
             rows.append({"stop_id": each["stop_id"], **own, **place, **_codes(each), **parent})
-        platforms[station.name] = [id] * (not is_parent) + [each["stop_id"] for each in others]
+        platforms[station.name] = ([] if is_parent else [id]) + [each["stop_id"] for each in others]
     return rows, platforms
 
 

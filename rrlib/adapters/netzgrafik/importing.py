@@ -137,7 +137,7 @@ class _Network:
     def _changes(self) -> None:
         at: dict[tuple[int, int], list[int]] = defaultdict(list)
         for event, call in enumerate(self.calls):
-            at[call.node, call.end] += [event] * call.stops
+            at[call.node, call.end] += [event] if call.stops else []
         for number, node in self.drawing.nodes.items():
             least = self.drawing.units(node.get("connectionTime") or 0)
             marked = {
@@ -175,7 +175,7 @@ class _Network:
         rows = [
             (
                 *(call.leg.event(call.end, call.copy), call.end == 0),
-                self.drawing.names[call.node] + " (passing)" * (not call.stops),
+                self.drawing.names[call.node] + ("" if call.stops else " (passing)"),
                 *(call.line.name, call.direction, call.copy + 1),
             )
             for call in self.calls

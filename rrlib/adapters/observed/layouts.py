@@ -76,7 +76,7 @@ def settled(layout: Mapping[str, str], columns: Mapping[str, str]) -> dict[str, 
     merged = {**layout, **columns}
     unused = {f"actual_{side}" for side in SIDES if f"{side}_delay" in merged}
     if "event" in merged:
-        unused |= {*TIMES, *["actual"] * ("delay" in merged)}
+        unused |= {*TIMES, "actual"} if "delay" in merged else set(TIMES)
         merged = {"planned": "planned", "actual": "actual"} | merged
     return {field: heading for field, heading in merged.items() if field not in unused}
 

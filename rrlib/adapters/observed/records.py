@@ -162,7 +162,9 @@ def _read(
     named = {field: field for field in by_name if field in present}
     known = [{**named, **PLAIN}, *layouts.KNOWN[1:]]
     choices = [
-        layouts.settled(each, given) for given in (columns, *[{}] * or_known) for each in known
+        layouts.settled(each, given)
+        for given in ([columns, {}] if or_known else [columns])
+        for each in known
     ]
 
     def fit(layout: Mapping[str, str]) -> tuple[bool, int]:

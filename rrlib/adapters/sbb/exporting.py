@@ -89,8 +89,8 @@ def _sections(run: Run, train: Train, instance: PathLike) -> Iterator[dict[str, 
             )
         entry, exit = (format_time(train.start + each.time) for each in (point, following))
         yield {
-            "entry_time": "0" * (entry.index(":") < 2) + entry,
-            "exit_time": "0" * (exit.index(":") < 2) + exit,
+            "entry_time": f"0{entry}" if entry.index(":") < 2 else entry,
+            "exit_time": f"0{exit}" if exit.index(":") < 2 else exit,
             "route": run.route,
             "route_path": run.graph[point.name].path,
             "route_section_id": point.name,

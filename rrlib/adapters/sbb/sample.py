@@ -61,7 +61,7 @@ def _route(kind: str) -> dict[str, Any]:
     seconds = _BLOCK_SECONDS[kind]
     for station in _STATIONS:
         for block in range(_BLOCKS):
-            add(main, f"to {station} {block + 1}", seconds, "begin" * (not main))
+            add(main, f"to {station} {block + 1}", seconds, "" if main else "begin")
         add(main, f"{station} 1", seconds, station, station)
         add(loops, f"{station} 2", seconds + _LOOP_SECONDS, station, station)
     add(main, "beyond", seconds, "end")

@@ -270,7 +270,7 @@ def _requirement(
     stops = stopping > 0 or item.get("type").value == "halt"
     marker = item.get("section_marker").name()
     passed[marker] += 1
-    place, windows = marker + f" ({passed[marker]})" * (passed[marker] > 1), []
+    place, windows = f"{marker} ({passed[marker]})" if passed[marker] > 1 else marker, []
     for event in "entry", "exit":
         earliest, latest = (item.get(f"{event}_{side}") for side in ("earliest", "latest"))
         if earliest.value or latest.value:

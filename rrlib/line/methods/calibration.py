@@ -9,7 +9,7 @@ import numpy as np
 from rrlib.line.methods.retiming import Retimer, Retiming
 from rrlib.line.models.empirical_prediction import Dependency
 from rrlib.line.models.propagated_prediction import Recovery
-from rrlib.line.simulation.tradeoff import Days
+from rrlib.line.simulation.tradeoff import Scenarios
 from rrlib.support.budget import Budget
 from rrlib.support.progress import progress
 
@@ -33,7 +33,7 @@ def best(trials: list[Trial]) -> Trial:
 
 
 def iterate(
-    retimer: Retimer, dependency: Dependency, budget: Budget, new_days: Iterable[Days] = ()
+    retimer: Retimer, dependency: Dependency, budget: Budget, new_days: Iterable[Scenarios] = ()
 ) -> list[Trial]:
     """Simulate the newest timetable and solve model 1 on it, until that changes nothing.
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from rrlib.descent.room import NEAR_HALF, Room
+from rrlib.descent.region import NEAR_HALF, FeasibleRegion
 from rrlib.line.case import LineCase
 from rrlib.line.feasibility import check, running_conflicts
 from rrlib.line.models.empirical_prediction import Dependency, EmpiricalPrediction
@@ -19,10 +19,10 @@ from rrlib.line.models.propagated_prediction import (
     Recovery,
     WatchedPrediction,
 )
-from rrlib.line.models.publishable import room_of
+from rrlib.line.models.publishable import region_of
 from rrlib.line.models.scenarios import SampleAverage
 from rrlib.line.models.timetabling import Timetabling, shift_of, whole_seconds
-from rrlib.line.simulation.tradeoff import Days, Tradeoff
+from rrlib.line.simulation.tradeoff import Scenarios, Tradeoff
 from rrlib.outcomes import Check
 from rrlib.solver import require_solution
 from rrlib.support.arrays import Floats
@@ -35,12 +35,12 @@ def fixed_order_model(
     case: LineCase,
     dependency: Dependency | None = None,
     *,
-    days: Days | None = None,
+    days: Scenarios | None = None,
     tradeoff: Tradeoff | None = None,
     limits: Limits | None = None,
 ) -> pyo.ConcreteModel:
     """Model 1's LP, unsolved. Its delays come from `days`, by default 200 simulated ones."""
-    problem = Problem(case, days or Days(case), tradeoff or Tradeoff(), limits or Limits())
+    problem = Problem(case, days or Scenarios(case), tradeoff or Tradeoff(), limits or Limits())
     return problem.with_fixed_order(problem.empirical_prediction(dependency or Dependency())).model
 
 
@@ -48,24 +48,24 @@ def free_order_model(
     case: LineCase,
     recovery: Recovery | None = None,
     *,
-    days: Days | None = None,
+    days: Scenarios | None = None,
     tradeoff: Tradeoff | None = None,
     limits: Limits | None = None,
 ) -> pyo.ConcreteModel:
     """Model 2's MILP on the whole case at once, unsolved."""
-    problem = Problem(case, days or Days(case), tradeoff or Tradeoff(), limits or Limits())
+    problem = Problem(case, days or Scenarios(case), tradeoff or Tradeoff(), limits or Limits())
     return problem.with_free_order(problem.propagated_prediction(recovery or Recovery())).model
 
 
 def scenario_model(
     case: LineCase,
     *,
-    days: Days | None = None,
+    days: Scenarios | None = None,
     tradeoff: Tradeoff | None = None,
     limits: Limits | None = None,
 ) -> pyo.ConcreteModel:
     """The sample-average LP, unsolved, with a scenario for each of `days`."""
-    days = days or Days(case, affordable_scenarios(case))
+    days = days or Scenarios(case, affordable_scenarios(case))
     return Problem(case, days, tradeoff or Tradeoff(), limits or Limits()).with_scenarios().model
 
 
@@ -80,8 +80,8 @@ def case_of(model: Any) -> LineCase:
     events, shift = model.events, whole_seconds(shift_of(model))
     if events.case.step > 1:
         bounds = np.array([t.bounds for t in model.t.values()], dtype=float).T - events.time
-        room = room_of(events, shift, bounds[0], np.nan_to_num(bounds[1], nan=math.inf))
-        shift = next(room.roundings(shift, [NEAR_HALF]), shift)
+        region = region_of(events, shift, bounds[0], np.nan_to_num(bounds[1], nan=math.inf))
+        shift = next(region.roundings(shift, [NEAR_HALF]), shift)
     retimed = events.retimed(shift)
     return require_feasible(retimed, f"the timetable in the {model.name} model")
 
@@ -100,7 +100,7 @@ class Problem:
     """
 
     original: LineCase
-    days: Days
+    days: Scenarios
     tradeoff: Tradeoff = field(default_factory=Tradeoff)
     limits: Limits = field(default_factory=Limits)
 
@@ -161,13 +161,13 @@ class Problem:
         rounding = self.tradeoff.weights(self.original).sum()
         return float(max(most - self.tradeoff.travel_time(events.case) - rounding, 0.0))
 
-    def room(self, events: Events, shift: Floats, lower: Floats, upper: Floats) -> Room:
+    def region(self, events: Events, shift: Floats, lower: Floats, upper: Floats) -> FeasibleRegion:
         """Where the events may go within these bounds, in the orders of `shift`."""
         extra, tradeoff = self.limits.extra_travel, self.tradeoff
         most = math.inf if extra is None else (1 + extra) * tradeoff.travel_time(self.original)
         allowance = most - tradeoff.travel_time(events.case)
-        room = room_of(events, shift, lower, upper)
-        return replace(room, price=tradeoff.travel_weights(events), allowance=allowance)
+        region = region_of(events, shift, lower, upper)
+        return replace(region, price=tradeoff.travel_weights(events), allowance=allowance)
 
     def best_of(self, events: Events, shifts: Iterable[Floats]) -> Floats:
         """The best on the problem's days, or no shift at all if none is given."""
@@ -181,4 +181,4 @@ class Problem:
         shift = whole_seconds(shift)
         if events.case.step <= 1 or not shift.any():
             return shift
-        return self.best_of(events, self.room(events, shift, lower, upper).roundings(shift))
+        return self.best_of(events, self.region(events, shift, lower, upper).roundings(shift))

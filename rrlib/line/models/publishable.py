@@ -1,10 +1,10 @@
-"""A line's rules as a room, in which public times can be put on their step without a conflict."""
+"""A line's rules as a feasible region, in which public times can be put on their step."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from rrlib.descent.room import Arcs, Room
+from rrlib.descent.region import Arcs, FeasibleRegion
 from rrlib.line.case import LineCase
 from rrlib.line.feasibility import check
 from rrlib.line.models.events import Events, Limits
@@ -15,7 +15,7 @@ from rrlib.support.arrays import Floats
 from rrlib.support.clock import TOLERANCE
 
 
-def room_of(events: Events, shift: Floats, lower: Floats, upper: Floats) -> Room:
+def region_of(events: Events, shift: Floats, lower: Floats, upper: Floats) -> FeasibleRegion:
     """The orders and stops are those of `shift`. Travel time is not limited."""
     case, time, rows = events.case, events.time, events.rows
     rules = Precedences(events, shift, lower, upper, free_order=False)
@@ -28,16 +28,18 @@ def room_of(events: Events, shift: Floats, lower: Floats, upper: Floats) -> Room
     before, after = (end.astype(np.int64) for end in ends)
     arcs = Arcs(before, after, np.ceil(gap - (time[after] - time[before]) - TOLERANCE))
     none = np.zeros(len(events), dtype=bool)
-    room = Room(time, events.train, arcs, lower, upper, np.zeros(len(events)), np.inf, none)
+    region = FeasibleRegion(
+        time, events.train, arcs, lower, upper, np.zeros(len(events)), np.inf, none
+    )
     if case.step <= 1:
-        return room
+        return region
     public, printed = none.copy(), none.copy()
     for change, event in zip(changes(case), (events.arrival, events.departure), strict=True):
         public[event[~np.isnan(change)]] = True
         printed[event[rows.stop]] = True
-    # An estimated time at a stop is printed too, so it joins the step where there is room.
-    room = replace(room, on_step=public | (printed & (upper > lower)), step=case.step)
-    return replace(room, on_step=public) if room.empty else room
+    # An estimated time at a stop is printed too, so it joins the step where it can.
+    region = replace(region, on_step=public | (printed & (upper > lower)), step=case.step)
+    return replace(region, on_step=public) if region.empty else region
 
 
 def nearest_publishable(
@@ -46,8 +48,8 @@ def nearest_publishable(
     """A nearby timetable that keeps its rules for public times, and the limits left."""
     events = Events(case)
     still, travel = np.zeros(len(events)), tradeoff.travel_time(case)
-    room = room_of(events, still, *limits.bounds(events, fixed_start=False))
-    plans = list(room.roundings(still)) or [still]
+    region = region_of(events, still, *limits.bounds(events, fixed_start=False))
+    plans = list(region.roundings(still)) or [still]
     price, extra = tradeoff.travel_weights(events), limits.extra_travel
     most = np.inf if extra is None else extra * travel
     shift = min(plans, key=lambda plan: (max(price @ plan - most, 0), abs(plan).sum()))

@@ -17,7 +17,7 @@ import pyomo.environ as pyo
 from rrlib.line.models.events import Events
 from rrlib.line.models.precedences import Precedences
 from rrlib.line.models.timetabling import Timetabling
-from rrlib.line.simulation.tradeoff import Days
+from rrlib.line.simulation.tradeoff import Scenarios
 from rrlib.support.arrays import Floats
 
 _PASS_DELAY_ON = ("departure_headway", "arrival_headway", "station_track", "crossing", "link")
@@ -26,7 +26,7 @@ _PASS_DELAY_ON = ("departure_headway", "arrival_headway", "station_track", "cros
 class SampleAverage:
     """`weights` are by row. Connections are taken as never missed."""
 
-    def __init__(self, events: Events, weights: Floats, days: Days) -> None:
+    def __init__(self, events: Events, weights: Floats, days: Scenarios) -> None:
         self.events, hold = events, days.holds(events.case)
         self.weights = np.bincount(events.arrival, weights, len(events))
         self.primary = np.array(

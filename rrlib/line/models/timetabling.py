@@ -4,7 +4,7 @@
 
 F is the scheduled travel time, G the predicted delay, and `Precedences` describes X. The
 variable t[train, station, event] is in seconds after midnight. Moving an event `later` or `earlier`
-costs a trifle, and each a different one, so that none moves without a reason and the optimum is
+has a tie-breaking cost of its own, so that none moves without a reason and the optimum is
 one timetable.
 """
 
@@ -15,7 +15,7 @@ from typing import Any, Protocol
 import numpy as np
 import pyomo.environ as pyo
 
-from rrlib.descent.room import NEAR_HALF
+from rrlib.descent.region import NEAR_HALF
 from rrlib.line.models.precedences import Precedence, Precedences
 from rrlib.line.simulation.tradeoff import Tradeoff
 from rrlib.outcomes import Customise
@@ -28,7 +28,7 @@ OUT_OF_TIME = SolveReport("time limit", math.nan, math.nan)
 _MOVE_COST = 1e-5
 _GAP = 1e-3
 
-# The trifles differ by less than HiGHS's usual tolerance.
+# The tie-breaking costs differ by less than HiGHS's usual tolerance.
 _LP_OPTIONS = {"dual_feasibility_tolerance": 1e-10}
 _MILP_OPTIONS = {k: v for k, v in BRANCH_AT_ONCE.items() if k != "mip_heuristic_effort"}
 
@@ -141,8 +141,8 @@ class Timetabling:
         model = self.model
         moves = [*model.later.values(), *model.earlier.values()]
         prices = (_MOVE_COST * (1 + tie_breakers(len(moves)))).tolist()
-        trifles = pyo.quicksum(price * move for price, move in zip(prices, moves, strict=True))
-        model.cost = pyo.Objective(expr=cost + trifles)
+        tie_break = pyo.quicksum(price * move for price, move in zip(prices, moves, strict=True))
+        model.cost = pyo.Objective(expr=cost + tie_break)
 
     @property
     def predicted(self) -> float:

@@ -37,10 +37,10 @@ def search(problem: Problem, budget: Budget, seed: int = 0) -> tuple[LineCase | 
     """A checked timetable if it found one, and the steps that it took. An iteration is one step."""
     events, tradeoff = Events(problem.original), problem.tradeoff
     still = np.zeros(len(events))
-    room = problem.room(events, still, *problem.free_bounds(events))
+    region = problem.region(events, still, *problem.free_bounds(events))
     delay = float(problem.days.score(events.case, tradeoff).delay.mean())
-    shift, steps = descend(room, partial(_Sampler, problem, events), delay, budget, seed)
-    if not (plans := list(room.roundings(shift))):
+    shift, steps = descend(region, partial(_Sampler, problem, events), delay, budget, seed)
+    if not (plans := list(region.roundings(shift))):
         return None, steps
     shift = problem.best_of(events, plans)
     return require_feasible(events.retimed(shift), "the search's timetable"), steps

@@ -78,7 +78,7 @@ class Score:
         return self.travel_time + self.delay
 
 
-class Days:
+class Scenarios:
     """Primary delays for a number of days, which every retiming of the case then meets.
 
     `fresh` days share no random numbers with the others, whatever the seeds.
@@ -148,3 +148,6 @@ class Days:
         """δ̄ by event."""
         arrivals, departures = self.times(events.case)
         return np.maximum(events.pick(arrivals.mean(0), departures.mean(0)) - events.time, 0)
+
+
+Days = Scenarios  # its name in release 0.1.0

@@ -21,8 +21,8 @@ from rrlib.periodic.costs.objective import Objective
 from rrlib.periodic.costs.reflowing import Flows
 from rrlib.periodic.feasibility import check
 from rrlib.periodic.models.formulation import Formulation
+from rrlib.periodic.models.offsets import PeriodicOffsets, distinct
 from rrlib.periodic.models.spreading import add_spreading, chords
-from rrlib.periodic.models.turns import Turns, distinct
 from rrlib.solver import require_solution
 from rrlib.support.arrays import Floats, Ints
 
@@ -102,17 +102,17 @@ def build_model(
     m = pyo.ConcreteModel("spreading")
     m.case = case
     m.t = pyo.Var(distinct(case.events.id.tolist()), domain=pyo.Integers)
-    turns = Turns(m, period)
-    time = turns.time
+    offsets = PeriodicOffsets(m, period)
+    time = offsets.time
     for t, first, now, last in zip(time, earliest, unrolled, latest, strict=True):
         t.bounds, t.value = (int(first), int(last)), int(min(max(now, first), last))
-    _add_rules(m, turns, case)
+    _add_rules(m, offsets, case)
     if objective.is_anchored:
         reach, given = objective.reach, dict(zip(m.t, case.times.tolist(), strict=True))
 
         @m.Constraint(list(m.t))
         def stay_near(m: Any, e: str) -> Any:
-            return -reach, turns.since(given[e], m.t[e], -reach, reach), reach
+            return -reach, offsets.since(given[e], m.t[e], -reach, reach), reach
     elif pinned and not (len(case.mirrors) or len(case.windows)):
         first = time[int((ordered[0][0] if ordered else case.runs[0]).events[0])]
         first.bounds = (first.value, first.value)
@@ -122,7 +122,7 @@ def build_model(
         for ahead, behind in combinations(runs, 2):
             for i, j in zip(ahead.events.tolist(), behind.events.tolist(), strict=True):
                 m.keep_order.add((0, time[j] - time[i], period))
-                turns.remember(i, j, time[j] - time[i])
+                offsets.remember(i, j, time[j] - time[i])
 
     curves = _loss_curves(objective, flows)
     on_runs = set(case.on_runs.tolist())
@@ -135,7 +135,7 @@ def build_model(
         a = used[activity]
         if a in on_runs:
             return time[head[a]] - time[tail[a]]
-        return turns.between(tail[a], head[a], lower[a], lower[a] + int(span[a]))
+        return offsets.between(tail[a], head[a], lower[a], lower[a] + int(span[a]))
 
     slack = {a: m.x[activity] - lower[a] for activity, a in used.items()}
 
@@ -153,15 +153,15 @@ def build_model(
         return m.risk[activity] >= intercept + slope * slack[used[activity]]
 
     groups = objective.groups if formulation.merge else objective.pair_groups
-    waiting = add_spreading(m, turns, groups, formulation)
+    waiting = add_spreading(m, offsets, groups, formulation)
     least = float(flows.on_activity @ objective.model.least_lengths)
     planned = least + pyo.quicksum(float(flows.on_activity[a]) * slack[a] for a in slack)
     m.passenger_time = pyo.Objective(expr=planned + pyo.quicksum(m.risk.values()) + waiting)
     return m
 
 
-def _add_rules(m: Any, turns: Turns, case: PeriodicCase) -> None:
-    time, mirrors, windows = turns.time, case.mirrors, case.windows
+def _add_rules(m: Any, offsets: PeriodicOffsets, case: PeriodicCase) -> None:
+    time, mirrors, windows = offsets.time, case.mirrors, case.windows
     m.mirror_turns = pyo.Var(range(len(mirrors)), domain=pyo.Integers)
 
     @m.Constraint(range(len(mirrors)))
@@ -174,7 +174,7 @@ def _add_rules(m: Any, turns: Turns, case: PeriodicCase) -> None:
     def keep_window(m: Any, k: int) -> Any:
         earliest = int(windows.earliest[k])
         width = int(windows.latest[k] - earliest) % case.period
-        return 0, turns.since(earliest, time[windows.event[k]], 0, width), width
+        return 0, offsets.since(earliest, time[windows.event[k]], 0, width), width
 
 
 def seconds_to_build(objective: Objective, formulation: Formulation) -> float:

@@ -27,7 +27,7 @@ from numpy.typing import NDArray
 from rrlib.periodic.costs.alternatives import Group
 from rrlib.periodic.costs.waiting import breakpoints
 from rrlib.periodic.models.formulation import Formulation
-from rrlib.periodic.models.turns import Turns, distinct
+from rrlib.periodic.models.offsets import PeriodicOffsets, distinct
 
 
 def chords(x: NDArray[Any], y: NDArray[Any]) -> list[tuple[float, float]]:
@@ -36,13 +36,15 @@ def chords(x: NDArray[Any], y: NDArray[Any]) -> list[tuple[float, float]]:
     return list(zip((y[:-1] - slopes * x[:-1]).tolist(), slopes.tolist(), strict=True))
 
 
-def add_spreading(m: Any, turns: Turns, groups: list[Group], formulation: Formulation) -> Any:
+def add_spreading(
+    m: Any, offsets: PeriodicOffsets, groups: list[Group], formulation: Formulation
+) -> Any:
     """Add a block for each group, named for its first OD pair, and return the waiting cost."""
-    period = turns.period
+    period = offsets.period
     lone = sum(group.rate * period**2 / 2 for group in groups if len(group.events) == 1)
     groups = [group for group in groups if len(group.events) > 1]
     if not formulation.cycles:
-        _add_minutes(m, turns, sorted({event for group in groups for event in group.events}))
+        _add_minutes(m, offsets, sorted({event for group in groups for event in group.events}))
     demand = m.case.demand
     labels = [
         f"{demand.origin[pair]} to {demand.destination[pair]}: {end}"
@@ -56,22 +58,24 @@ def add_spreading(m: Any, turns: Turns, groups: list[Group], formulation: Formul
         block.s = pyo.Var(range(len(group.events)), bounds=group.limits or (0, period))
         block.fill_period = pyo.Constraint(expr=sum(block.s.values()) == period)
         if formulation.cycles:
-            _gaps_by_cycles(block, turns, group.events)
+            _gaps_by_cycles(block, offsets, group.events)
         else:
-            _gaps_by_permutation(block, [m.b[turns.time[e].index()] for e in group.events], period)
+            _gaps_by_permutation(
+                block, [m.b[offsets.time[e].index()] for e in group.events], period
+            )
         if group.rate > 0:
             _add_cost(block, period, formulation.segments)
             waiting.append(group.rate * sum(block.u.values()))
     return lone + pyo.quicksum(waiting)
 
 
-def _add_minutes(m: Any, turns: Turns, events: list[int]) -> None:
-    last, ids = turns.period - 1, [turns.time[event].index() for event in events]
-    m.b = pyo.Var(ids, bounds=(0, last), initialize=lambda m, e: m.t[e].value % turns.period)
+def _add_minutes(m: Any, offsets: PeriodicOffsets, events: list[int]) -> None:
+    last, ids = offsets.period - 1, [offsets.time[event].index() for event in events]
+    m.b = pyo.Var(ids, bounds=(0, last), initialize=lambda m, e: m.t[e].value % offsets.period)
 
     @m.Constraint(ids)
     def minute_of(m: Any, e: str) -> Any:
-        return m.b[e] == turns.since(0, m.t[e], 0, last)
+        return m.b[e] == offsets.since(0, m.t[e], 0, last)
 
 
 def _gaps_by_permutation(block: Any, b: list[Any], period: int) -> None:
@@ -113,10 +117,10 @@ def _gaps_by_permutation(block: Any, b: list[Any], period: int) -> None:
         return block.s[i] == following - block.ordered[i]
 
 
-def _gaps_by_cycles(block: Any, turns: Turns, events: tuple[int, ...]) -> None:
+def _gaps_by_cycles(block: Any, offsets: PeriodicOffsets, events: tuple[int, ...]) -> None:
     @block.Constraint(list(permutations(range(len(events)), 2)))
     def gap_ends_by(block: Any, j: int, k: int) -> Any:
-        return block.s[j] <= turns.apart(events[j], events[k])
+        return block.s[j] <= offsets.apart(events[j], events[k])
 
 
 def _add_cost(block: Any, period: int, segments: int) -> None:

@@ -85,7 +85,7 @@ def through_station(hours: int = 1) -> StationCase:
         for number, (kind, entry, exit, second, platform, dwell) in enumerate(_HALF_HOUR, 1):
             start = 7 * 3600 + 1800 * half + second
             leaves = start + _TO_THE_PLATFORM + dwell
-            calls = (Call(STATION, math.nan, leaves, platform, 40, 50, 50, 10),) * bool(platform)
+            calls = (Call(STATION, math.nan, leaves, platform, 40, 50, 50, 10),) if platform else ()
             name = f"{kind[0].upper()}{half + 1}{number}"
             services.append(
                 Service(name, kind, entry, calls, exit, start, None, _ENTRY_DELAYS[kind])

@@ -61,7 +61,7 @@ def best_routes(
         open_to = undominated(case.first_option, open_to, pairs)
     open_to[first + route] = True
     rerouting = _REROUTING * (pairs.cost.mean() if pairs.cost.any() else 1.0)
-    trifles = rerouting * (1 + tie_breakers(len(open_to)))
+    tie_costs = rerouting * (1 + tie_breakers(len(open_to)))
 
     reports = []
     for free in _neighbourhoods(start, np.bincount(owner[open_to]), neighbourhood):
@@ -77,7 +77,7 @@ def best_routes(
         near |= ~pairs.forbidden & bool(customise)
         model = routing_among(case.with_plan(start, route), offered, pairs.where(near))
         x = list(model.x.values())
-        tie_break = pyo.quicksum(trifles[option] * x[option] for option in others)
+        tie_break = pyo.quicksum(tie_costs[option] * x[option] for option in others)
         limits: dict[str, Any] = {
             "seconds": seconds,
             "nodes": nodes,

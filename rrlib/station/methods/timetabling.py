@@ -171,7 +171,7 @@ def _spread_pair(
                 return ["combined shift"]
             stuck.add((train, direction))
     if leader not in barred and follower not in barred:
-        return ["order swap"] * order_swap(draft, leader, follower, barred)
+        return ["order swap"] if order_swap(draft, leader, follower, barred) else []
     return []
 
 

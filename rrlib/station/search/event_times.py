@@ -13,7 +13,7 @@ from functools import partial
 import numpy as np
 
 from rrlib.descent import slopes
-from rrlib.descent.room import Arcs, Room
+from rrlib.descent.region import Arcs, FeasibleRegion
 from rrlib.descent.steps import descend
 from rrlib.station import timing
 from rrlib.station.case import StationCase
@@ -88,17 +88,17 @@ def _aboard(case: StationCase) -> Floats:
 def _descended(
     case: StationCase, limits: ShiftLimits, budget: Budget, seed: int, delay_weight: float
 ) -> tuple[StationCase, int]:
-    room, first = _room(case, limits)
-    model = _Model(case, room, first, delay_weight)
+    region, first = _region(case, limits)
+    model = _Model(case, region, first, delay_weight)
     given = sum(planned_passenger_time(train, train.chosen) for train in limits.given.trains)
-    room = replace(room, price=-model.travel, allowance=max(model.planned_time - given, 0.0))
-    shift, steps = descend(room, lambda rng: partial(model.slope, rng), model.delay, budget, seed)
-    times = np.split(room.time + room.rounded(shift), first[1:-1])
+    region = replace(region, price=-model.travel, allowance=max(model.planned_time - given, 0.0))
+    shift, steps = descend(region, lambda rng: partial(model.slope, rng), model.delay, budget, seed)
+    times = np.split(region.time + region.rounded(shift), first[1:-1])
     found = timing.with_times(case, case.route.tolist(), times)
     return replace(found, trains=tuple(map(timing.following, found.trains))), steps
 
 
-def _room(case: StationCase, limits: ShiftLimits) -> tuple[Room, Ints]:
+def _region(case: StationCase, limits: ShiftLimits) -> tuple[FeasibleRegion, Ints]:
     """The events are the points of the chosen routes. Also gives each train's first."""
     timings = [timing.timing_of(train.chosen) for train in case.trains]
     first = np.cumsum([0, *(len(own.points) for own in timings)])
@@ -147,13 +147,15 @@ def _room(case: StationCase, limits: ShiftLimits) -> tuple[Room, Ints]:
     bounds = zip(*(limits.point_bounds(*each) for each in enumerate(case.trains)), strict=True)
     lower, upper = map(np.concatenate, bounds)
     none = np.zeros(len(time))
-    return Room(time, train, rules, lower, upper, none, np.inf, none > 0), first
+    return FeasibleRegion(time, train, rules, lower, upper, none, np.inf, none > 0), first
 
 
 class _Model:
     """The simulator's traffic, with each of its points and releases tied to an event."""
 
-    def __init__(self, case: StationCase, room: Room, first: Ints, delay_weight: float) -> None:
+    def __init__(
+        self, case: StationCase, region: FeasibleRegion, first: Ints, delay_weight: float
+    ) -> None:
         simulator = Simulator(case, delay_weight, reroute=False)
         self.case, (self.planned_time, traffic, *self.guards) = case, simulator.own_plan
         trip = np.repeat(np.arange(len(traffic.train)), np.diff(traffic.first_point))
@@ -163,7 +165,7 @@ class _Model:
         begins = np.array([each.chosen.begin for each in case.trains])[train]
         zero = traffic.time[traffic.first_point[:-1]] - begins
         # Each point goes with the last event of its train at or before it.
-        key = 1e6 * room.train + room.time - case.start[room.train]
+        key = 1e6 * region.train + region.time - case.start[region.train]
         event = np.searchsorted(key, 1e6 * train[trip] + traffic.time - zero[trip] + 1e-4) - 1
         event = np.maximum(event, first[train[trip]])
         releases = sorted(
@@ -175,16 +177,16 @@ class _Model:
         held = 1e6 * train[traffic.trip] + traffic.release - zero[traffic.trip]
         self.traffic, self.freed_with = traffic, freed_with[np.searchsorted(key, held - 1e-4)]
         least = [point.minimum for own in timings for point in own.points]
-        self.spare = room.time - np.cumsum(least)
+        self.spare = region.time - np.cumsum(least)
         self.same_trip = np.append(np.diff(trip) == 0, False)
         waiting = delay_weight * (_aboard(case)[train] * traffic.measured)[trip]
         self.nodes = slopes.Nodes(event, trip, delay_weight * traffic.alighting, 0 * event, waiting)
-        self.travel = np.bincount(event, traffic.alighting, len(room.time)).astype(float)
+        self.travel = np.bincount(event, traffic.alighting, len(region.time)).astype(float)
         for each, own, begin in zip(case.trains, timings, first, strict=False):
             self.travel[begin] -= each.passengers
             for stop, (_, leaves) in zip(each.chosen.stops, own.stops, strict=True):
                 self.travel[begin + leaves] -= stop.boarding
-        self.planned = self.travel - np.bincount(event, self.nodes.weight, len(room.time))
+        self.planned = self.travel - np.bincount(event, self.nodes.weight, len(region.time))
         in_turn = np.lexsort((traffic.reserve, traffic.resource))
         starts = np.append(np.unique(traffic.resource[in_turn], return_index=True)[1], len(in_turn))
         enters = traffic.step[in_turn].astype(np.int64)

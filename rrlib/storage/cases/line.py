@@ -82,7 +82,7 @@ def write(case: LineCase, folder: Path) -> dict[str, Any]:
     given = [
         name for name in _STATION_COLUMNS if any(getattr(s, name) is not None for s in stations)
     ]
-    given += ["single_track"] * any(station.single_track for station in stations)
+    given += ["single_track"] if any(station.single_track for station in stations) else []
     _write(
         folder / "stations.csv",
         {"station": [s.name for s in stations], **_columns(stations, ("km", *given))},

@@ -124,7 +124,8 @@ def look_of(numbers: list[str]) -> str:
     is_unlikely = len(numbers) >= 8 and any(text[-1] != "0" for text in numbers)
     if all_like(r"[012]?\d[0-5]\d([0-5]\d)?") and any(text[0] == "0" for text in numbers):
         return "clock times without a colon"
-    return "clock times without a colon" * (is_unlikely and all_like(r"([12]\d|[4-9])[0-5]\d"))
+    are_clock_times = is_unlikely and all_like(r"([12]\d|[4-9])[0-5]\d")
+    return "clock times without a colon" if are_clock_times else ""
 
 
 def parse_flag(text: str) -> bool:

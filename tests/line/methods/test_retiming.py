@@ -21,7 +21,7 @@ from rrlib.line.models.events import Limits
 from rrlib.line.models.propagated_prediction import Recovery
 from rrlib.line.search.even_supplements import spread_evenly
 from rrlib.line.simulation.monte_carlo import simulate
-from rrlib.line.simulation.tradeoff import OBJECTIVES, Days, Tradeoff
+from rrlib.line.simulation.tradeoff import OBJECTIVES, Scenarios, Tradeoff
 from rrlib.support.budget import Budget
 from tests.line.random_lines import feasible_line, stations, train
 
@@ -58,7 +58,7 @@ def test_both_models_keep_the_rules_and_agree_with_their_formulas(seed, at, max_
     case = feasible_line(seed)
     trains = [replace(each, freight=each.priority == 1) for each in case.trains]
     case, tradeoff = replace(case, trains=trains), Tradeoff(0.3, at)
-    retimer = Retimer(case, Days(case, 20), tradeoff, Limits(max_shift, extra_travel=0.1))
+    retimer = Retimer(case, Scenarios(case, 20), tradeoff, Limits(max_shift, extra_travel=0.1))
     fixed, free = retimer.fixed_order(), retimer.free_order(window=4, nodes=5)
     for result in fixed, free:
         assert all(report.found for report in result.reports)
@@ -74,32 +74,32 @@ def test_both_models_keep_the_rules_and_agree_with_their_formulas(seed, at, max_
 def test_model_1_finds_the_best_supplement_for_an_exponential_delay():
     # P(late) = α / (1 − α) = 1/4 at the optimum: 100 ln 4 = 138.6 s, which leaves 25 s of delay.
     case = lone_train(delays=[DelayRule("entry", 100.0)])
-    result = Retimer(case, Days(case, 5000), Tradeoff(0.2)).fixed_order(levels=500)
+    result = Retimer(case, Scenarios(case, 5000), Tradeoff(0.2)).fixed_order(levels=500)
     assert result.case.rows.arrival.tolist() == [0, 600, pytest.approx(1860 + 138.6, abs=6)]
     assert result.predicted == pytest.approx([25], abs=3)
 
 
 def test_model_1_takes_back_supplement_that_no_day_needs():
     case = lone_train(slack=100, delays=[DelayRule("entry", 0.0)])
-    assert Retimer(case, Days(case, 2)).fixed_order().case.rows.arrival[-1] == 1760
+    assert Retimer(case, Scenarios(case, 2)).fixed_order().case.rows.arrival[-1] == 1760
 
 
 @pytest.mark.parametrize("group", ["passenger", "freight"])
 def test_only_the_chosen_group_moves(hour, group):
-    result = Retimer(hour, Days(hour, 50), limits=Limits(trains=group)).free_order()
+    result = Retimer(hour, Scenarios(hour, 50), limits=Limits(trains=group)).free_order()
     chosen = [each.freight == (group == "freight") for each in hour.trains]
     assert (moved(result.case, hour) > 0).tolist() == chosen
 
 
 def test_windows_reach_every_train_in_both_directions():
     case = main_line(1)
-    result = Retimer(case, Days(case, 50)).free_order(Recovery(spare=0), window=4)
+    result = Retimer(case, Scenarios(case, 50)).free_order(Recovery(spare=0), window=4)
     assert len(result.reports) == 4  # Each direction: trains 1 to 4, then 4 to 6.
     assert moved(result.case, case).all()
 
 
 def test_the_loop_counts_its_limit_from_the_original(hour):
-    retimer = Retimer(hour, Days(hour, 50), Tradeoff(0.05), Limits(30))
+    retimer = Retimer(hour, Scenarios(hour, 50), Tradeoff(0.05), Limits(30))
     trials = iterate(retimer, Dependency(), Budget(iterations=6))
     assert 1 < len(trials) < 6
     assert trials[-1].retiming.case is trials[-2].retiming.case
@@ -107,7 +107,7 @@ def test_the_loop_counts_its_limit_from_the_original(hour):
 
 
 def test_calibration_improves_on_a_poor_start_and_repeats(hour):
-    retimer, start = Retimer(hour, Days(hour, 50)), Recovery(beta=0.3, spare=0)
+    retimer, start = Retimer(hour, Scenarios(hour, 50)), Recovery(beta=0.3, spare=0)
     first, again = (calibrate(retimer, start, Budget(iterations=3), seed=1) for _ in range(2))
     assert first[0].parameters == start
     assert best(first).objective < first[0].objective
@@ -119,7 +119,7 @@ def test_calibration_improves_on_a_poor_start_and_repeats(hour):
 def test_even_spreading_by_hand():
     # 180 s over runs of 600 and 1200 s is 10% of each; the dwell stays.
     case = lone_train()
-    even = spread_evenly(Retimer(case, Days(case, 1)), 1860 + 180).rows
+    even = spread_evenly(Retimer(case, Scenarios(case, 1)), 1860 + 180).rows
     assert (even.arrival.tolist(), even.departure.tolist()) == ([0, 660, 2040], [0, 720, 2040])
 
 
@@ -127,7 +127,7 @@ def test_even_spreading_by_hand():
 def test_even_spreading_meets_the_total(hour, at):
     tradeoff = Tradeoff(at=at)
     total = 1.04 * tradeoff.travel_time(hour)
-    even = spread_evenly(Retimer(hour, Days(hour, 1), tradeoff), total)
+    even = spread_evenly(Retimer(hour, Scenarios(hour, 1), tradeoff), total)
     assert tradeoff.travel_time(even) == pytest.approx(total, abs=len(hour.trains))
 
 
@@ -158,7 +158,7 @@ def test_improve_says_why_it_keeps_the_original(hour, options, reason):
 
 @pytest.mark.parametrize("model", ["fixed_order", "free_order"])
 def test_a_time_limit_without_a_solution_gives_the_original(hour, model):
-    result = getattr(Retimer(hour, Days(hour, 20)), model)(seconds=0)
+    result = getattr(Retimer(hour, Scenarios(hour, 20)), model)(seconds=0)
     assert result.case is hour
     assert result.notes == ("The solver found no timetable (time limit), so the original is kept.",)
 
@@ -166,9 +166,9 @@ def test_a_time_limit_without_a_solution_gives_the_original(hour, model):
 def test_improve_keeps_the_original_if_fresh_days_prefer_it(monkeypatch):
     def too_gloomy(case, runs, seed, fresh=False, dispatching=None):
         mean = 0.0 if fresh else 100.0
-        return Days(replace(case, delays=[DelayRule("entry", mean)]), runs, seed)
+        return Scenarios(replace(case, delays=[DelayRule("entry", mean)]), runs, seed)
 
-    monkeypatch.setattr(optimising, "Days", too_gloomy)
+    monkeypatch.setattr(optimising, "Scenarios", too_gloomy)
     case = lone_train()
     result = improve(case, method="both", iterations=1)
     assert result.case is case
@@ -199,7 +199,7 @@ def test_improve_refuses_a_timetable_with_conflicts():
 
 def test_the_printed_branch_as_a_milp_equals_the_printed_formulas():
     case, dependency = rrlib.example("small-line"), Dependency(0.5, 300.0)
-    retimer = Retimer(case, Days(case, 30), Tradeoff(0.1))
+    retimer = Retimer(case, Scenarios(case, 30), Tradeoff(0.1))
     prediction = retimer.empirical_prediction(dependency)
     weights = retimer.tradeoff.travel_weights(prediction.events)
 

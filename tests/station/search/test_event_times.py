@@ -8,7 +8,7 @@ import pytest
 
 import rrlib
 from rrlib.station import Block, Route, StationCase, Stop, Train, Window
-from rrlib.station.search.event_times import _Model, _room
+from rrlib.station.search.event_times import _Model, _region
 from rrlib.station.search.insertion import FREE, Leg, insert_all
 from rrlib.station.search.paths import MAY_WAIT, PASSES
 from rrlib.station.search.shift_limits import ShiftLimits
@@ -18,7 +18,7 @@ from rrlib.station.timing import times_of, timing_of, with_times
 from rrlib.support.budget import Budget
 
 
-def test_supplements_are_the_room_above_the_minimum_times():
+def test_supplements_are_the_region_above_the_minimum_times():
     route = Route("r", (Block("a", 0, 70, 15), Block("p", 60, 200)), (Stop("S", 90, 180, "p", 30),))
     points = timing_of(route).points
     assert [(p.time, p.minimum) for p in points] == [
@@ -43,16 +43,16 @@ def test_supplements_are_the_room_above_the_minimum_times():
 def test_the_slope_is_that_of_the_simulator():
     route = Route("r", (Block("a", 0, 60, 20), Block("b", 60, 120, 20), Block("c", 120, 180, 20)))
     case = StationCase(tuple(Train(f"T{n}", 100.0 * n, (route,), entry_delay=60) for n in range(3)))
-    room, first = _room(case, ShiftLimits(case))
+    region, first = _region(case, ShiftLimits(case))
     model, rng, scenarios = (
-        _Model(case, room, first, 3.0),
+        _Model(case, region, first, 3.0),
         np.random.default_rng(0),
         draw(case, 30_000),
     )
-    slope = np.mean([model.slope(rng, 0 * room.time, 3.0) for _ in range(4000)], axis=0)
+    slope = np.mean([model.slope(rng, 0 * region.time, 3.0) for _ in range(4000)], axis=0)
 
     def cost(shift):
-        runs = Simulator(with_times(case, [0] * 3, np.split(room.time + shift, 3))).run(scenarios)
+        runs = Simulator(with_times(case, [0] * 3, np.split(region.time + shift, 3))).run(scenarios)
         return runs.passenger_time.mean() + 3 * runs.knock_on.mean()
 
     assert slope == pytest.approx(

@@ -96,8 +96,8 @@ def _solve(
     model.cost = pyo.Objective(expr=cost)
     priced = model.slower, model.faster, model.tight, model.ahead, model.apart, model.overtaken
     choices = [variable for component in priced for variable in component.values()]
-    trifles = (_TIE_BREAK * tie_breakers(len(choices))).tolist()
-    tie_break = pyo.quicksum(trifle * v for trifle, v in zip(trifles, choices, strict=True))
+    tie_costs = (_TIE_BREAK * tie_breakers(len(choices))).tolist()
+    tie_break = pyo.quicksum(cost * v for cost, v in zip(tie_costs, choices, strict=True))
     # Without a solution the times stay, and the conflict gets a track of its own.
     if not solve(model, gap=0.0, options=BRANCH_AT_ONCE, tie_break=tie_break).found:
         return

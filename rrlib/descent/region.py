@@ -1,6 +1,6 @@
-"""The room in which planned events can move while their orders stay.
+"""The feasible region in which planned events can move while their orders stay.
 
-A plan is a *shift* x, in seconds for each event. It lies in the room if
+A plan is a *shift* x, in seconds for each event. It lies in the region if
 
     x[after] − x[before] ≥ gap  for each arc,    lower ≤ x ≤ upper,    price · x ≤ allowance,
 
@@ -40,7 +40,7 @@ class Arcs(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Room:
+class FeasibleRegion:
     """Events are numbered train after train, in running order. `time` is where x = 0 puts them."""
 
     time: Floats
@@ -87,8 +87,8 @@ class Room:
     def affords(self, shift: Floats) -> bool:
         return float((self.price * shift).sum()) <= self.allowance + _SLACK
 
-    def holding(self, held: Flags, shift: Floats) -> "Room":
-        """The room that is left when some events stay at `shift`."""
+    def holding(self, held: Flags, shift: Floats) -> "FeasibleRegion":
+        """The region that is left when some events stay at `shift`."""
         lower, upper = (np.where(held, shift, bound) for bound in (self.lower, self.upper))
         return replace(self, lower=lower, upper=upper)
 
@@ -96,21 +96,21 @@ class Room:
         """A plan near `shift`, whatever its price. A larger `threshold` rounds more events up."""
         (phase, size), (least, most) = self._grid, self.extremes
         plan = np.clip(phase + size * np.floor((shift - phase) / size + threshold), least, most)
-        room = self
+        region = self
         if self.on_step.any():
             # An event between two steps gives way, so that it never costs a whole one.
             loose = np.where(self.on_step, plan, least if upward else most)
             public = self._raised(loose, most) if upward else self._lowered(loose, least)
-            room = self.holding(self.on_step, public)
+            region = self.holding(self.on_step, public)
             at = np.flatnonzero(self.on_step)
             moved = np.interp(np.arange(len(plan)), at, (public - shift)[at])
             served = np.isin(self.train, self.train[at])
-            plan = np.clip(np.floor(shift + served * moved + NEAR_HALF), *room.extremes)
-        least, most = room.extremes
-        return room._raised(plan, most) if upward else room._lowered(plan, least)
+            plan = np.clip(np.floor(shift + served * moved + NEAR_HALF), *region.extremes)
+        least, most = region.extremes
+        return region._raised(plan, most) if upward else region._lowered(plan, least)
 
     def roundings(self, shift: Floats, thresholds: Sequence[float] = ()) -> Iterator[Floats]:
-        """Plans in the room near `shift`. While none is affordable, they come nearer to x = 0."""
+        """Plans in the region near `shift`. While none is affordable, they come nearer to x = 0."""
         thresholds = thresholds or (_THRESHOLDS if self.on_step.any() else [NEAR_HALF])
         for share in () if self.empty else (1.0, 0.995, 0.98, 0.95, 0.9, 0.8, 0.6, 0.3, 0.0):
             plans = (self.rounded(share * shift, t, up) for t in thresholds for up in (True, False))
@@ -127,31 +127,31 @@ class Room:
 
 
 class Projector:
-    """Brings a step back into the room, step sizes aside, by Hildreth's method.
+    """Brings a step back into the region, step sizes aside, by Hildreth's method.
 
     Each constraint has a multiplier, which pushes until the constraint holds. They are kept from
     one step to the next, so a few sweeps suffice.
     """
 
-    def __init__(self, room: Room) -> None:
-        self.room, (least, most) = room, room.extremes
+    def __init__(self, region: FeasibleRegion) -> None:
+        self.region, (least, most) = region, region.extremes
         self.free = most > least
-        before, after, gap = room.tight_arcs
+        before, after, gap = region.tight_arcs
         # A bound is an arc to or from one more event, which never moves.
         moving, (low, high) = np.flatnonzero(self.free), (least[self.free], most[self.free])
-        ground = np.full(len(moving), len(room.time))
-        self._arcs = room.tight_arcs.where(
+        ground = np.full(len(moving), len(region.time))
+        self._arcs = region.tight_arcs.where(
             (least[after] - most[before] < gap) & self.free[before] & self.free[after]
         ).joined(Arcs(ground, moving, low), Arcs(moving, ground, -high))
         self._push = np.zeros(len(self._arcs.gap) + 1)
         # An event that cannot move belongs to no train, so the others go on without it.
-        none = room.train.max() + 1
-        self.train = np.append(np.where(self.free, room.train, none), none)
+        none = region.train.max() + 1
+        self.train = np.append(np.where(self.free, region.train, none), none)
 
     def __call__(self, shift: Floats, alone: Floats, together: Floats, sweeps: int) -> Floats:
         """A unit of force moves an event by `alone`, and its whole train by `together`."""
         mobility = np.append(alone * self.free, 0.0), np.append(together, 0.0)
-        limit = np.append(self.room.price, 0.0), self.room.allowance
+        limit = np.append(self.region.price, 0.0), self.region.allowance
         moved = _project(
             np.append(shift, 0.0), self.train, *mobility, *self._arcs, *limit, self._push, sweeps
         )

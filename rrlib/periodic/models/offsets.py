@@ -16,7 +16,7 @@ def distinct(names: list[str]) -> list[str]:
     return indices
 
 
-class Turns:
+class PeriodicOffsets:
     """Adds those integers, k, to a model with variables `t`, bounded and set to their start."""
 
     def __init__(self, model: Any, period: int) -> None:
@@ -26,14 +26,14 @@ class Turns:
         model.k = pyo.VarList(domain=pyo.Integers)
 
     def since(self, earlier: Any, later: Any, lower: int, upper: int) -> Any:
-        """later - earlier + T turns, for the caller to keep in [lower, upper]."""
+        """later - earlier + T k, for the caller to keep in [lower, upper]."""
         first, last = (earlier, earlier) if isinstance(earlier, int) else earlier.bounds
         fewest = -((later.ub - first - lower) // self.period)
         most = max((upper - later.lb + last) // self.period, fewest)
         present = -((later.value - pyo.value(earlier) - lower) // self.period)
-        turns = self._model.k.add()
-        turns.bounds, turns.value = (fewest, most), min(max(present, fewest), most)
-        return later - earlier + self.period * turns
+        offset = self._model.k.add()
+        offset.bounds, offset.value = (fewest, most), min(max(present, fewest), most)
+        return later - earlier + self.period * offset
 
     def between(self, tail: int, head: int, lower: int, upper: int) -> Any:
         """The same for two events. Differences that fix their order share one integer."""
