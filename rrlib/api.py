@@ -18,7 +18,20 @@ CaseT = TypeVar("CaseT", bound=Case)
 
 
 def example(name: str) -> Case:
-    """One of the generated cases that ship with rrlib, such as `brussels-like`."""
+    """Read one of the generated cases that ship with rrlib.
+
+    Args:
+        name: Such as `small-junction`, `small-line` or `small-network`. An unknown name lists them
+            all.
+
+    Returns:
+        The case.
+
+    Example:
+        >>> import rrlib
+        >>> rrlib.example("small-line").kind
+        'line'
+    """
     folder = data_path(f"cases/{name}")
     if not folder.is_dir():
         shipped = sorted(case.name for case in data_path("cases").iterdir())
@@ -27,7 +40,19 @@ def example(name: str) -> Case:
 
 
 def check(case: Case) -> Check:
-    """Name every conflict in the plan, and give its cost or travel time."""
+    """Name every conflict in a plan, and give its cost or travel time.
+
+    Args:
+        case: A station, line or periodic case.
+
+    Returns:
+        `ok`, the `conflicts` as a sentence each, the number of `trains`, and the kind's `facts`.
+
+    Example:
+        >>> import rrlib
+        >>> rrlib.check(rrlib.example("small-junction")).conflicts
+        ()
+    """
     return _call(case, "feasibility", "check")
 
 
@@ -40,10 +65,29 @@ def simulate(case: periodic.PeriodicCase, **options: Any) -> periodic.Simulation
 def simulate(
     case: Case, *, runs: int = 1000, seed: int = 0, delay_scale: float = 1.0, **options: Any
 ) -> station.Simulation | line.LineSimulation | periodic.Simulation:
-    """Run the plan under random delays; the result has mean_delay, knock_on and punctuality.
+    """Run a plan under random delays.
 
-    Plans of one case meet the same delays under the same seed. `options` go to the kind's own
-    simulator, such as `dispatching` for a line.
+    Args:
+        case: A station, line or periodic case.
+        runs: How many days or periods. Default: 1,000.
+        seed: With one seed, every plan of a case meets the same delays. Default: 0.
+        delay_scale: Multiplies all primary delays. Default: 1.
+        options: For the kind's own `simulate`, such as `punctual_below` (360 s) or a line's
+            `dispatching`.
+
+    Returns:
+        `mean_delay` (s at a train's end), `knock_on`, `time_held` and `knock_on_at_end` (s a run)
+        and `punctuality` (a share), with their 95% `intervals`; `to_frame()`; and the kind's own
+        detail.
+
+    Example:
+        >>> import rrlib
+        >>> result = rrlib.simulate(rrlib.example("small-junction"), runs=100, seed=1)
+        >>> low, high = result.intervals["mean_delay"]
+        >>> low < result.mean_delay < high
+        True
+        >>> list(result.to_frame())
+        ['run', 'train', 'delay', 'knock_on']
     """
     options |= {"runs": runs, "seed": seed, "delay_scale": delay_scale}
     return _call(case, "simulation.monte_carlo", "simulate", **options)
@@ -61,11 +105,29 @@ def improve(
     customise: Customise | None = None,
     **options: Any,
 ) -> Improvement[CaseT]:
-    """Find a better plan; the result has case, before and after. None is the kind's default.
+    """Find a more robust plan. The given case is left as it is.
 
-    No train moves more than `max_shift` seconds. A search that stops on `iterations` is
-    repeatable by `seed`; one that stops on `seconds` is not. `customise` is given each Pyomo model
-    before it is solved, to change in place.
+    Args:
+        case: A station, line or periodic case.
+        method: One of the kind's, which `rrlib improve --help` lists. Default: `search`.
+        objective: What to lower, from the same list. Default: the kind's first, or the case's own.
+        max_shift: Seconds that a train may move. Default: the kind's, 300 or no limit.
+        seconds: Limit on the time. A search that stops on it is not repeatable. Default: the
+            method's.
+        iterations: Limit in the method's own steps, which is repeatable. Default: the method's.
+        seed: Of the search and of any simulated delays. Default: 0.
+        customise: Changes each Pyomo model in place before it is solved. Default: no change.
+        options: For the kind's own `improve`, such as `solver` or `delay_weight`.
+
+    Returns:
+        The new `case`, the objective `before` and `after`, the solver's `status` and `gap` or None,
+        the `seconds` taken, further `facts`, and `notes`.
+
+    Example:
+        >>> import rrlib
+        >>> result = rrlib.improve(rrlib.example("small-junction"), max_shift=60, iterations=4000)
+        >>> result.after < result.before, rrlib.check(result.case).ok, result.gap
+        (True, True, None)
     """
     limits = {"max_shift": max_shift, "seconds": seconds, "iterations": iterations, "seed": seed}
     for name, value in limits.items():

@@ -17,10 +17,21 @@ FAMILIES = ("exponential", "gamma", "lognormal", "empirical")
 
 @dataclass(frozen=True)
 class DelayLaw:
-    """The shape of a delay's distribution, scaled to mean 1: multiply a draw by the mean.
+    """The shape of a primary delay's distribution, scaled to mean 1: a case gives the mean.
 
-    A delay occurs with `probability` and is 0 otherwise. `cv` is the coefficient of variation
-    of a gamma or lognormal delay that occurs. An empirical law draws from `samples`.
+    Args:
+        family: `exponential`; `gamma` or `lognormal`, with the spread `cv`; or `empirical`, which
+            draws from `samples`. Default: `exponential`.
+        cv: Standard deviation over mean, of a gamma or lognormal delay that occurs. Default: 1.
+        probability: That a delay occurs at all. Those that do are longer, so that the mean is kept.
+            Default: 1.
+        samples: Observed delays, none negative, in any one unit. Default: none.
+
+    Example:
+        >>> import numpy as np
+        >>> law = DelayLaw("empirical", samples=(30, 90))
+        >>> sorted(set(law.draw(np.random.default_rng(0), 50).tolist()))
+        [0.5, 1.5]
     """
 
     family: str = "exponential"
@@ -79,12 +90,20 @@ _SPELLS = 64  # drawn for each run, whatever the timetable, so that all plans me
 
 @dataclass(frozen=True)
 class Shocks:
-    """A day is cut into spells of `spell` seconds, from a random moment; 0 makes it one spell.
+    """Bad spells and rare incidents, which trains share.
 
-    One normal draw says how bad a spell is. From it come three lognormal factors of mean 1, with
-    the coefficients of variation below, for the trains that enter in the spell: on entry delays,
-    on running and dwell delays, and on the rate of incidents. An incident adds a lognormal delay
-    to a train's run, and comes `incidents` times in an hour of running.
+    One normal draw says how bad a spell is. From it come three lognormal factors of mean 1, for the
+    trains that enter in the spell.
+
+    Args:
+        spell: Seconds that a spell lasts, from a random moment; 0 makes the day one spell.
+            Default: 0.
+        entry_cv: Coefficient of variation of the factor on entry delays. Default: 0.
+        running_cv: The same on running and dwell delays. Default: 0.
+        incidents_cv: The same on the rate of incidents. Default: 0.
+        incidents: How many come in an hour of one train's running. Default: 0.
+        incident_mean: Mean seconds that an incident adds to a run. Default: 600.
+        incident_cv: Coefficient of variation of that lognormal delay. Default: 1.
     """
 
     spell: float = 0.0

@@ -8,15 +8,22 @@ from rrlib.errors import InputError
 
 @dataclass(frozen=True)
 class Assumptions:
-    """What a public timetable does not say. Durations are in seconds.
+    """What a public timetable does not say, for an import. Durations are in seconds.
 
-    `headway` holds wherever the timetable allows. It is cut to no less than `shortest_headway`
-    before a further running track is assumed. `supplement` is the share by which a usual running
-    time exceeds the minimum, `min_dwell` the shortest stop where a dwell is published, and
-    `stop_loss` the time that braking and restarting cost. Every station has at least `tracks`
-    tracks a direction, or its own number in `station_tracks`; on single track that number
-    is for both directions. `single_track` has the two end stations of each such stretch. A vehicle
-    turns in `turnaround`, a change of trains takes `transfer`, and one is held for `max_wait`.
+    Args:
+        headway: Holds wherever the timetable allows. Default: 120.
+        shortest_headway: The least to which it is cut before a further running track is assumed.
+            Default: 60.
+        supplement: The share by which a usual running time exceeds the minimum. Default: 0.07.
+        min_dwell: The shortest stop where a dwell is published. Default: 30.
+        stop_loss: The time that braking and restarting cost. Default: 60.
+        tracks: The least tracks of a station for each direction, or for both on single track.
+            Default: 1.
+        station_tracks: That number for single stations, by name. Default: none.
+        single_track: The two end stations of each single-track stretch. Default: none.
+        turnaround: The time in which a vehicle turns. Default: 300.
+        transfer: The time that a change of trains takes. Default: 120.
+        max_wait: How long a connection is held. Default: 180.
     """
 
     headway: float = 120.0

@@ -11,15 +11,21 @@ DELAY_KINDS = ("entry", "run", "dwell")
 
 @dataclass(frozen=True)
 class DelayRule:
-    """A primary delay of `mean` seconds on average, zeros included, with the shape of `law`.
+    """A primary delay, and where it strikes.
 
-    An `entry` delay holds a train's first departure, a `run` delay lengthens its run *from* a
-    station to the next, and a `dwell` delay lengthens a commercial stop between its ends. With
-    `relative`, the mean is a share of that minimum running or dwell time.
+    Where several rules of a kind fit, the one that names the train wins, then the station, the
+    type, the direction, and at last the later rule. Where none fits there is no delay.
 
-    `train`, `station`, `type` and `direction` narrow the rule; blank or 0 means all. Where several
-    rules of a kind fit, the one that names the train wins, then the station, the type, the
-    direction, and at last the later rule. Where none fits there is no delay.
+    Args:
+        kind: `entry` holds a train's first departure, `run` lengthens its run *from* a station to
+            the next, and `dwell` lengthens a commercial stop between its ends.
+        mean: Seconds on average, zeros included.
+        law: The delay's shape. Default: exponential.
+        relative: The mean is a share of the minimum running or dwell time instead. Default: False.
+        train: Only this train. Default: all.
+        station: Only at this station. Default: all.
+        type: Only trains of this type. Default: all.
+        direction: Only 1 or only -1. Default: 0, for both.
     """
 
     kind: str

@@ -31,7 +31,14 @@ from rrlib.support.clock import TOLERANCE, format_time
 
 
 def check(case: LineCase) -> Check:
-    """Name every breach of the seven rules, and of the case's rules for public times."""
+    """Name every breach of the seven rules, and of the case's rules for public times.
+
+    Args:
+        case: The line case.
+
+    Returns:
+        The `conflicts`, a sentence each, and the count of stations in `facts`.
+    """
     conflicts = (*running_conflicts(case), *breaches(case))
     return Check(case.kind, len(case.trains), conflicts, case.station_counts)
 

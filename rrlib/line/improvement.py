@@ -78,7 +78,7 @@ def improve(
         The new `case`, with the objective `before` and `after` on 500 days that were not used to
         optimise. The given timetable is kept if nothing beats it there. `facts` has the `change`
         with its 95% interval, and `travel_time`, `mean_delay` and `punctuality` before and after.
-        `model` and `parameters` are empty unless one of Högdahl's models gave a timetable.
+        `model` and the `parameters` are None unless one of Högdahl's models gave a timetable.
 
     Example:
         >>> import rrlib

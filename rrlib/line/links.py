@@ -13,12 +13,20 @@ LINK_KINDS = ("turnaround", "through", "connection")
 
 @dataclass(frozen=True)
 class Link:
-    """`to_train` leaves `to_station` at least `min_time` after `from_train` reached `from_station`.
+    """A time to keep from one train's arrival to another's departure.
 
-    In a turnaround or a through run they are one vehicle, so delay always passes on. A connection
-    is held until `max_wait` after its planned departure, and is missed after that. For a train
-    outside the case, leave its name and station blank and give the `time` at which it arrives or
-    leaves.
+    For a train outside the case, leave its name and station blank and give its `time`.
+
+    Args:
+        kind: In a `turnaround` or a `through` run they are one vehicle, so delay always passes on.
+            A `connection` can be missed.
+        from_train: The one that arrives. Default: blank.
+        from_station: Where. Default: blank.
+        to_train: The one that leaves. Default: blank.
+        to_station: Where. Default: blank.
+        min_time: The least seconds between the two. Default: 0.
+        max_wait: Seconds after its planned departure until which a connection is held. Default: 0.
+        time: Clock time in seconds at which an outside train arrives or leaves. Default: none.
     """
 
     kind: str

@@ -201,7 +201,9 @@ def judged(found: Found | None, task: Task) -> Improvement[LineCase]:
         notes += ("The given times broke the rules for public times, so some had to move.",)
     if retimer.customise and case.step > 1:
         notes += ("Public times were put on their step after the changed model was solved.",)
-    no_model: dict[str, Any] = {"model": None, "parameters": {}, "status": None, "gap": None}
+    # Every method gives the keys of Högdahl's, since those were once the default.
+    parameters = dict.fromkeys(asdict(Dependency()) | asdict(Recovery()))
+    no_model = {"model": None, "parameters": parameters, "status": None, "gap": None}
     facts = {"alpha": tradeoff.alpha, "trials": 0, **no_model, **facts}
     facts |= _changes(case, result, before, after)
     notes += (*_on_the_gain(facts, given.limits, tradeoff.at), *_on_the_case(case, result, method))

@@ -21,9 +21,17 @@ def with_rules(
     never_earlier: bool | None = None,
     keep_patterns: bool | None = None,
 ) -> LineCase:
-    """The case with these rules; None leaves one as it is, and a `step` of 0 is none.
+    """Set a case's rules for public times.
 
-    With `keep_patterns`, trains of one type with the same stops and times between them form one.
+    Args:
+        case: The line case.
+        step: They lie on multiples of these seconds; 0 for any. Default: as it is.
+        never_earlier: No departure is earlier than published. Default: as it is.
+        keep_patterns: Trains of one type with the same stops and times between them change alike.
+            Default: as it is.
+
+    Returns:
+        The case with these rules and the same times.
     """
     if (step, never_earlier, keep_patterns) == (None, None, None):
         return case

@@ -17,12 +17,20 @@ def _require_number(name: str, value: object, highest: float = math.inf) -> None
 
 @dataclass(frozen=True)
 class Assumptions:
-    """Delays and passengers' behaviour. Durations are in seconds."""
+    """Delays and passengers' behaviour.
 
-    ride_delay: float = 0.03  # mean primary delay of a ride, as a share of its minimum time
-    dwell_delay: float = 10.0  # mean primary delay of a dwell
-    random_share: float = 0.25  # r: passengers who do not plan around the timetable
-    detour: float = 600.0  # how much slower than the fastest an alternative train may be
+    Args:
+        ride_delay: Mean primary delay of a ride, as a share of its minimum time. Default: 0.03.
+        dwell_delay: Mean primary delay of a dwell, in seconds. Default: 10.
+        random_share: r, the share of passengers who do not plan around the timetable.
+            Default: 0.25.
+        detour: Seconds by which an alternative train may be slower than the fastest. Default: 600.
+    """
+
+    ride_delay: float = 0.03
+    dwell_delay: float = 10.0
+    random_share: float = 0.25
+    detour: float = 600.0
 
     def __post_init__(self) -> None:
         _require_number("ride_delay", self.ride_delay)
@@ -39,9 +47,13 @@ PLANNED_ONLY = Assumptions(ride_delay=0.0, dwell_delay=0.0, random_share=0.0)
 class Spreading:
     """How an optimiser treats the gaps between alternative trains.
 
-    `soft` charges the waiting time, `hard` keeps every gap between N direct trains within
-    `tolerance` seconds of period / N, and `off` ignores the gaps. Each of `corridors` is a list
-    of stops; if any are given, only journeys with both ends on one corridor are spread.
+    Args:
+        departures: `soft` charges the waiting time, `hard` keeps every gap between N direct trains
+            near period / N, and `off` ignores the gaps. Default: `soft`.
+        arrivals: The same at the passengers' destinations. Default: `soft`.
+        tolerance: Seconds by which a hard gap may differ from period / N. Default: 180.
+        corridors: Lists of stops; only journeys with both ends on one are spread. Default: all
+            journeys are.
     """
 
     departures: str = "soft"

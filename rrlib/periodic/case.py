@@ -85,7 +85,13 @@ class Demand(_Columns):
 
 @dataclass(frozen=True, eq=False)
 class Mirrors(_Columns):
-    """Symmetry: the times of `event` and `mirror` add up to `total`, modulo the period."""
+    """Symmetry: pairs of events whose times have a fixed sum, modulo the period.
+
+    Args:
+        event: Positions in the case's events.
+        mirror: The position of each one's partner.
+        total: Each sum, in the case's unit of time.
+    """
 
     event: Ints
     mirror: Ints
@@ -94,7 +100,13 @@ class Mirrors(_Columns):
 
 @dataclass(frozen=True, eq=False)
 class Windows(_Columns):
-    """An event lies from `earliest` to `latest` on the clock. If they are equal, it is locked."""
+    """Where on the clock events must lie. An event whose two ends are equal is locked.
+
+    Args:
+        event: Positions in the case's events.
+        earliest: For each, in the case's unit of time.
+        latest: For each, in the case's unit of time.
+    """
 
     event: Ints
     earliest: Ints
@@ -114,7 +126,25 @@ class Run:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PeriodicCase(Summary):
-    """A timetable that breaks a bound is accepted here, and reported by `check`."""
+    """A periodic network with a timetable. One that breaks a bound is reported by `check`.
+
+    Args:
+        period: In units of time.
+        events: Arrivals and departures.
+        activities: What joins two events, with bounds in units of time.
+        demand: Passengers in one period, by origin and destination.
+        times: Each event's time, in whole units.
+        change_penalty: Units of time that a change of trains costs on top. Default: 0.
+        name: For headings. Default: none.
+        time_unit: Seconds in a unit of time. Default: 60.
+        assumptions: Delays and passengers' behaviour. Default: `Assumptions()`.
+        spreading: How alternative trains are spread. Default: softly.
+        other_config: Further entries of the Config file, to write back. Default: none.
+        mirrors: Symmetry to keep. Default: none.
+        windows: Clock times to keep. Default: none.
+        has_timetable: Without one, `times` mean nothing. Default: True.
+        unit_is_assumed: The files did not state `time_unit`. Default: False.
+    """
 
     kind: ClassVar[str] = "periodic"
 
@@ -131,7 +161,7 @@ class PeriodicCase(Summary):
     other_config: Mapping[str, str] = field(default_factory=dict)
     mirrors: Mirrors = field(default_factory=lambda: Mirrors(*_NONE))
     windows: Windows = field(default_factory=lambda: Windows(*_NONE))
-    has_timetable: bool = True  # else `times` mean nothing
+    has_timetable: bool = True
     unit_is_assumed: bool = False
 
     def __post_init__(self) -> None:

@@ -71,7 +71,15 @@ def travel_time_facts(case: PeriodicCase, journeys: Floats) -> dict[str, float |
 
 
 def check(case: PeriodicCase) -> Check:
-    """Conflicts, and the travel time in passengers times the case's unit of time."""
+    """Name every broken bound and rule, and give the travel time.
+
+    Args:
+        case: The periodic case.
+
+    Returns:
+        The `conflicts`, and as `facts` the `travel_time` and its `lower_bound`, in passengers times
+        the case's unit of time.
+    """
     customers, journeys = case.demand.customers, journey_times(case)
     facts = {
         "period": case.period,

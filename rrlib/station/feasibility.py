@@ -19,7 +19,15 @@ from rrlib.support.clock import TOLERANCE, format_time
 
 
 def check(case: StationCase) -> Check:
-    """List the conflicts, one for each pair of trains, and give both papers' costs."""
+    """List a plan's conflicts, one for each pair of trains, and give both papers' costs.
+
+    Args:
+        case: The station case.
+
+    Returns:
+        The `conflicts`, and as `facts` the `cost`, the counts of `overlaps` and `zero_buffers`, and
+        the `smallest_buffer` in seconds.
+    """
     closest = smallest_of_each_pair(gaps(case, max(HORIZON, corners_of(None)[-1, 0])))
     pairs = closest.where(closest.first != closest.second)
     overlaps = closest.where(closest.seconds < 0)

@@ -10,18 +10,33 @@ from typing import NamedTuple
 
 
 class Point(NamedTuple):
-    """`time` counts from the train's start, and is at least `minimum` after the point before."""
+    """A point of a route at which its time can vary.
+
+    Args:
+        name: For messages and files.
+        time: Seconds from the train's start.
+        minimum: The least seconds after the point before. Default: 0.
+        enters: The place that the train enters here. Default: none.
+        leaves: The place that it leaves here. Default: none.
+        penalty: Points for taking the way from here to the next point. Default: 0.
+    """
 
     name: str
     time: float
     minimum: float = 0.0
     enters: str = ""
     leaves: str = ""
-    penalty: float = 0.0  # for taking the way from here to the next point
+    penalty: float = 0.0
 
 
 class Timing(NamedTuple):
-    """A route's points, and for each of its blocks and stops the two that its times move with."""
+    """How a route's blocks and stops move with its points.
+
+    Args:
+        points: In running order.
+        blocks: For each block, the indices of the points that its reserving and release move with.
+        stops: The same for each stop's arrival and departure. Default: none.
+    """
 
     points: tuple[Point, ...]
     blocks: tuple[tuple[int, int], ...]
@@ -29,9 +44,14 @@ class Timing(NamedTuple):
 
 
 class Window(NamedTuple):
-    """Clock times for a train's `entry` to a place, or its `exit`.
+    """Clock times for a train at a place.
 
-    It must not be before `earliest`. Each minute after `latest` costs `weight` points of penalty.
+    Args:
+        place: A stop, or a place that the route's points name.
+        event: `entry` or `exit`.
+        earliest: Seconds before which it must not happen. Default: no limit.
+        latest: Seconds after which it is penalised. Default: no limit.
+        weight: Points of penalty for each minute after `latest`. Default: 1.
     """
 
     place: str
@@ -42,7 +62,15 @@ class Window(NamedTuple):
 
 
 class Connection(NamedTuple):
-    """`second` leaves `second_place` at least `minimum` after `first` has entered `first_place`."""
+    """A time to keep between one train's entry to a place and another's exit from one.
+
+    Args:
+        first: The feeder's name.
+        first_place: The place that it enters.
+        second: The connecting train's name.
+        second_place: The place that it leaves.
+        minimum: The least seconds between the two. Default: 0.
+    """
 
     first: str
     first_place: str

@@ -48,10 +48,18 @@ def export_gtfs(
     timezone: str | None = None,
     feed: PathLike | None = None,
 ) -> Facts:
-    """Write `case` to a folder, or to a file whose name ends in .zip.
+    """Write a line case as a GTFS feed.
 
-    The new feed runs the case's trains on one `date`, by default the imported one or else today.
-    With `feed`, it is instead a copy of that whole feed with the case's times in its trips.
+    Args:
+        case: The line case.
+        out: A folder, or a file whose name ends in .zip.
+        date: The one day on which its trains run. Default: the imported one, or else today.
+        timezone: The feed's zone, as `Europe/Oslo`. Default: the imported one.
+        feed: Write a copy of this whole feed instead, with the case's times in its trips. Default:
+            none.
+
+    Returns:
+        The counts of trains and stations, and notes.
     """
     if not isinstance(case, LineCase):
         raise InputError(f"only a line case can become a GTFS feed, not a {type(case).__name__}")

@@ -49,13 +49,24 @@ def import_gtfs(
     never_earlier: bool = True,
     keep_patterns: bool = False,
 ) -> Imported[LineCase]:
-    """The trains, in both directions, with two or more calls between two stations of a feed.
+    """Make a line case of the trains, in both directions, with two or more calls on a corridor.
 
-    Stations are names or ids; `via` chooses among several lines. Without a date the busiest day
-    is taken, and without stations the busiest line. `routes` (names or ids) and `route_types`
-    narrow the trips, which are otherwise all those on rails. `skip_bad_trips` leaves out those that
-    cannot be read or cannot be true. The last three options are the rules for public times; the
-    `step` is by default the feed's own.
+    Args:
+        feed: A GTFS folder or zip.
+        date: The service day. Default: the busiest.
+        origin: The name or id of the corridor's first station. Default: that of the busiest line.
+        destination: The same for its last. Default: that of the busiest line.
+        via: Stations that choose among several lines. Default: none.
+        routes: Only the trips of these routes, by name or id. Default: all.
+        route_types: Only those of these GTFS types. Default: all on rails.
+        assumptions: What the feed does not say. Default: `rrlib.line.Assumptions()`.
+        skip_bad_trips: Leave out trips that cannot be read or cannot be true. Default: False.
+        step: Public times lie on multiples of these seconds; 0 for any. Default: the feed's own.
+        never_earlier: No departure may become earlier than published. Default: True.
+        keep_patterns: Trains with the same stops and times change alike. Default: False.
+
+    Returns:
+        The `case`, counts as `facts`, and `notes` with a sentence for each assumption.
     """
     if bool(origin) != bool(destination):
         raise InputError("give both ends of the corridor, or neither")

@@ -14,7 +14,18 @@ from rrlib.support.files import PathLike, refuse_overwriting, write_text
 
 
 def export_netzgrafik(case: PeriodicCase, drawing: PathLike, out: PathLike) -> Facts:
-    """A section that is no longer symmetric is marked so, or the editor would undo its times."""
+    """Write a copy of a drawing with a case's times.
+
+    A section that is no longer symmetric is marked so, or the editor would undo its times.
+
+    Args:
+        case: A periodic case without conflicts.
+        drawing: The file that it was imported from.
+        out: The JSON file to write.
+
+    Returns:
+        Counts of what changed, and notes.
+    """
     if case.kind != "periodic":
         raise InputError(f"a drawing takes the times of a periodic case, not of a {case.kind} case")
     refuse_overwriting(out, drawing)

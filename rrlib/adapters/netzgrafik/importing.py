@@ -186,9 +186,18 @@ class _Network:
 def import_netzgrafik(
     drawing: PathLike, demand: PathLike | None = None, *, free: str = "none", symmetry: bool = True
 ) -> Imported[PeriodicCase]:
-    """`free` names the locks to ignore: those on `clock` times, on `travel` times, or `all`.
+    """Make a periodic case from a drawing of the Netzgrafik-Editor.
 
-    `demand` is a table of origin, destination and customers an hour, by station name.
+    Args:
+        drawing: Its JSON file.
+        demand: A table of origin, destination and customers an hour, by station name. Default:
+            assumed.
+        free: The locks to ignore: `none`, those on `clock` times, on `travel` times, or `all`.
+            Default: `none`.
+        symmetry: Keep the drawing's symmetric sections so. Default: True.
+
+    Returns:
+        The `case`, counts as `facts`, and `notes` with a sentence for each assumption.
     """
     if free not in FREEDOMS:
         raise InputError(unknown("locks to free", free, FREEDOMS))

@@ -31,7 +31,23 @@ def import_observed(
     min_share: float = 0.5,
     timezone: str | None = None,
 ) -> Imported[Any]:
-    """Read the files and fit a case to them. It keeps `columns` and `timezone` for `validate`."""
+    """Fit a case and its delays to planned and actual times.
+
+    Args:
+        files: One table of records, or several.
+        window: The stations, the time of day and the days of the week.
+        kind: `line` or `station`. Default: `line`.
+        columns: The files' own heading for each of our columns. The case keeps them for `validate`.
+            Default: recognised from the files.
+        km: For a line, where the stations are. Default: a kilometre for each minute of running.
+        min_share: The least share of the days on which a train must run to be in the case.
+            Default: 0.5.
+        timezone: The local zone, as `Europe/Helsinki`, for times in UTC. The case keeps it too.
+            Default: none.
+
+    Returns:
+        The `case`, counts as `facts`, and `notes` with a sentence for each assumption.
+    """
     runs = collect_runs(
         read_observations(files, window.stations, columns, timezone=timezone), window
     )
@@ -101,7 +117,14 @@ def fit_case(
 
 
 def fitted_model(case: Any) -> Model:
-    """The model that a case was built from."""
+    """The model of delays that a case was built from.
+
+    Args:
+        case: A case from `import_observed`.
+
+    Returns:
+        The fitted model, with its window.
+    """
     source = getattr(case, "source", {})
     if "observed" not in source:
         raise InputError("this case has no fitted model; make one with `rrlib import observed`")

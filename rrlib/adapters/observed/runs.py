@@ -24,10 +24,14 @@ WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 
 @dataclass(frozen=True)
 class Window:
-    """The trains planned to leave station `at` from `begin` until just before `end`.
+    """The observed trains that are planned to leave one station within a time of day.
 
-    `stations` are in the order of the line. An `end` before `begin` is on the next day. `days` are
-    those of the week, as in `mon-fri` or `sat,sun`; empty is all.
+    Args:
+        stations: In the order of the line.
+        at: The station at which the time holds.
+        begin: Seconds after midnight.
+        end: The first second that is left out. One before `begin` is on the next day.
+        days: Of the week, as in `mon-fri` or `sat,sun`. Default: all.
     """
 
     stations: tuple[str, ...]

@@ -61,7 +61,17 @@ def _calls(start: float, direction: int, track: str) -> tuple[Call, ...]:
 def observe(
     case: LineCase, days: int, seed: int = 0, first_day: str = "2030-01-01"
 ) -> Observations:
-    """What a recorder of whole seconds would hold after so many days of the case's own delays."""
+    """Simulate what a recorder of whole seconds would hold, under a case's own delays.
+
+    Args:
+        case: The line case.
+        days: How many.
+        seed: Of the delays. Default: 0.
+        first_day: Its date. Default: `2030-01-01`.
+
+    Returns:
+        The planned and actual times.
+    """
     if days < 1:
         raise InputError(f"at least one day must be observed, not {days}")
     rows = case.rows

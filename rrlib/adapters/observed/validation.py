@@ -128,7 +128,20 @@ def validate(
     timezone: str | None = None,
     days: str | None = None,
 ) -> Validation:
-    """Replay the days in `files`, which are read as the case's own were unless told otherwise."""
+    """Replay observed days in the simulator, and compare with what happened.
+
+    Args:
+        case: A case from `import_observed`.
+        files: One table of records, or several.
+        columns: The files' own heading for each of our columns. Default: as for the case.
+        replays: Simulated runs of each day. Default: 200.
+        seed: Of the delays. Default: 0.
+        timezone: The local zone, for times in UTC. Default: as for the case.
+        days: Of the week, as in `mon-fri`. Default: as for the case.
+
+    Returns:
+        The observed and the simulated measures, such as mean delay in seconds and punctuality.
+    """
     window = fitted_model(case).window
     window = window if days is None else replace(window, days=days)
     zone = timezone or case.source.get("timezone")

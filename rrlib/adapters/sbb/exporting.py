@@ -42,7 +42,16 @@ class Exported(Summary):
 
 
 def export_sbb(case: Case, instance: PathLike, out: PathLike) -> Exported:
-    """Write the plan of a case that was imported from `instance`, even if it has conflicts."""
+    """Write a plan as a solution of the SBB challenge, even if it has conflicts.
+
+    Args:
+        case: A station case from `import_sbb`.
+        instance: The file that it was imported from.
+        out: The JSON file to write.
+
+    Returns:
+        The check of the solution as read back, with the challenge's objective.
+    """
     if not isinstance(case, StationCase):
         raise InputError(f"only a station case can become an SBB solution, not a {case.kind} case")
     refuse_overwriting(out, instance)

@@ -28,10 +28,19 @@ def import_sbb(
     dwell_delay: float = 0.0,
     seed: int = 0,
 ) -> Imported[StationCase]:
-    """Each train keeps its planned route and gets up to `routes` alternatives.
+    """Make a station case from an instance of the SBB challenge.
 
-    The source has no delays, so every train gets the mean delays given here, in seconds. Without
-    a `solution` a plan is built, repeatably by `seed`.
+    Args:
+        instance: Its JSON file.
+        solution: The file with the plan. Default: a plan is built.
+        routes: The most alternatives that a train gets beside its planned route. Default: 5.
+        entry_delay: Every train's mean entry delay, in seconds, since the source has none.
+            Default: 120.
+        dwell_delay: The mean delay at every stop, in seconds. Default: 0.
+        seed: Of a plan that is built. Default: 0.
+
+    Returns:
+        The `case`, counts as `facts`, and `notes` with a sentence for each assumption.
     """
     for name, value in (
         ("routes", routes),

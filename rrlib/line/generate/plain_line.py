@@ -25,11 +25,21 @@ _TYPES = {"F": "fast", "S": "slow"}
 
 @dataclass(frozen=True)
 class LineDesign:
-    """The line and its trains. Speeds are in km/h and times in seconds.
+    """A plain line and its fast and slow trains, for `in_blocks` and `uniformly`.
 
-    `supplement` is a share of the minimum running time, spread over the whole run or over the
-    third of it that `supplement_at` names. A train stops for its type's dwell at every station,
-    or passes if that is 0. A fast train weighs `fast_weight`, and a slow one 1.
+    Args:
+        stations: How many, evenly spaced. Default: 17.
+        length_km: Of the line, in kilometres. Default: 160.
+        tracks: At each station. Default: 3.
+        headway: Seconds. Default: 120.
+        fast_speed: In km/h. Default: 120.
+        slow_speed: In km/h. Default: 80.
+        fast_dwell: Seconds at every station; with 0 it passes. Default: 0.
+        slow_dwell: The same for a slow train. Default: 0.
+        supplement: A share of the minimum running time. Default: 0.
+        supplement_at: `even` over the run, or in its third at the `start`, `middle` or `end`.
+            Default: `even`.
+        fast_weight: What a fast train weighs, where a slow one weighs 1. Default: 1.
     """
 
     stations: int = 17
@@ -73,7 +83,23 @@ class LineDesign:
 def in_blocks(
     design: LineDesign, pattern: str, trains: int, buffer: float, start: float = 0.0
 ) -> LineCase:
-    """Trains in the order of the pattern. A pattern of one letter is homogeneous."""
+    """Generate trains that follow a pattern and never overtake.
+
+    Args:
+        design: The line and its trains.
+        pattern: Fast and slow, such as `FS` or `SSF`, repeated. One letter is homogeneous traffic.
+        trains: How many.
+        buffer: Seconds beyond the headway between two trains at their closest.
+        start: The first departure, in seconds. Default: 0.
+
+    Returns:
+        The line case.
+
+    Example:
+        >>> case = in_blocks(LineDesign(stations=3), "F", trains=2, buffer=60)
+        >>> [float(train.calls[0].departure) for train in case.trains]
+        [0.0, 180.0]
+    """
     letters = _letters(pattern, trains, buffer)
     paths: list[Floats] = []
     for letter in letters:
@@ -93,7 +119,19 @@ def uniformly(
     buffer: float = 0.0,
     start: float = 0.0,
 ) -> LineCase:
-    """Trains that set out within `horizon` seconds, in the proportions of the pattern."""
+    """Generate trains with each type spread evenly, where slow ones wait to be overtaken.
+
+    Args:
+        design: The line and its trains.
+        pattern: The proportions of fast and slow, such as `SSF`.
+        trains: How many.
+        horizon: Seconds within which they set out.
+        buffer: The least seconds beyond the headway between two trains. Default: 0.
+        start: When the horizon begins, in seconds. Default: 0.
+
+    Returns:
+        The line case.
+    """
     letters = sorted(_letters(pattern, trains, buffer))
     if not horizon > 0:
         raise InputError(f"the horizon must be positive, not {horizon}")

@@ -32,7 +32,20 @@ MEASURES = ("homogeneous", "homogeneous_overtaking", "heterogeneous", "heterogen
 
 
 def propagation(incident: float, buffer: float, followers: int) -> Floats:
-    """Table 1: the delay of the disrupted train and of each follower."""
+    """Table 1: how an incident passes down a row of like trains.
+
+    Args:
+        incident: Its length, in seconds.
+        buffer: Seconds beyond the headway between two trains.
+        followers: How many trains follow.
+
+    Returns:
+        The delay of the disrupted train and of each follower, in seconds.
+
+    Example:
+        >>> propagation(100, 60, 2).tolist()
+        [100.0, 40.0, 0.0]
+    """
     if min(incident, buffer, followers) < 0:
         raise InputError("the incident, the buffer and the followers must not be negative")
     return np.maximum(incident - buffer * np.arange(followers + 1.0), 0.0)
@@ -41,10 +54,19 @@ def propagation(incident: float, buffer: float, followers: int) -> Floats:
 def homogeneous(
     incident: float, interval: float, headway: float, followers: int | None = None
 ) -> float:
-    """The sum of Table 1, or with no number of `followers`, Eq. (1) as printed.
+    """The total delay among like trains.
 
     Eq. (1) assumes endless followers, so it is infinite without a buffer. It is exact where the
     buffer divides the incident or exceeds it.
+
+    Args:
+        incident: Its length, in seconds.
+        interval: Seconds between two trains.
+        headway: Seconds.
+        followers: How many follow, for the sum of Table 1. Default: Eq. (1) as printed.
+
+    Returns:
+        Seconds.
     """
     buffer = interval - headway
     delays = propagation(incident, buffer, followers or 0)
@@ -56,7 +78,17 @@ def homogeneous(
 def homogeneous_overtaking(
     incident: float, interval: float, headway: float, followers: int | None = None
 ) -> float:
-    """Eq. (2). With a number of `followers`, no more than these overtake or are delayed."""
+    """Eq. (2): the total delay among like trains that may overtake.
+
+    Args:
+        incident: Its length, in seconds.
+        interval: Seconds between two trains.
+        headway: Seconds.
+        followers: The most that overtake or are delayed. Default: no limit.
+
+    Returns:
+        Seconds.
+    """
     if not interval > 0:
         raise InputError(f"the interval must be positive, not {interval}")
     past = int(incident // interval)
@@ -124,12 +156,28 @@ def heterogeneous_delays(incident: float, convoy: Convoy, first: int = 0) -> lis
 
 
 def heterogeneous(incident: float, convoy: Convoy) -> float:
-    """Eq. (8)."""
+    """Eq. (8): the total delay among unlike trains.
+
+    Args:
+        incident: Its length, in seconds.
+        convoy: The trains, from `steady_convoy` or `convoy_at`.
+
+    Returns:
+        Seconds.
+    """
     return sum(heterogeneous_delays(incident, convoy))
 
 
 def heterogeneous_overtaking(incident: float, convoy: Convoy) -> float:
-    """Eqs. (14)-(16), without the leading term of Eq. (16), which counts a wait twice."""
+    """Eqs. (14)-(16), without the leading term of Eq. (16), which counts a wait twice.
+
+    Args:
+        incident: Its length, in seconds.
+        convoy: The trains, from `steady_convoy` or `convoy_at`.
+
+    Returns:
+        The total delay among unlike trains that may overtake, in seconds.
+    """
     past, remains = 0, incident
     while past < len(convoy.gaps) and remains > convoy.gaps[past]:
         remains -= convoy.gaps[past]
@@ -141,9 +189,17 @@ def heterogeneous_overtaking(incident: float, convoy: Convoy) -> float:
 
 
 def measures(case: LineCase, incident: float = 360.0) -> pd.DataFrame:
-    """The four `MEASURES` for an incident at each departure of a case, indexed by row.
+    """The four `MEASURES` for an incident at each departure of a case.
 
     The homogeneous ones take the trains of a lane as alike, and at their median interval.
+
+    Args:
+        case: The line case.
+        incident: Its length, in seconds. Default: 360.
+
+    Returns:
+        A table indexed by `case.rows`, with `train`, `station`, `departure` and the measures in
+        seconds.
     """
     rows, found = case.rows, {}
     for lane in rows.lane_orders():

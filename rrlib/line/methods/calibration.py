@@ -35,9 +35,16 @@ def best(trials: list[Trial]) -> Trial:
 def iterate(
     retimer: Retimer, dependency: Dependency, budget: Budget, new_days: Iterable[Scenarios] = ()
 ) -> list[Trial]:
-    """Simulate the newest timetable and solve model 1 on it, until that changes nothing.
+    """Högdahl's loop: simulate the newest timetable and solve model 1 on it, until it stays.
 
-    Every round meets the retimer's days, unless `new_days` has others for those after the first.
+    Args:
+        retimer: The case, days, objective and limits.
+        dependency: The model's parameters.
+        budget: Seconds, or rounds as iterations.
+        new_days: Other days for the rounds after the first. Default: all meet the retimer's.
+
+    Returns:
+        A trial for each round: its `retiming`, and simulated `objective` in seconds a train.
     """
     trials: list[Trial] = []
     case, later_days = retimer.original, iter(new_days)
@@ -51,7 +58,18 @@ def iterate(
 
 
 def calibrate(retimer: Retimer, start: Parameters, budget: Budget, seed: int = 0) -> list[Trial]:
-    """Localised random search: try `start`, then normal steps away from the best so far."""
+    """Högdahl's localised random search: try `start`, then normal steps away from the best so far.
+
+    Args:
+        retimer: The case, days, objective and limits.
+        start: A `Dependency` for model 1, or a `Recovery` for model 2.
+        budget: Seconds, or settings to try as iterations.
+        seed: Of the steps. Default: 0.
+
+    Returns:
+        A trial for each setting: its `parameters`, `retiming`, and simulated `objective` in seconds
+        a train.
+    """
     rng = np.random.default_rng([seed, 0])
     low, high = np.transpose(start.RANGES)
 

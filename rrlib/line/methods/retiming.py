@@ -63,7 +63,16 @@ class Retiming(Summary):
 
 @dataclass(frozen=True)
 class Retimer(Problem):
-    """Solves the problem's models with `solver`, each after `customise` has changed it."""
+    """Solves Högdahl's models and the sample-average LP for one case.
+
+    Args:
+        original: The line case, from which limits count.
+        days: The simulated days that the models are built on.
+        tradeoff: The objective. Default: `Tradeoff()`.
+        limits: What may change. Default: `Limits()`.
+        solver: Any that Pyomo knows. Default: `highs`.
+        customise: Changes each Pyomo model in place before it is solved. Default: no change.
+    """
 
     solver: str = "highs"
     customise: Customise | None = None

@@ -29,7 +29,12 @@ _FEWEST_LEVELS = 8
 
 @dataclass(frozen=True)
 class Dependency:
-    """A share `beta` of a train's shift passes to one planned under `threshold` s behind it."""
+    """The parameters of Högdahl's model 1.
+
+    Args:
+        beta: The share of a train's shift that passes to a close follower. Default: 0.2.
+        threshold: Seconds behind a train within which a planned follower is close. Default: 300.
+    """
 
     beta: float = 0.2
     threshold: float = 300.0

@@ -91,8 +91,11 @@ class Events:
 class Limits:
     """What a retiming may change.
 
-    No event moves more than `max_shift` seconds, only the group `trains` moves at all, and the
-    total scheduled travel time grows by at most the share `extra_travel`. None is no limit.
+    Args:
+        max_shift: Seconds that any event may move. Default: no limit in model 1, and 300 where
+            first departures move too.
+        trains: Which move at all: `all`, `passenger` or `freight`. Default: `all`.
+        extra_travel: Share by which the total scheduled travel time may grow. Default: no limit.
     """
 
     max_shift: float | None = None

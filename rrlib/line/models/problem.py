@@ -39,7 +39,18 @@ def fixed_order_model(
     tradeoff: Tradeoff | None = None,
     limits: Limits | None = None,
 ) -> pyo.ConcreteModel:
-    """Model 1's LP, unsolved. Its delays come from `days`, by default 200 simulated ones."""
+    """Högdahl's model 1, an LP in which trains keep their order.
+
+    Args:
+        case: The line case.
+        dependency: The model's parameters. Default: `Dependency()`.
+        days: The simulated days that its delays come from. Default: 200 new ones.
+        tradeoff: The objective. Default: `Tradeoff()`.
+        limits: What may change. Default: `Limits()`.
+
+    Returns:
+        The unsolved Pyomo model. After a solve, `case_of` gives its plan.
+    """
     problem = Problem(case, days or Scenarios(case), tradeoff or Tradeoff(), limits or Limits())
     return problem.with_fixed_order(problem.empirical_prediction(dependency or Dependency())).model
 
@@ -52,7 +63,18 @@ def free_order_model(
     tradeoff: Tradeoff | None = None,
     limits: Limits | None = None,
 ) -> pyo.ConcreteModel:
-    """Model 2's MILP on the whole case at once, unsolved."""
+    """Högdahl's model 2, a MILP that also orders the trains, on the whole case at once.
+
+    Args:
+        case: The line case.
+        recovery: The model's parameters. Default: `Recovery()`.
+        days: The simulated days that its delays come from. Default: 200 new ones.
+        tradeoff: The objective. Default: `Tradeoff()`.
+        limits: What may change. Default: `Limits()`.
+
+    Returns:
+        The unsolved Pyomo model. After a solve, `case_of` gives its plan.
+    """
     problem = Problem(case, days or Scenarios(case), tradeoff or Tradeoff(), limits or Limits())
     return problem.with_free_order(problem.propagated_prediction(recovery or Recovery())).model
 
@@ -64,7 +86,17 @@ def scenario_model(
     tradeoff: Tradeoff | None = None,
     limits: Limits | None = None,
 ) -> pyo.ConcreteModel:
-    """The sample-average LP, unsolved, with a scenario for each of `days`."""
+    """The sample-average LP of Kroon et al.
+
+    Args:
+        case: The line case.
+        days: Its scenarios. Default: as many new ones as the case's size allows.
+        tradeoff: The objective. Default: `Tradeoff()`.
+        limits: What may change. Default: `Limits()`.
+
+    Returns:
+        The unsolved Pyomo model. After a solve, `case_of` gives its plan.
+    """
     days = days or Scenarios(case, affordable_scenarios(case))
     return Problem(case, days, tradeoff or Tradeoff(), limits or Limits()).with_scenarios().model
 
@@ -75,7 +107,14 @@ def affordable_scenarios(case: LineCase) -> int:
 
 
 def case_of(model: Any) -> LineCase:
-    """The timetable in a solved model, moved by whole seconds or steps, and checked."""
+    """The timetable in a solved model.
+
+    Args:
+        model: A fixed-order, free-order or scenario model, after its solve.
+
+    Returns:
+        The case, moved by whole seconds or steps, and passed by the check.
+    """
     require_solution(model)
     events, shift = model.events, whole_seconds(shift_of(model))
     if events.case.step > 1:

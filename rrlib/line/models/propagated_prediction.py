@@ -28,9 +28,12 @@ from rrlib.support.budget import Budget
 
 @dataclass(frozen=True)
 class Recovery:
-    """A second of supplement saves `beta` seconds of delay.
+    """The parameters of Högdahl's model 2.
 
-    a_i is the share `spare` of σ_i, but 0 on a run into an arrival that the objective counts.
+    Args:
+        beta: Seconds of delay that a second of supplement saves. Default: 0.8.
+        spare: a_i as a share of σ_i. It is 0 on a run into an arrival that the objective counts.
+            Default: 0.1.
     """
 
     beta: float = 0.8

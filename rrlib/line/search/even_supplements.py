@@ -19,11 +19,19 @@ _MOST_TRIED = 0.12  # of travel time, where that has no limit
 
 
 def spread_evenly(retimer: Retimer, travel_time: float, seconds: float | None = None) -> LineCase:
-    """The original with the total `travel_time` F, its running supplement spread evenly.
+    """Spread the running supplement evenly.
 
     First departures and the order of trains stay. Each run aims for the same share of its minimum
     time, and each wait for the length it has. An LP comes as close to both, and above all to the
     total, as headways, tracks and the retimer's limits allow.
+
+    Args:
+        retimer: The case, objective and limits.
+        travel_time: The total F to reach, in weighted seconds, as `Tradeoff.travel_time` gives it.
+        seconds: Limit on the solve. Default: none.
+
+    Returns:
+        The retimed case.
     """
     events, tradeoff = Events(retimer.original), retimer.tradeoff
     lower, upper = retimer.limits.bounds(events, fixed_start=True)

@@ -43,10 +43,15 @@ _AT_ONCE = 40
 class Rescheduling:
     """What a repair may do.
 
-    Without `overtaking`, trains keep their planned order, and so their crossings.
-    With `recovery`, a late train runs without its supplements. Unless `weighted`, rule (b) takes
-    all trains as equal. The paper carries a delay through every planned dwell; `shorten_waits`
-    lets these shrink to the minimum.
+    Args:
+        overtaking: Without it, trains keep their planned order, and so their crossings.
+            Default: True.
+        recovery: A late train runs without its supplements. Default: False.
+        objective: `arrivals` or `departures`, the paper's objectives (i) and (ii).
+            Default: `arrivals`.
+        weighted: Without it, rule (b) takes all trains as equal. Default: True.
+        shorten_waits: Planned dwells shrink to the minimum. The paper carries a delay through them.
+            Default: False.
     """
 
     overtaking: bool = True
@@ -61,9 +66,16 @@ class Rescheduling:
 
 
 def repair(case: LineCase, incident: Incident, how: Rescheduling | None = None) -> LineCase:
-    """The timetable as it runs after the incident. It passes the check.
+    """The timetable as it runs after an incident.
 
-    It lacks the links that could not be kept: missed connections, and those to outside trains.
+    Args:
+        case: The line case.
+        incident: As from `incident_at`.
+        how: What the repair may do. Default: `Rescheduling()`.
+
+    Returns:
+        A case that passes the check. It lacks the links that could not be kept: missed connections,
+        and those to outside trains.
     """
     _, arrivals, departures = next(_repairs(case, [incident], how or Rescheduling()))
     repaired = case.retimed(arrivals[:, 0], departures[:, 0])
@@ -80,11 +92,19 @@ def repair(case: LineCase, incident: Incident, how: Rescheduling | None = None) 
 def assess(
     case: LineCase, incidents: Sequence[Incident], how: Rescheduling | None = None
 ) -> pd.DataFrame:
-    """A line for each incident, repaired on its own: the `MEASURES` and both objectives.
+    """Repair each incident on its own, and measure the damage as Salido et al. do.
 
     A train is affected if it is late anywhere. The overall delay sums the delays at the trains'
     last stations, and the percentage sets it against the affected trains' planned journey times.
     The settling time runs from the incident to the last late event.
+
+    Args:
+        case: The line case.
+        incidents: As from `incident_at`, `every_departure` or `sample_incidents`.
+        how: What a repair may do. Default: `Rescheduling()`.
+
+    Returns:
+        A row for each incident, with the `MEASURES` and both objectives. Times are in seconds.
     """
     if not incidents:
         raise InputError("there is no incident to assess; does a train run in that time?")

@@ -30,7 +30,18 @@ class Incident:
 def incident_at(
     case: LineCase, train: str, station: str, delay: float, on_run: bool = False
 ) -> Incident:
-    """An incident as the train is due to leave the station, or halfway to the next."""
+    """One incident to one train.
+
+    Args:
+        case: The line case.
+        train: Its name.
+        station: Where it is due to leave when the incident strikes.
+        delay: Seconds that it loses.
+        on_run: Strike halfway to the next station instead. Default: False.
+
+    Returns:
+        The incident, for `repair` or `assess`.
+    """
     rows, row = case.rows, case.row(train, station)
     if rows.last[row]:
         raise InputError(f"train '{train}' ends at '{station}'; choose an earlier station")
@@ -40,7 +51,16 @@ def incident_at(
 
 
 def every_departure(case: LineCase, delay: float, station: str | None = None) -> list[Incident]:
-    """One incident for each train that leaves or passes the station, or any station."""
+    """One incident for each train that leaves or passes a station.
+
+    Args:
+        case: The line case.
+        delay: Seconds that the train loses.
+        station: Its name. Default: every station.
+
+    Returns:
+        The incidents, for `assess`.
+    """
     rows = case.rows
     chosen = ~rows.last
     if station is not None:
@@ -58,10 +78,21 @@ def sample_incidents(
     seed: int = 0,
     horizon: tuple[float, float] | None = None,
 ) -> list[Incident]:
-    """Algorithm 7.1, once in each subinterval of the horizon, and all that `repeats` times.
+    """Random incidents by Salido et al.'s Algorithm 7.1.
 
-    Of the trains under way at a random time, it strikes the one nearest the start of its journey
-    or the one nearest the end. A time at which no train runs gives no incident.
+    Of the trains under way at a random time, it strikes the one nearest the start of its journey or
+    the one nearest the end. A time at which no train runs gives no incident.
+
+    Args:
+        case: The line case.
+        subintervals: Equal parts of the horizon, each of which gets an incident. Default: 8.
+        repeats: How often all that is done. Default: 100.
+        delays: The least and the most seconds of an incident. Default: 60 to 300.
+        seed: Of the draws. Default: 0.
+        horizon: Its first and last clock time, in seconds. Default: the whole timetable.
+
+    Returns:
+        The incidents, for `assess`.
     """
     check_run_options(repeats, seed, 1.0)
     rows = case.rows

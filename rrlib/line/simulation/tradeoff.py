@@ -20,10 +20,13 @@ DELAY_VALUE = 3.5
 
 @dataclass(frozen=True)
 class Tradeoff:
-    """`alpha` weighs scheduled travel time, and the rest weighs delay.
+    """The objective α travel time + (1 − α) delay.
 
-    Both are counted `at` each train's destination, or at its stops, which then share the train's
-    weight equally, as if the same number of passengers rode from its origin to each.
+    Args:
+        alpha: The weight of scheduled travel time, above 0 and at most 1. Default: 2/9.
+        at: Both count at each train's `destination`, or at its `stops`. These then share the
+            train's weight equally, as if the same number of passengers rode from its origin to
+            each. Default: `destination`.
     """
 
     alpha: float = 1 / (1 + DELAY_VALUE)
@@ -81,7 +84,13 @@ class Score:
 class Scenarios:
     """Primary delays for a number of days, which every retiming of the case then meets.
 
-    `fresh` days share no random numbers with the others, whatever the seeds.
+    Args:
+        case: The line case.
+        runs: How many days. Default: 200.
+        seed: Of the draws. Default: 0.
+        fresh: Share no random numbers with days that are not fresh, whatever the seeds.
+            Default: False.
+        dispatching: `fixed`, `fcfs` or `priority`. Default: the case's.
     """
 
     def __init__(

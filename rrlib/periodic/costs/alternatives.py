@@ -29,7 +29,14 @@ class Group:
 
 
 def find_alternatives(case: PeriodicCase) -> list[Group]:
-    """A group of departures and a group of arrivals for each OD pair that has a journey."""
+    """Find the trains among which passengers take any.
+
+    Args:
+        case: The periodic case.
+
+    Returns:
+        A group of departures and a group of arrivals for each OD pair that has a journey.
+    """
     events, demand = case.events, case.demand
     is_change = case.activities.type == "change"
     lengths = case.activities.lower + is_change * (case.change_penalty + case.period / 4)
@@ -65,7 +72,14 @@ def find_alternatives(case: PeriodicCase) -> list[Group]:
 
 
 def merged(groups: list[Group]) -> list[Group]:
-    """One group for all OD pairs that have the same trains. It costs what they cost together."""
+    """Join the groups of all OD pairs that have the same trains.
+
+    Args:
+        groups: As `find_alternatives` gives them.
+
+    Returns:
+        Fewer groups, each of which costs what its parts cost together.
+    """
     alike: dict[tuple[tuple[int, ...], tuple[int, int] | None], list[Group]] = {}
     for group in groups:
         alike.setdefault((group.events, group.limits), []).append(group)

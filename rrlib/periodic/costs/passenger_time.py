@@ -212,6 +212,16 @@ class PassengerModel:
 
 
 def expected_passenger_time(case: PeriodicCase, formulas: bool = False) -> PassengerTime:
-    """The expected time of all passengers, by component. `formulas` are those of the MILP."""
+    """The expected time of all passengers in one period.
+
+    Args:
+        case: The periodic case, with a timetable.
+        formulas: By the MILP's formulas, in place of a fixed sample of propagated delays.
+            Default: False.
+
+    Returns:
+        `ride`, `dwell`, `transfer`, `knock_on`, `departure_wait`, `arrival_wait` and their `total`,
+        in passengers times the case's unit of time.
+    """
     case.require_timetable()
     return PassengerModel(case, formulas).evaluate(case.times)

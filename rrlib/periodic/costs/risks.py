@@ -25,12 +25,32 @@ from rrlib.support.arrays import Flags, Floats, Ints
 
 
 def miss_probability(feeder: ArrayLike, connection: ArrayLike, buffer: ArrayLike) -> Floats:
-    """P(A - B > s) for exponential A and B with the given means; the feeder's is positive."""
+    """P(A - B > s) for exponential delays A and B.
+
+    Args:
+        feeder: The mean of A, which is positive, in any unit of time.
+        connection: The mean of B, in that unit.
+        buffer: s, in that unit.
+
+    Returns:
+        The probability that the change is missed.
+    """
     return np.divide(feeder, np.add(feeder, connection)) * np.exp(-np.divide(buffer, feeder))
 
 
 def expected_knock_on(leader: ArrayLike, follower: ArrayLike, buffer: ArrayLike) -> Floats:
-    """E max(A - B - s, 0). With a punctual follower, it is the delay that a supplement leaves."""
+    """E max(A - B - s, 0) for exponential delays A and B.
+
+    With a punctual follower, it is the delay that a supplement leaves.
+
+    Args:
+        leader: The mean of A, which is positive, in any unit of time.
+        follower: The mean of B, in that unit.
+        buffer: s, in that unit.
+
+    Returns:
+        The delay that is passed on, in that unit.
+    """
     return np.multiply(leader, miss_probability(leader, follower, buffer))
 
 

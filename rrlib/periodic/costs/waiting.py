@@ -14,13 +14,34 @@ from rrlib.support.arrays import Floats
 
 
 def gaps(times: ArrayLike, period: float) -> Floats:
-    """The gap after each train, in order of time (Eq. 7)."""
+    """Eq. (7): the gaps between trains around the clock.
+
+    Args:
+        times: The trains' times, in any unit.
+        period: In that unit.
+
+    Returns:
+        The gap after each train, in order of time.
+    """
     ordered = np.sort(np.mod(np.asarray(times, dtype=float), period))
     return np.append(ordered[1:], ordered[0] + period) - ordered
 
 
 def waiting_time(times: ArrayLike, period: float, rate: float) -> float:
-    """Eq. (10)."""
+    """Eq. (10): how long passengers who come at random wait in one period.
+
+    Args:
+        times: The trains' times, in any unit.
+        period: In that unit.
+        rate: Passengers in one such unit.
+
+    Returns:
+        Their total wait, in passengers times that unit.
+
+    Example:
+        >>> waiting_time([0, 30], period=60, rate=1), waiting_time([0, 10], period=60, rate=1)
+        (900.0, 1300.0)
+    """
     return rate / 2 * float(np.square(gaps(times, period)).sum())
 
 
@@ -53,13 +74,33 @@ def breakpoints(period: int, trains: int, segments: int = 2) -> Floats:
 
 
 def linearised_waiting_time(times: ArrayLike, period: int, rate: float, segments: int = 2) -> float:
-    """What Eq. (12) charges, which is never less than Eq. (10)."""
+    """What Eq. (12) charges, which is never less than Eq. (10).
+
+    Args:
+        times: The trains' times, in any unit.
+        period: In that unit.
+        rate: Passengers in one such unit.
+        segments: Of the piecewise linear cost. Default: 2.
+
+    Returns:
+        The total wait, in passengers times that unit.
+    """
     between = gaps(times, period)
     points = breakpoints(period, len(between), segments)
     return rate / 2 * float(np.interp(between, points, points**2).sum())
 
 
 def simulated_waits(times: ArrayLike, period: float, passengers: int, seed: int = 0) -> Floats:
-    """The waits of passengers who come at uniformly random moments and take the next train."""
+    """Let passengers come at uniformly random moments and take the next train.
+
+    Args:
+        times: The trains' times, in any unit.
+        period: In that unit.
+        passengers: How many.
+        seed: Of their moments. Default: 0.
+
+    Returns:
+        Each one's wait, in that unit.
+    """
     moments = np.random.default_rng(seed).uniform(0, period, passengers)
     return np.mod(np.asarray(times) - moments[:, None], period).min(axis=1)

@@ -51,7 +51,11 @@ def network_26() -> PeriodicCase:
 
 
 def trunk_network() -> PeriodicCase:
-    """26 trains from long branches through one trunk line, where they hold each other up."""
+    """Generate 26 trains from long branches through one trunk, where they hold each other up.
+
+    Returns:
+        The periodic case.
+    """
     sizes = {1: 1.5, 2: 1.5, 3: 4.0, 4: 3.0, 5: 1.5, 6: 1.5, 7: 1.0}
     minutes = {(1, 3): 20, (2, 3): 24, (3, 4): 4, (4, 5): 22, (4, 6): 18, (7, 3): 16}
     ways = {(1, 3, 4, 5): 4, (2, 3, 4, 6): 4, (7, 3, 4, 5): 2, (1, 3, 4, 6): 2, (2, 3, 4, 5): 1}
@@ -61,14 +65,28 @@ def trunk_network() -> PeriodicCase:
 
 
 def corridor_network() -> PeriodicCase:
-    """Eight trains on two links: small enough for every formulation of the MILP."""
+    """Generate eight trains on two links: small enough for every formulation of the MILP.
+
+    Returns:
+        The periodic case.
+    """
     lines = [Line((1, 2, 3), trains=2, fast=True), Line((1, 2), trains=2, fast=False)]
     sizes, minutes = {1: 2.0, 2: 2.0, 3: 1.0}, {(1, 2): 14, (2, 3): 12}
     return build_network("corridor", sizes, minutes, lines, passengers=2_000)
 
 
 def grid_network(trains: int = 200, rows: int = 6, columns: int = 7, seed: int = 0) -> PeriodicCase:
-    """Hubs on a grid, and lines on short routes between them that go where few trains run yet."""
+    """Generate hubs on a grid, and lines on short routes that go where few trains run yet.
+
+    Args:
+        trains: In a period, over both directions. Default: 200.
+        rows: Of hubs. Default: 6.
+        columns: Of hubs. Default: 7.
+        seed: Of the hubs' sizes, the distances and the lines. Default: 0.
+
+    Returns:
+        The periodic case.
+    """
     rng = np.random.default_rng(seed)
     grid = nx.convert_node_labels_to_integers(nx.grid_2d_graph(rows, columns), first_label=1)
     sizes = {hub: round(float(rng.lognormal(0.3, 0.6)), 2) for hub in grid}

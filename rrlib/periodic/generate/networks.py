@@ -149,12 +149,19 @@ def _gravity(builder: _Builder, sizes: Mapping[int, float], passengers: int) -> 
 
 
 def planners_timetable(case: PeriodicCase, even: bool = True) -> PeriodicCase:
-    """A timetable by the rules of classic planning, for a case of whole lines.
+    """A timetable by the rules of classic planning.
 
-    Each line runs at exactly even intervals. Drives get 7% of supplement, in whole minutes, and
-    dwells none. The lines are then placed for the least planned time and waiting, so that
-    connections are short and lines interleave, but without a thought for delays. Without `even`,
-    each train is placed on its own, for short connections alone.
+    Drives get 7% of supplement, in whole minutes, and dwells none. The lines are then placed for
+    the least planned time and waiting, so that connections are short and lines interleave, but
+    without a thought for delays.
+
+    Args:
+        case: A periodic case of whole lines.
+        even: Each line runs at exactly even intervals. Otherwise each train is placed on its own,
+            for short connections alone. Default: True.
+
+    Returns:
+        The case with that timetable.
     """
     activities = case.activities
     lower, upper = activities.lower.copy(), activities.upper.copy()

@@ -5,12 +5,19 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Formulation:
-    """`Formulation(merge=False)` is the model of the slides."""
+    """How the MILP is written. `Formulation(merge=False)` is the model of the slides.
 
-    segments: int = 2  # of the piecewise linear waiting cost
-    merge: bool = True  # one group for all OD pairs that have the same trains
-    cycles: bool = False  # cycle constraints in place of the permutation variables
-    fixed_order: bool = False  # identical trains keep the order that they have
+    Args:
+        segments: Of the piecewise linear waiting cost. Default: 2.
+        merge: One group for all OD pairs that have the same trains. Default: True.
+        cycles: Cycle constraints in place of the permutation variables. Default: False.
+        fixed_order: Identical trains keep the order that they have. Default: False.
+    """
+
+    segments: int = 2
+    merge: bool = True
+    cycles: bool = False
+    fixed_order: bool = False
 
 
 FASTEST = Formulation(segments=8, cycles=True, fixed_order=True)

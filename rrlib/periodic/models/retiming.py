@@ -76,7 +76,16 @@ def _loss_chords(curve: Floats) -> list[tuple[float, float]]:
 def spreading_model(
     case: PeriodicCase, formulation: Formulation | None = None, *, max_shift: float | None = None
 ) -> pyo.ConcreteModel:
-    """The slides' MILP, unsolved, for the passenger flows of the case's own timetable."""
+    """The MILP of Sels et al., for the passenger flows of the case's own timetable.
+
+    Args:
+        case: The periodic case.
+        formulation: How it is written. Default: `Formulation()`.
+        max_shift: Seconds that any event may move. Default: no limit.
+
+    Returns:
+        The unsolved Pyomo model. After a solve, `case_of` gives its plan.
+    """
     objective = Objective(case, max_shift)
     flows = objective.model.reflow(case.times)
     return build_model(objective, flows, case.times, formulation or Formulation(), pinned=False)
@@ -192,7 +201,14 @@ def times_of(model: Any, period: int) -> Ints:
 
 
 def case_of(model: Any) -> PeriodicCase:
-    """The timetable in a solved model, passed by the check."""
+    """The timetable in a solved model.
+
+    Args:
+        model: A spreading model, after its solve.
+
+    Returns:
+        The case with that timetable, passed by the check.
+    """
     require_solution(model)
     case = model.case.retimed(times_of(model, model.case.period))
     check(case).require("the timetable in the spreading model has conflicts")

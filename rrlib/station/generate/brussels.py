@@ -53,9 +53,20 @@ def brussels_like(
     largest_mean_delay: float = 480.0,
     window: float = 300.0,
 ) -> StationCase:
-    """Trains are shared evenly among the six tunnel tracks, and wish for roughly even intervals.
+    """Generate an hour like that of the Brussels North-South link, with assumed delays.
 
-    Each may start up to `window` seconds from its place in the reference plan.
+    Trains are shared evenly among the six tunnel tracks, and wish for roughly even intervals.
+
+    Args:
+        seed: Of the lines, passengers and delays. Default: 0.
+        trains: In the hour. Default: 84.
+        routes: The most candidates for a train. Default: 12.
+        largest_mean_delay: The upper end of the trains' mean entry delays, in seconds.
+            Default: 480.
+        window: Seconds that a train may start from its place in the reference plan. Default: 300.
+
+    Returns:
+        A cyclic case without conflicts.
     """
     if min(trains, routes) < 1 or min(seed, largest_mean_delay, window) < 0:
         raise InputError("a generated case needs trains and routes, and no negative setting")

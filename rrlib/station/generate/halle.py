@@ -53,9 +53,16 @@ _KINDS = (("IC", ("Halle",)), ("S", ("Halle", "Halt")), ("IC", ("Halle",)), ("X"
 
 
 def halle_like(zone: int = 1, routes: int = 5, seed: int = 0) -> StationCase:
-    """Half-hourly services in both directions. Fewer `routes` are the first of more.
+    """Generate a zone like those around Halle, with half-hourly services in both directions.
 
-    The plan is the same for any number of routes from 5, since the planner uses only those.
+    Args:
+        zone: 1 or 2. Default: 1.
+        routes: Candidates for a train, 5 to 10. Fewer are the first of more, and the plan is the
+            same for all, since the planner uses only five. Default: 5.
+        seed: Of the services. Default: 0.
+
+    Returns:
+        A cyclic case without conflicts.
     """
     if zone not in ZONES or not 5 <= routes <= MOST_ROUTES or seed < 0:
         raise InputError(f"give zone 1 or 2, 5 to {MOST_ROUTES} routes, and a seed from 0")

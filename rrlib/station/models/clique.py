@@ -36,7 +36,18 @@ Edge = tuple[str, str, str, str]
 def clique_model(
     case: StationCase, objective: str = "buffer", *, tight: bool = False, curve: Curve | None = None
 ) -> pyo.ConcreteModel:
-    """Model (7)-(12) at the case's starts, unsolved; as printed unless it is to be `tight`."""
+    """Van Hoeck and Vansteenwegen's model (7)-(12), which chooses routes at the case's starts.
+
+    Args:
+        case: The station case.
+        objective: `buffer`, `reciprocal`, `passengers`, `delays` or `passengers-delays`.
+            Default: `buffer`.
+        tight: Use our tighter form in place of the printed one. Default: False.
+        curve: For `buffer`, the corners of the cost as (seconds, cost). Default: the paper's.
+
+    Returns:
+        The unsolved Pyomo model. After a solve, `case_of` gives its plan.
+    """
     costs = PairCosts.build(case, objective, 0, curve)
     return clique_among(case, costs.usable, costs.option_costs(case.start), tight)
 

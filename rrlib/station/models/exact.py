@@ -53,7 +53,19 @@ def exact_model(
     step: float = PAPER_STEP,
     curve: Curve | None = None,
 ) -> pyo.ConcreteModel:
-    """The MILP over all routes and starts, unsolved."""
+    """The MILP over all routes and starts.
+
+    Args:
+        case: The station case.
+        objective: `buffer`, `reciprocal`, `passengers`, `delays` or `passengers-delays`.
+            Default: `buffer`.
+        max_shift: Seconds that a start may move. Default: its window, or 300 where it has none.
+        step: Seconds between the starts that are tried. Default: 6.
+        curve: For `buffer`, the corners of the cost as (seconds, cost). Default: the paper's.
+
+    Returns:
+        The unsolved Pyomo model. After a solve, `case_of` gives its plan.
+    """
     return exact_model_of(PairCosts.build(case, objective, max_shift, curve), step)
 
 
@@ -65,7 +77,19 @@ def min_max_model(
     step: float = PAPER_STEP,
     curve: Curve | None = None,
 ) -> pyo.ConcreteModel:
-    """The MILP that makes the dearest pair cheapest on the case's routes, unsolved."""
+    """The MILP that chooses starts to make the dearest pair cheapest, on the case's routes.
+
+    Args:
+        case: The station case.
+        objective: `buffer`, `reciprocal`, `passengers`, `delays` or `passengers-delays`.
+            Default: `buffer`.
+        max_shift: Seconds that a start may move. Default: its window, or 300 where it has none.
+        step: Seconds between the starts that are tried. Default: 6.
+        curve: For `buffer`, the corners of the cost as (seconds, cost). Default: the paper's.
+
+    Returns:
+        The unsolved Pyomo model. After a solve, `case_of` gives its plan.
+    """
     return min_max_model_of(PairCosts.build(case, objective, max_shift, curve), step)
 
 

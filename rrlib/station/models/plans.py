@@ -63,7 +63,14 @@ def starts_of(model: Any) -> Floats:
 
 
 def case_of(model: Any) -> StationCase:
-    """The plan in a solved routing, clique, min-max or exact model, passed by the check."""
+    """The plan in a solved model.
+
+    Args:
+        model: A routing, clique, min-max or exact model, after its solve.
+
+    Returns:
+        The case with that plan, passed by the check.
+    """
     require_solution(model)
     plan = model.case.with_plan(starts_of(model), routes_of(model))
     return require_feasible(plan, f"the plan in the {model.name} model has conflicts")

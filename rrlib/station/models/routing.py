@@ -28,7 +28,19 @@ from rrlib.support.arrays import Flags, Ints
 def routing_model(
     case: StationCase, objective: str = "reciprocal", *, curve: Curve | None = None
 ) -> pyo.ConcreteModel:
-    """Model (3)-(8) at the case's starts, unsolved. A route to other platforms has x <= 0."""
+    """Burggraeve et al.'s model (3)-(8), which chooses routes at the case's starts.
+
+    A route to other platforms has x <= 0.
+
+    Args:
+        case: The station case.
+        objective: `buffer`, `reciprocal`, `passengers`, `delays` or `passengers-delays`.
+            Default: `reciprocal`.
+        curve: For `buffer`, the corners of the cost as (seconds, cost). Default: the paper's.
+
+    Returns:
+        The unsolved Pyomo model. After a solve, `case_of` gives its plan.
+    """
     costs = PairCosts.build(case, objective, 0, curve)
     return routing_among(case, to_same_platforms(costs, case.route), costs.option_costs(case.start))
 

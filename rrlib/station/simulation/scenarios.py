@@ -64,9 +64,18 @@ def draw(
     delay_scale: float = 1.0,
     entry: ArrayLike | None = None,
 ) -> Scenarios:
-    """The delays that `simulate` meets with this seed.
+    """The primary delays that `simulate` meets with this seed.
 
-    `entry` (runs x trains, in seconds) replaces the drawn entry delays, in every period.
+    Args:
+        case: The station case.
+        runs: How many.
+        seed: As for `simulate`. Default: 0.
+        delay_scale: Multiplies the drawn delays. Default: 1.
+        entry: Seconds, as runs by trains, that replace the drawn entry delays in every period.
+            Default: none.
+
+    Returns:
+        The `entry` and `en_route` delays in seconds, to give to `simulate` as `scenarios`.
     """
     check_run_options(runs, seed, delay_scale)
     batches = [draw_batch(case, *batch, delay_scale) for batch in run_batches(runs, seed)]
