@@ -18,9 +18,7 @@ import numpy as np
 
 from benchmarks.harness import ROOT, Row, command, measure, public_data, skipped
 from rrlib.line.case import DISPATCHING, LineCase
-from rrlib.line.simulation.arrays import plan_of
-from rrlib.line.simulation.dispatching import planned_order
-from rrlib.line.simulation.monte_carlo import simulate
+from rrlib.line.simulation.monte_carlo import dispatcher_of, simulate
 from rrlib.line.simulation.sampling import delay_batches
 from rrlib.stats import Estimate
 from rrlib.storage.cases.folders import read_case
@@ -131,7 +129,8 @@ def beside_peer(case: LineCase, graph: Path) -> Iterator[Row]:
 
 def _save_graph(case: LineCase, path: Path) -> None:
     """Event 2r is row r's arrival and 2r + 1 its departure; an arc has a mean exponential delay."""
-    rows, plan, order = case.rows, plan_of(case), planned_order(case)
+    dispatcher = dispatcher_of(case, "fixed")
+    rows, plan, order = case.rows, dispatcher.plan, dispatcher.order
     _, delays = next(delay_batches(case, 1, 0, 1.0))
     planned = np.column_stack([plan.arrival, plan.departure]).ravel()
     arcs = []

@@ -57,7 +57,7 @@ def run(args: argparse.Namespace) -> Summary:
 
 def _details(case: Any, done: Any) -> Iterator[tuple[str, str]]:
     if case.kind == "line":
-        for cause, seconds in done.causes.items() if case.tied else ():
+        for cause, seconds in done.causes.items() if case.has_links_or_single_track else ():
             yield f"knock-on delay by cause: {cause}", worded(seconds, "s")
         if done.missed_connections:
             yield "missed connections in a run", worded(done.missed_connections)

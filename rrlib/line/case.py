@@ -337,9 +337,11 @@ class LineCase(Summary):
         return {"stations": len(self.stations) - loops} | ({"loops": loops} if loops else {})
 
     @property
-    def tied(self) -> bool:
+    def has_links_or_single_track(self) -> bool:
         """Whether a train can be held up by one that it does not follow."""
         return bool(self.links) or bool(self.single_sections.any())
+
+    tied = has_links_or_single_track  # its released name
 
     @cached_property
     def _places(self) -> dict[str, int]:
@@ -443,7 +445,7 @@ class LineCase(Summary):
 
     def to_dict(self) -> dict[str, Any]:
         rows = self.rows
-        ties = {
+        counts = {
             "single_track_sections": int(self.single_sections.sum()),
             "links": dict(Counter(link.kind for link in self.links)),
         }
@@ -456,6 +458,6 @@ class LineCase(Summary):
             "types": dict(Counter(train.type for train in self.trains)),
             "first_departure": format_time(rows.departure[rows.first].min()),
             "last_arrival": format_time(rows.arrival[rows.last].max()),
-            **(ties if self.tied else {}),
+            **(counts if self.has_links_or_single_track else {}),
             "notes": list(self.notes),
         }

@@ -238,7 +238,7 @@ def _on_the_gain(facts: dict[str, Any], limits: Limits, at: str) -> Iterator[str
 
 
 def _on_the_case(case: LineCase, result: LineCase, method: str) -> Iterator[str]:
-    if case.tied and method in _HOGDAHL:
+    if case.has_links_or_single_track and method in _HOGDAHL:
         yield (
             "Links and crossings are kept, and the simulation counts the delay that they pass on. "
             "The models' prediction does not, so they add no time for it."

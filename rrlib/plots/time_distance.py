@@ -56,7 +56,7 @@ def time_distance(
             place = tuple(path[0])
             ax.annotate(literal(name), place, (4, 2), textcoords="offset points", fontsize=8)
 
-    legend += _mark_ties(ax, case, drawn)
+    legend += _mark_links_and_single_track(ax, case, drawn)
     _mark_stations(ax, case)
     ax.set_xlim(start, end)
     clock_ticks(ax.xaxis)
@@ -76,7 +76,7 @@ def _paths(case: LineCase, direction: int) -> dict[str, np.ndarray]:
     }
 
 
-def _mark_ties(ax: Axes, case: LineCase, drawn: Collection[str]) -> list[Artist]:
+def _mark_links_and_single_track(ax: Axes, case: LineCase, drawn: Collection[str]) -> list[Artist]:
     """Draw single track and the vehicles' links, and return their entries in the legend."""
     rows, km = case.rows, np.array([station.km for station in case.stations])
     legend: list[Artist] = []

@@ -246,8 +246,8 @@ def by_dispatching(case: LineCase, runs: int, seed: int) -> pd.DataFrame:
     return pd.DataFrame(lines).T.rename_axis("dispatching")
 
 
-def untied(case: LineCase) -> dict[str, LineCase]:
-    """The case, and the same timetable without each kind of tie that it has."""
+def _variants(case: LineCase) -> dict[str, LineCase]:
+    """The case, and the same timetable without its links and without its single track."""
     double = tuple(replace(station, single_track=False) for station in case.stations)
     variants = {"as it is": case}
     if case.links:
@@ -257,11 +257,11 @@ def untied(case: LineCase) -> dict[str, LineCase]:
     return variants
 
 
-def by_tie(case: LineCase, runs: int, seed: int) -> pd.DataFrame:
-    """Whole days of the same delays on each of `untied`, with the knock-on delay by cause."""
+def by_cause(case: LineCase, runs: int, seed: int) -> pd.DataFrame:
+    """Whole days of the same delays with and without links and single track, by cause."""
     results = {
         name: simulate(each, runs=runs, seed=seed, keep_runs=True)
-        for name, each in untied(case).items()
+        for name, each in _variants(case).items()
     }
     delays = {name: r.totals.mean_delay for name, r in results.items() if r.totals is not None}
     lines = {
@@ -275,9 +275,12 @@ def by_tie(case: LineCase, runs: int, seed: int) -> pd.DataFrame:
     return pd.DataFrame(lines).T.rename_axis("s a train")
 
 
+by_tie = by_cause  # its released name
+
+
 def by_crossing_rule(case: LineCase, sizes: Sequence[float]) -> pd.DataFrame:
     """The mean overall delay after an incident of each size, over every departure of the day."""
-    double = untied(case)["on double track"]
+    double = _variants(case)["on double track"]
     ways = {
         "crossings stay": (case, Rescheduling(False, recovery=True, shorten_waits=True)),
         "crossings may move": (case, Rescheduling(recovery=True, shorten_waits=True)),

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
+Indices = NDArray[np.uint32]  # unsigned, which spares a kernel the test for negative indices
 Records = NDArray[Any]
 
 

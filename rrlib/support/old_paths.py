@@ -58,6 +58,8 @@ MOVES = {
     "line.public_timetable": "adapters.gtfs.completion.public_timetable",
     "line.retiming": "line.methods.retiming",
     "line.sampling": "line.simulation.sampling",
+    "line.simulation.tied_arrays": "line.simulation.network",
+    "line.simulation.tied_movement": "line.simulation.movement",
     "line.timetabling": "line.models.timetabling",
     "line.tradeoff": "line.simulation.tradeoff",
     "moves": "support.old_paths",

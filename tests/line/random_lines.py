@@ -63,7 +63,7 @@ def feasible_line(seed):
     return case.retimed(arrivals[0], departures[0])
 
 
-def tied_line(seed):
+def single_track_line(seed):
     """Single track with loops and halts, vehicles and connections, as it runs with no delay."""
     rng = np.random.default_rng([seed, 1])
     case = any_line(seed)

@@ -154,7 +154,7 @@ class Precedences:
             leaders, followers = np.nonzero(np.triu(reach, 1))
             within_reach |= set(zip(lane[leaders].tolist(), lane[followers].tolist(), strict=True))
 
-        def tied(a: int, b: int) -> bool:
+        def cannot_pass(a: int, b: int) -> bool:
             """Whether two trains must leave a station in the order in which they came."""
             same_lanes = rows.lane[a] == rows.lane[b] and rows.lane[a - 1] == rows.lane[b - 1]
             passing_place = rows.tracks[a] > 1 and (events.can_wait[a] or events.can_wait[b])
@@ -163,9 +163,9 @@ class Precedences:
 
         keeps_order: dict[tuple[int, int], int] = {}
         for a, b in sorted(within_reach):
-            if not tied(a, b):
+            if not cannot_pass(a, b):
                 stretch = [(a, b)]
-                while tied(a + len(stretch), b + len(stretch)):
+                while cannot_pass(a + len(stretch), b + len(stretch)):
                     stretch.append((a + len(stretch), b + len(stretch)))
                 if within_reach.issuperset(stretch):
                     keeps_order |= dict.fromkeys(stretch, self._choice(True, "x", a, b))

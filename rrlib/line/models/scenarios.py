@@ -42,16 +42,16 @@ class SampleAverage:
             days, range(len(events)), bounds=lambda _, s, e: (float(entry[s, e]), None)
         )
         rules = Precedences(events, still, still, still, free_order=False)
-        ties = [r for r in (*rules.headways, *rules.others) if r.rule in _PASS_DELAY_ON]
+        passing = [r for r in (*rules.headways, *rules.others) if r.rule in _PASS_DELAY_ON]
 
         @model.Constraint(days, np.flatnonzero(~events.first).tolist())
         def own_delay(m: Any, s: int, e: int) -> Any:
             return t[e] + m.d[s, e] >= t[e - 1] + m.d[s, e - 1] + takes[s][e]
 
-        @model.Constraint(days, range(len(ties)))
+        @model.Constraint(days, range(len(passing)))
         def knock_on(m: Any, s: int, number: int) -> Any:
-            i, j = ties[number].before, ties[number].after
-            return t[j] + m.d[s, j] >= t[i] + m.d[s, i] + float(ties[number].gap)
+            i, j = passing[number].before, passing[number].after
+            return t[j] + m.d[s, j] >= t[i] + m.d[s, i] + float(passing[number].gap)
 
         share = (self.weights / len(days)).tolist()
         counted = np.flatnonzero(self.weights).tolist()

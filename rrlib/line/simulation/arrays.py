@@ -24,19 +24,6 @@ class Plan(NamedTuple):
     start: Ints
 
 
-class Places(NamedTuple):
-    """The stations, once for each direction, in running order."""
-
-    first_lane_in: Ints
-    """The lanes from `first_lane_in[p]` up to `first_lane_out[p]` lead into place p."""
-    first_lane_out: Ints
-    first_starter: Ints
-    """Where each place's first rows begin in `starters`, and their total."""
-    starters: Ints
-    lane_start: Ints
-    """Where each lane's queue begins in an array of all runs over a section, and their total."""
-
-
 class Policy(NamedTuple):
     """How dispatchers choose between trains."""
 
@@ -86,24 +73,6 @@ def plan_of(case: LineCase) -> Plan:
         lane=rows.lane.copy(),
         priority=np.array([train.priority for train in case.trains], dtype=np.int64)[rows.train],
         start=rows.start.copy(),
-    )
-
-
-def places_of(case: LineCase) -> Places:
-    rows = case.rows
-    count = 2 * len(case.stations)
-    place = np.where(rows.direction > 0, rows.station, count - 1 - rows.station)
-    _, sample, users = np.unique(rows.lane, return_index=True, return_counts=True)
-    # The first of the lanes is the -1 of the last rows.
-    lane_leaves = place[sample[1:]]
-    starters = rows.start[:-1]
-    starters = starters[np.lexsort((rows.departure[starters], place[starters]))]
-    return Places(
-        first_lane_in=np.searchsorted(lane_leaves, np.arange(count) - 1),
-        first_lane_out=np.searchsorted(lane_leaves, np.arange(count)),
-        first_starter=np.searchsorted(place[starters], np.arange(count + 1)),
-        starters=starters,
-        lane_start=np.cumsum([0, *users[1:]]),
     )
 
 

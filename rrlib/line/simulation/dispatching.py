@@ -1,12 +1,12 @@
-"""Moving a case's trains under a rule, by the quickest kernel that can."""
+"""Moving a case's trains under a rule, on all cores."""
 
-from copy import copy
+from copy import copy, deepcopy
 from itertools import pairwise
 
 import numpy as np
 
 from rrlib.line.case import LineCase
-from rrlib.line.simulation import movement, tied_movement
+from rrlib.line.simulation import movement
 from rrlib.line.simulation.arrays import (
     Delays,
     Order,
@@ -14,23 +14,14 @@ from rrlib.line.simulation.arrays import (
     Policy,
     blank_order,
     given_delays,
-    places_of,
     plan_of,
 )
-from rrlib.line.simulation.tied_arrays import Network, network_of
+from rrlib.line.simulation.network import Network, network_of
 from rrlib.support.arrays import Floats
+from rrlib.support.clock import TOLERANCE
 from rrlib.support.parallel import cores, in_threads
 
 _CALLS_WORTH_A_THREAD = 50_000
-
-
-def planned_order(case: LineCase) -> Order:
-    """Who follows whom in fixed order. Where the plan has conflicts, the nearest that works."""
-    order, none = blank_order(case), np.zeros((len(case.rows), 1))
-    policy = Policy(movement.PLANNED_ORDER, np.full(1, np.inf))
-    delays = given_delays(none, none)
-    movement.dispatch(plan_of(case), places_of(case), policy, delays, none, none.copy(), order, 0)
-    return order
 
 
 class Dispatcher:
@@ -38,29 +29,36 @@ class Dispatcher:
 
     def __init__(self, case: LineCase, policy: Policy, plan: Plan | None = None) -> None:
         self.case, self.policy, self.plan = case, policy, plan or plan_of(case)
-        self._places = None if case.tied else places_of(case)
-        fixed = policy.rule == movement.PLANNED_ORDER
-        self._order = planned_order(case) if fixed and not case.tied else None
-        self._network = network_of(case) if case.tied else None
-        if fixed and self._network:
-            # A day without delay leaves every train's turn in the network.
-            none = np.zeros((len(case.rows), 1))
-            day = Policy(movement.FIRST_COME, np.full(1, np.inf))
-            times = none, none.copy(), np.zeros((1, len(tied_movement.CAUSES) + 1))
-            tied_movement.dispatch(
-                self.plan, self._network, day, given_delays(none, none), *times, 0
-            )
+        self._network, self._fixed = network_of(case), policy.rule == movement.PLANNED_ORDER
+        self.order = self._planned_order() if self._fixed else blank_order(case)
+
+    def _planned_order(self) -> Order:
+        """Who follows whom in fixed order. Where the plan has conflicts, the nearest that works."""
+        net = self._network
+        order = self._calm_day(self.plan, net._replace(links=net.links[:0], sides=net.sides[:0]))
+        if not self.case.has_links_or_single_track:
+            return order
+        # Trains that are planned to leave at one instant keep the order that they have without.
+        leaving = order.events[order.events % 2 == 1] // 2
+        departure = self.plan.departure.copy()
+        departure[leaving] += np.linspace(0, TOLERANCE, len(leaving))
+        return self._calm_day(self.plan._replace(departure=departure), net)
+
+    def _calm_day(self, plan: Plan, network: Network) -> Order:
+        order, none = blank_order(self.case), np.zeros((len(self.case.rows), 1))
+        policy = Policy(movement.FIRST_PLANNED, np.full(1, np.inf))
+        results = none.copy(), none.copy(), np.zeros((1, len(movement.CAUSES) + 1))
+        movement.dispatch(plan, network, policy, order, given_delays(none, none), *results, 0)
+        return order
 
     def shifted(self, arrival: Floats, departure: Floats) -> "Dispatcher":
         """The same, with each row's planned times moved by these seconds and its turns kept."""
-        other, plan = copy(self), self.plan
+        other, plan, links = copy(self), self.plan, self._network.links.copy()
         other.plan = plan._replace(
             arrival=plan.arrival + arrival, departure=plan.departure + departure
         )
-        if self._network:
-            links = self._network.links.copy()
-            links["latest"] += np.append(departure, 0.0)[links["target"]]
-            other._network = self._network._replace(links=links)
+        links["latest"] += np.append(departure, 0.0)[links["target"]]
+        other._network = self._network._replace(links=links)
         return other
 
     def move(
@@ -73,21 +71,20 @@ class Dispatcher:
     ) -> Floats:
         """Fill in the times of so many runs.
 
-        For a tied case, returns each run's knock-on delay by cause, and its missed connections.
+        With links or single track, returns each run's knock-on delay by cause, and its missed
+        connections.
         """
-        totals = np.zeros((runs, len(tied_movement.CAUSES) + 1))
-        if self._order and holds_from is None:
-            movement.follow(self.plan, self._order, delays, arrivals, departures)
+        totals = np.zeros((runs, len(movement.CAUSES) + 1))
+        if self._fixed and holds_from is None and not self.case.has_links_or_single_track:
+            movement.follow(self.plan, self.order, delays, arrivals, departures)
             return totals
         holds = np.full(runs, np.inf) if holds_from is None else holds_from
 
         def move_part(part: tuple[int, int]) -> None:
-            run = self.policy._replace(holds_from=holds[slice(*part)]), delays, arrivals, departures
-            if self._network:
-                own = Network(*(array.copy() for array in self._network))
-                tied_movement.dispatch(self.plan, own, *run, totals, part[0])
-            elif self._places:
-                movement.dispatch(self.plan, self._places, *run, blank_order(self.case), part[0])
+            network, order = deepcopy((self._network, self.order))
+            policy = self.policy._replace(holds_from=holds[slice(*part)])
+            results = arrivals, departures, totals
+            movement.dispatch(self.plan, network, policy, order, delays, *results, part[0])
 
         threads = max(min(cores(), runs * len(self.case.rows) // _CALLS_WORTH_A_THREAD), 1)
         in_threads(move_part, pairwise(runs * part // threads for part in range(threads + 1)))

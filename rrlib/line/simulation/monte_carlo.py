@@ -29,8 +29,8 @@ from rrlib.line.case import DISPATCHING, LineCase
 from rrlib.line.simulation import movement
 from rrlib.line.simulation.arrays import Policy, given_delays
 from rrlib.line.simulation.dispatching import Dispatcher
+from rrlib.line.simulation.movement import CAUSES
 from rrlib.line.simulation.sampling import BATCH, delay_batches
-from rrlib.line.simulation.tied_movement import CAUSES
 from rrlib.outcomes import Summary
 from rrlib.stats import Estimate, from_moments
 from rrlib.support.arrays import Floats
@@ -126,7 +126,7 @@ class LineSimulation(Summary):
         measured = dict(self.estimates)
         if self.missed_connections is not None:
             measured["missed_connections"] = self.missed_connections
-        causes = self.causes if self.case.tied else {}
+        causes = self.causes if self.case.has_links_or_single_track else {}
         intervals = {name: [each.low, each.high] for name, each in (measured | causes).items()}
         return {
             "runs": self.runs,
@@ -162,7 +162,7 @@ def simulate(
     entry = None if entry_delays is None else _given("entry delays", entry_delays, runs, trains)
 
     arrivals, departures = np.zeros((2, len(case.rows), BATCH))
-    by_row, knock_on = np.zeros((4, len(case.rows))), np.zeros((trains, BATCH))
+    by_row, (knock_on, held) = np.zeros((4, len(case.rows))), np.zeros((2, trains, BATCH))
     moments, punctual_runs = np.zeros((2, len(MEASURES))), np.zeros(trains)
     totals = np.empty((runs, len(MEASURES))) if keep_runs else None
     times = np.empty((2, runs, len(case.rows))) if keep_times else None
@@ -170,15 +170,16 @@ def simulate(
     with progress(label="Simulating", total=runs, unit="run") as bar:
         for count, delays in delay_batches(case, runs, seed, delay_scale, entry):
             by_cause = dispatcher.move(delays, count, arrivals, departures)
-            movement.tally(plan, delays, count, arrivals, departures, by_row, knock_on)
+            movement.tally(plan, delays, count, arrivals, departures, by_row, knock_on, held)
             final = arrivals[last, :count] - plan.arrival[last, None]
             punctual = final < punctual_below
-            at_stops = (arrivals[alights, :count] - plan.arrival[alights, None]).mean(0)
+            at_stops = arrivals[alights, :count]
+            at_stops -= plan.arrival[alights, None]
             measures = np.stack(
-                [final.mean(0), knock_on[:, :count].sum(0), punctual.mean(0), at_stops]
+                [final.mean(0), knock_on[:, :count].sum(0), punctual.mean(0), at_stops.mean(0)]
             )
             moments += measures.sum(1), np.square(measures).sum(1)
-            if not case.tied:
+            if not case.has_links_or_single_track:
                 by_cause[:, 0] = measures[1]
             cause_moments += by_cause.sum(0), np.square(by_cause).sum(0)
             punctual_runs += punctual.sum(1)

@@ -13,12 +13,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rrlib.station.case import Block, Route, StationCase, Train
-from rrlib.support.arrays import Flags, Floats, Ints
-
-Indices = NDArray[np.uint32]  # unsigned, which spares a kernel the test for negative indices
+from rrlib.support.arrays import Flags, Floats, Indices, Ints
 
 
 class Timelines(NamedTuple):

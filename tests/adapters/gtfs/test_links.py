@@ -1,4 +1,4 @@
-"""What ties a feed's trips together: blocks, transfers, coupling and single track."""
+"""How a feed's trips depend on one another: blocks, transfers, coupling and single track."""
 
 import csv
 from collections import Counter

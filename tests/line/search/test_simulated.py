@@ -13,7 +13,7 @@ from rrlib.line.models.events import Events
 from rrlib.line.models.problem import Problem
 from rrlib.line.search.simulated import _Sampler
 from rrlib.solver import solve
-from tests.line.random_lines import feasible_line, stations, tied_line, train
+from tests.line.random_lines import feasible_line, single_track_line, stations, train
 
 ENTRY = [DelayRule("entry", 100.0)]
 
@@ -81,7 +81,7 @@ def test_the_lps_delay_is_the_simulators_in_fixed_order():
 
 @pytest.mark.parametrize("seed", range(12))
 def test_any_line_keeps_its_rules_and_limits_and_never_loses_to_even(seed):
-    case = (tied_line if seed % 2 else feasible_line)(seed)
+    case = (single_track_line if seed % 2 else feasible_line)(seed)
     limits = {"max_shift": 90, "extra_travel": 0.02, "seed": seed, "runs": 20}
     found = rrlib.improve(case, iterations=40, **limits)
     assert rrlib.check(found.case).ok and found.facts["largest_shift"] <= 90 + 1e-6

@@ -19,7 +19,7 @@ from rrlib.line import (
     simulate,
 )
 from rrlib.line.simulation.monte_carlo import draw_delays
-from tests.line.random_lines import feasible_line, stations, tied_line, train
+from tests.line.random_lines import any_line, feasible_line, single_track_line, stations, train
 
 
 def crossing(priority=1):
@@ -139,7 +139,7 @@ def assert_safe(case, arrival, departure):
 @pytest.mark.parametrize("dispatching", DISPATCHING)
 def test_random_days_keep_every_rule_and_end(dispatching):
     for seed in range(120):
-        case = tied_line(seed)
+        case = single_track_line(seed)
         assert check(case).ok
         calm = simulate(case, runs=1, delay_scale=0, dispatching=dispatching)
         assert not calm.departure_delay.any()
@@ -156,20 +156,81 @@ def test_random_days_keep_every_rule_and_end(dispatching):
             assert check(vehicles.retimed(arrival, departure)).conflicts == ()
 
 
-@pytest.mark.parametrize("dispatching", ["fixed", "fcfs"])
-def test_a_link_that_never_binds_changes_no_time(dispatching):
-    for seed in range(60):
-        case = feasible_line(seed)
-        first = case.trains[0]
-        idle = Link("through", to_train=first.name, to_station=first.calls[0].station, time=-1)
-        if case.rows.min_run[~case.rows.last].all() and not any(
-            c.track for c in case.calls[:: 1 + 9 * (dispatching == "fcfs")]
-        ):
-            delays = draw_delays(case, 5, seed, 4.0)
-            plain, tied = (
-                replay(c, *delays, dispatching) for c in (case, replace(case, links=[idle]))
-            )
-            np.testing.assert_allclose(tied, plain, atol=1e-3)
+def test_a_dispatcher_sees_a_train_coming_whatever_the_links():
+    # Slow is ready at B at 50, before fast has left A. Going first it would arrive at 650, and
+    # fast is due at 720, within the headway; so it leaves at 320 + 120, and is 440 s late.
+    trains = train("slow", "BC", [0, 600]), train("fast", "ABC", [100, 320, 720], priority=2)
+    link = Link("connection", "slow", "C", time=9000)
+    case = LineCase(stations(), trains)
+    one_way = replace(case, stations=stations(single_track=True))
+    for each in (case, replace(case, links=[link]), one_way):
+        assert final_delays(each, [50, 0], "priority") == [440, 0]
+
+
+def days_of(case, rule, seed):
+    """Arrivals and departures, by runs and rows. Repairs use the rule of least delay."""
+    if rule in DISPATCHING:
+        return np.array(replay(case, *draw_delays(case, 4, seed, 4.0), rule))
+    how = Rescheduling(overtaking=rule == "repair")
+    repaired = [repair(case, each, how).rows for each in every_departure(case, 400.0)[::11]]
+    return np.array([[r.arrival for r in repaired], [r.departure for r in repaired]])
+
+
+def idle_links(case, days, rng):
+    """Links that hold nobody: each feeder comes, on all these days, before its train is due."""
+    rows, links = case.rows, {}
+    latest = np.where(rows.first, days[1].max(0), days[0].max(0))
+    for source, target in rng.integers(len(rows), size=(200, 2)):
+        spare = rows.departure[target] - max(latest[source], rows.arrival[source])
+        one, other = (case.trains[rows.train[row]].name for row in (source, target))
+        if spare > 1 and one != other:
+            ends = one, case.calls[source].station, other, case.calls[target].station
+            if rows.last[source] and rows.first[target]:
+                links[ends] = Link("turnaround", *ends, spare - 1)
+            else:
+                links[ends] = Link("connection", *ends, spare - 1, 600)
+    first = case.trains[0]
+    outside = Link("through", to_train=first.name, to_station=first.calls[0].station, time=-1)
+    taken = {link.ends for link in case.links}
+    return [outside, *(link for ends, link in links.items() if ends not in taken)]
+
+
+EVERY_RULE = [*DISPATCHING, "repair", "repair in order"]
+
+
+@pytest.mark.parametrize("rule", EVERY_RULE)
+@pytest.mark.parametrize("make", [feasible_line, single_track_line])
+def test_links_that_never_bind_change_no_time(make, rule):
+    added = 0
+    for seed in range(40):
+        case = make(seed)
+        days = days_of(case, rule, seed)
+        idle = idle_links(case, days, np.random.default_rng(seed))
+        linked = replace(case, links=[*case.links, *idle])
+        np.testing.assert_allclose(days_of(linked, rule, seed), days, rtol=0, atol=1e-9)
+        added += len(idle)
+    assert added > 400
+
+
+@pytest.mark.parametrize("rule", EVERY_RULE)
+def test_single_track_that_never_binds_changes_no_time(rule):
+    for seed in range(40):
+        case = any_line(seed)
+        # Tracks that both directions share have a clearance of at least a second.
+        line = [replace(s, tracks_back=None, clearance=s.clearance + 1) for s in case.stations]
+        trains = []
+        for each, direction in zip(case.trains, case.rows.direction[case.rows.first], strict=True):
+            later = 50_000 * (direction < 0)
+            calls = [
+                replace(c, track="", arrival=c.arrival + later, departure=c.departure + later)
+                for c in each.calls
+            ]
+            trains.append(replace(each, calls=calls))
+        case = LineCase(line, trains)
+        case = case.retimed(*(times[0] for times in replay(case, 0.0)))
+        single = replace(case, stations=[replace(s, single_track=True) for s in line])
+        days = days_of(case, rule, seed)
+        np.testing.assert_allclose(days_of(single, rule, seed), days, rtol=0, atol=1e-9)
 
 
 def in_fixed_order(case, entry):
@@ -232,7 +293,7 @@ def test_an_incident_moves_a_crossing_where_that_costs_less():
 @pytest.mark.parametrize("overtaking", [False, True])
 def test_every_repair_passes_the_check(overtaking):
     for seed in range(40):
-        case = tied_line(seed)
+        case = single_track_line(seed)
         how = Rescheduling(overtaking, recovery=bool(seed % 2))
         assert not assess(case, every_departure(case, 0.0), how).overall_delay.any()
         for incident in every_departure(case, 700.0)[::7]:

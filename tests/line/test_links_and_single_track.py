@@ -8,7 +8,7 @@ import rrlib
 from rrlib.errors import InputError, InputWarning
 from rrlib.line import Days, Limits, LineCase, Link, Retimer, Tradeoff, check, spread_evenly
 from rrlib.line.improvement import METHODS
-from tests.line.random_lines import stations, tied_line, train
+from tests.line.random_lines import single_track_line, stations, train
 
 
 def opposed(down, **values):
@@ -45,7 +45,7 @@ def test_the_check_names_a_broken_link():
     assert "the turnaround needs 240 s" in check(sooner).conflicts[0]
 
 
-def test_ties_are_stored_in_format_2_and_nothing_else_is(tmp_path):
+def test_links_and_single_track_are_stored_in_format_2_and_nothing_else_is(tmp_path):
     plain = rrlib.example("small-line")
     locked = replace(plain, trains=[replace(each, locked=True) for each in plain.trains])
     outside = replace(plain, links=[Link("connection", "L1", "Cedar", time=30000.5)])
@@ -84,7 +84,7 @@ def test_format_1_opens_as_it_did_and_says_what_it_leaves(tmp_path):
     with pytest.warns(InputWarning, match="format = 2") as caught:
         case = typed(tmp_path, "turnaround,u,d,,,900", single="partly", version=1)
     assert len(caught) == 2
-    assert not case.tied
+    assert not case.has_links_or_single_track
     assert case.stations[0].extra == {"single_track": "partly"}
 
 
@@ -107,7 +107,7 @@ def test_bad_links(tmp_path, links, message):
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_every_method_keeps_the_ties_that_bind(method):
+def test_every_method_keeps_the_links_and_crossings_that_bind(method):
     # Alone, up would be padded at C by more than the 30 s that are spare there.
     free = LineCase(stations("ABC"), opposed([1290, (1890, 1950), 2550]).trains)
     single = replace(free, stations=stations("ABC", single_track=True))
@@ -124,10 +124,10 @@ def test_every_method_keeps_the_ties_that_bind(method):
         assert check(result.case).ok
 
 
-def test_random_tied_lines_stay_valid_when_retimed():
+def test_random_single_track_lines_stay_valid_when_retimed():
     moved = 0
     for seed in range(12):
-        case = tied_line(seed)
+        case = single_track_line(seed)
         retimer = Retimer(case, Days(case, 10, seed), Tradeoff(), Limits(120))
         longer = 1.05 * retimer.tradeoff.travel_time(case)
         plans = (
