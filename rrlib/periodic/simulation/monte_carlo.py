@@ -33,7 +33,7 @@ class Simulation(Simulated):
 
     Attributes:
         expected: Expected passenger time by component, in passengers times the case's time unit.
-        trains: Each measure of the trains, by run.
+        trains: `mean_delay`, `knock_on` and `punctuality`, by run.
         sampled: Passenger time by run, for each component and the `total`, drawn as `expected`
             assumes.
         propagated: The same, from the trains' simulated delays.
@@ -194,7 +194,7 @@ def simulate(
         components["total"] = np.sum(list(components.values()), axis=0)
     return Simulation(
         experiment.model.evaluate(case.times),
-        trains,
+        {name: trains[name] for name in ("mean_delay", "knock_on", "punctuality")},
         sampled,
         propagated,
         experiment.total_delay / runs,
