@@ -16,6 +16,7 @@ dependencies:
   - ipywidgets>=7.7.1
   - jinja2>=3.1
   - jupyterlab>=4.7
+  - lazy-loader>=0.6
   - matplotlib>=3.10
   - mypy>=2.4
   - nbclient>=0.10

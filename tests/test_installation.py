@@ -25,6 +25,7 @@ def test_the_wheel_reproduces_and_copies_out_its_notebooks(tmp_path):
         return process.returncode, process.stdout
 
     assert (site / "rrlib" / "py.typed").exists()
+    assert run("-c", "import rrlib.line, rrlib.periodic, rrlib.station")[0] == 0
     assert run("-c", "import rrlib.support.home as h; print(h.shipped())")[1].startswith(str(site))
     assert run("-m", "rrlib", "reproduce", "line")[0] == 0
     assert "line" in json.loads((tmp_path / "reports/quick/manifest.json").read_text())["runs"]

@@ -63,7 +63,7 @@ MOVES = {
     "line.timetabling": "line.models.timetabling",
     "line.tradeoff": "line.simulation.tradeoff",
     "moves": "support.old_paths",
-    "on_demand": "support.on_demand",
+    "on_demand": "support.old_paths",  # lazy-loader does its work, which was never public
     "parallel": "support.parallel",
     "periodic.alternatives": "periodic.costs.alternatives",
     "periodic.blocks": "periodic.search.blocks",
