@@ -16,7 +16,8 @@ _TABLES = {
     kind: import_module(f"rrlib.{kind}.improvement") for kind in ("station", "line", "periodic")
 }
 _LISTED = (
-    *("trains_moved", "retimed", "rerouted", "largest_shift", "smallest_buffer"),
+    *("trains_moved", "retimed", "rerouted", "replatformed"),
+    *("mean_shift", "largest_shift", "smallest_buffer"),
     *("model", "scenarios", "status", "gap", "conflict_list"),
     *("lower_bound", "gap_to_bound"),
 )

@@ -13,7 +13,16 @@ from rrlib.stats import Estimate, worded
 _UNITS = {
     **{name: unit for name, (_, unit) in MEASURES.items() if unit != "h"},
     **dict.fromkeys(
-        ("time_unit", "largest_shift", "smallest_buffer", "step", "bias", "quantiles"), "s"
+        (
+            "time_unit",
+            "largest_shift",
+            "mean_shift",
+            "smallest_buffer",
+            "step",
+            "bias",
+            "quantiles",
+        ),
+        "s",
     ),
     **dict.fromkeys(("gap", "gap_to_bound", "coverage"), "%"),
 }

@@ -28,6 +28,8 @@ from rrlib.support.arrays import Floats, Ints, frozen
 from rrlib.support.clock import TOLERANCE
 
 DEFAULT_ENTRY_DELAY = 120.0
+OPEN_STOPS = "open_stops"
+"""The label of a train that lists the stops, from 1, at which it has no published platform."""
 
 
 class Block(NamedTuple):
@@ -174,6 +176,12 @@ class Train:
     @property
     def chosen(self) -> Route:
         return self.routes[self.route]
+
+    def platform_changes(self, route: Route) -> int:
+        """At how many stops a route leaves the published platform, which is the chosen route's."""
+        pairs = enumerate(zip(self.chosen.platforms, route.platforms, strict=True), 1)
+        unpublished = self.labels.get(OPEN_STOPS, "").split()
+        return sum(old != new and str(stop) not in unpublished for stop, (old, new) in pairs)
 
     def affected(self, route: Route) -> Floats:
         """For each block, those aboard when it is reserved plus those who board later."""

@@ -40,6 +40,11 @@ METHODS = {
         ("customise",),
         seconds=30.0,
     ),
+    "repair": Method(
+        "rrlib.station.optimising:by_repair",
+        "the nearest plan without conflicts, which nobody has spread",
+        (),
+    ),
 }
 OBJECTIVES = objectives_of(METHODS)
 
@@ -73,7 +78,8 @@ def improve(
         seconds: Limit on the time, without compiling. Default: 30 for the methods that call a
             solver, unless `iterations` is given.
         iterations: Repeatable limit, in the method's own steps (docs/methods/station-search.md).
-            Default for `search`, unless `seconds` is given: 100,000 moves a train.
+            Default for `search`, unless `seconds` is given: 100,000 moves a train. With 0,
+            `search` is `repair`.
         seed: Of the search and the simulated delays. Default: 0.
         solver: Any that Pyomo knows. Default: `highs`.
         step: Starts move by multiples of these seconds. Default: 1 for `search`, otherwise 6.
@@ -104,6 +110,8 @@ def improve(
     """
     method = "search" if method is None else method
     row = choose_method(METHODS, method, objective, customise=customise, vary_times=vary_times)
+    if method == "search" and iterations == 0 and not vary_times:
+        method, row = "repair", METHODS["repair"]
     objective = objective or (PASSENGER_TIME if vary_times else "buffer")
     if objective != PASSENGER_TIME and delay_weight is not None:
         raise InputError(f"only the objective '{PASSENGER_TIME}' takes a weight of delay")

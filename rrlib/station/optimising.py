@@ -105,7 +105,8 @@ def judged(method: str, found: Found, task: Task, keep_conflicts: bool) -> Impro
         notes.append("the changed model gives a plan that costs more than the given one")
     elif not task.customise and after >= before:
         new, after, verdict, measured = case, before, given, {}
-        notes.append("no better plan was found, so this is the given one")
+        why = "there is no conflict" if method == "repair" else "no better plan was found"
+        notes.append(f"{why}, so this is the given one")
     if task.customise and method != "exact":
         notes.append("starts also move outside the models, where a constraint on them is not kept")
     facts = _changes(case, new) | {"smallest_buffer": verdict.facts["smallest_buffer"]}
@@ -207,6 +208,36 @@ def by_exact_model(case: StationCase, task: Task) -> Found:
 
     PairCosts.build(two_trains())  # compiles the kernels before the clock starts
     return _in_stages(stage, case, task)
+
+
+def by_repair(case: StationCase, task: Task) -> Found:
+    """If the search for the nearest plan leaves conflicts, it starts again from the annealer's."""
+    from rrlib.station.search.nearest import nearest_plan
+
+    given, notes = task.limits.given, list[str]()
+    facts: dict[str, Any] = {"status": "optimal", "gap": 0.0}
+    if not check(case).ok:
+        plan, step = task.limits.whole_trains(case), 1.0 if task.step is None else task.step
+        options = step, task.solver, Budget(task.seconds, iterations=1)
+        found = nearest_plan(plan, *options)
+        if not (found.is_whole or check(found.case).ok):
+            budget = Budget(iterations=default_moves(case) // 20)
+            best = search(PairCosts.build(plan), budget, seed=task.seed, step=step).best
+            if check(start := plan.with_plan(best.start, best.route)).ok:
+                found = nearest_plan(plan, *options, start)
+        case = with_plan_of(case, found.case)
+        facts = {"status": found.report.status, "gap": found.report.gap}
+        if not found.is_whole:
+            facts = {"status": "local optimum", "gap": None, "orders": found.report.to_dict()}
+            notes.append("routes were tried one train at a time, so a nearer plan may exist")
+    elif case is not given:
+        facts = {"status": "feasible", "gap": None}
+    pairs = zip(given.trains, case.trains, strict=True)
+    moved = {
+        "mean_shift": float(np.abs(case.start - given.start).mean()),
+        "replatformed": sum(was.platform_changes(now.chosen) > 0 for was, now in pairs),
+    }
+    return Found(case, {**moved, "iterations": 0, **facts}, tuple(notes))
 
 
 def _in_stages(
