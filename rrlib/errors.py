@@ -3,6 +3,7 @@
 import difflib
 import os
 import warnings
+from collections import Counter
 from collections.abc import Iterable, Sequence
 
 
@@ -52,6 +53,15 @@ def warn(problem: InputError) -> None:
 def some(names: Sequence[str], most: int = 5) -> list[str]:
     """The first names of a long list, and how many follow."""
     return [*names[:most], f"and {len(names) - most} more"] if len(names) > most else list(names)
+
+
+def numbered(names: Iterable[str], pattern: str = "{} ({})") -> list[str]:
+    """The names, with a number after each that has come before."""
+    seen, found = Counter[str](), []
+    for name in names:
+        seen[name] += 1
+        found.append(name if seen[name] == 1 else pattern.format(name, seen[name]))
+    return found
 
 
 def unknown(what: str, name: str, known: Iterable[str], most: int = 20) -> str:

@@ -21,6 +21,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="TAG",
         help="such as light_rail; repeatable; default: rail",
     )
+    add(
+        "--area",
+        nargs=4,
+        type=float,
+        metavar=("W", "S", "E", "N"),
+        help="the box to take, in degrees; default: the whole extract",
+    )
 
 
 def run(args: argparse.Namespace) -> Summary:
@@ -30,7 +37,7 @@ def run(args: argparse.Namespace) -> Summary:
         raise InputError(
             "is there already, and may hold your changes; choose a new folder", args.out
         )
-    plan = import_osm(args.file, args.railway or ("rail",))
+    plan = import_osm(args.file, args.railway or ("rail",), args.area)
     with atomic_folder(args.out) as draft:
         write_layout(plan, draft)
         layout_diagram(plan).get_figure(root=True).savefig(draft / "layout.png", dpi=130)  # type: ignore[union-attr]

@@ -18,7 +18,7 @@ EARTH_RADIUS_KM = 6371.0088
 _SAME_STATION_KM = 1.0
 _PLATFORM = re.compile(
     r"[\s,(-]+((north|south|east|west|in|out)bound( platform)?|[NSEW]B"
-    r"|(platform|track|gleis|spoor|voie|binario|perron) \w{1,3})\)?$",
+    r"|(platform|track|gleis|spoor|voie|binario|perron) (?P<number>\w{1,3}))\)?$",
     re.IGNORECASE,
 )
 
@@ -78,7 +78,7 @@ class Stops:
         parents = {root for row, root in enumerate(roots) if ids[root] != ids[row]}
         # A feed that has two parent stations means two stations, whatever their names.
         for row in sorted(set(roots), key=lambda row: (row not in parents, row)):
-            name = _PLATFORM.sub("", names[row]) or ids[row]
+            name = without_platform(names[row])[0] or ids[row]
             place = Place(ids[row], name, lats[row], lons[row])
             namesakes = [] if row in parents else by_name[name]
             # A distance of NaN is not far: without coordinates the name decides.
@@ -122,7 +122,7 @@ class Stops:
     def find(self, wanted: str, served: Collection[int], when: str) -> int:
         """The station in `served` with this id, name or code. `when` words the day for errors."""
         wanted, idle = wanted.strip(), None
-        for spelling in (str, _folded):
+        for spelling in (str, folded):
             key = spelling(wanted)
             for labels in self._labels if key else ():
                 found = {self.place_of[id] for label, id in labels if spelling(label) == key}
@@ -139,18 +139,24 @@ class Stops:
         raise InputError(f"{problem}; the nearest names are: {self._nearest(wanted, served)}")
 
     def _nearest(self, wanted: str, served: Collection[int]) -> str:
-        key = _folded(wanted)
+        key = folded(wanted)
 
         def likeness(name: str) -> float:
-            folded = _folded(name)
+            plain = folded(name)
             # People leave off endings such as "Station", so the start counts by itself too.
             ratios = (
-                difflib.SequenceMatcher(None, key, t).ratio() for t in (folded, folded[: len(key)])
+                difflib.SequenceMatcher(None, key, t).ratio() for t in (plain, plain[: len(key)])
             )
-            return sum(ratios) + (key in folded)
+            return sum(ratios) + (key in plain)
 
         names = sorted({self.places[index].name for index in served})
         return ", ".join(f"'{name}'" for name in sorted(names, key=likeness, reverse=True)[:5])
+
+
+def without_platform(name: str) -> tuple[str, str]:
+    """A stop's name without an ending such as "platform 2", and the number in that, if any."""
+    found = _PLATFORM.search(name)
+    return (name[: found.start()], found["number"] or "") if found else (name, "")
 
 
 def _roots(table: Table, rows: dict[str, int], bad: dict[int, InputError]) -> list[int]:
@@ -169,6 +175,6 @@ def _roots(table: Table, rows: dict[str, int], bad: dict[int, InputError]) -> li
     return roots
 
 
-def _folded(name: str) -> str:
+def folded(name: str) -> str:
     """Without letter case, accents, spaces and punctuation."""
     return "".join(c for c in unicodedata.normalize("NFKD", name).casefold() if c.isalnum())

@@ -106,7 +106,11 @@ class ServiceDay:
 
     @cached_property
     def day_before(self) -> list[Trip]:
-        running = self._running(self.date - dt.timedelta(1)) & self._on_rails
+        return self.trips_after(-1)
+
+    def trips_after(self, days: int) -> list[Trip]:
+        """Those of the service day so many days later."""
+        running = self._running(self.date + dt.timedelta(days)) & self._on_rails
         return [*(t for t in self.trips if t.id in running), *self.read(running - self.running)]
 
 

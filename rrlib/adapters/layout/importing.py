@@ -1,13 +1,13 @@
 """A station case from a layout and a timetable."""
 
-from collections import Counter
+import datetime as dt
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from rrlib.adapters.layout import digitraffic
+from rrlib.adapters.layout import digitraffic, feed
 from rrlib.adapters.layout.timetable import Assumptions, read_services
-from rrlib.errors import InputError, some
+from rrlib.errors import InputError, numbered, some
 from rrlib.outcomes import Imported
 from rrlib.station.case import StationCase
 from rrlib.station.feasibility import check
@@ -19,6 +19,11 @@ from rrlib.storage.tables.reader import read_headings
 from rrlib.support.files import PathLike
 from rrlib.support.progress import progress
 
+_RESERVING = {
+    "cab": "A block is reserved from the braking point; --signalling lineside reserves it sooner.",
+    "lineside": "A block is reserved from the signal before, as the signals are lineside ones.",
+}
+
 
 def import_layout(
     layout: PathLike | TrackPlan,
@@ -28,25 +33,51 @@ def import_layout(
     assumptions: Assumptions | None = None,
     at: str = "",
     between: tuple[float, float] | None = None,
+    date: str | dt.date | None = None,
+    lines: PathLike | None = None,
+    signalling: str | None = None,
 ) -> Imported[StationCase]:
-    """`timetable` is a table of trains, or Digitraffic's rows, which `at` and `between` narrow."""
-    plan = layout if isinstance(layout, TrackPlan) else read_layout(layout)
-    assumed, table, notes = assumptions or Assumptions(), None, list[str]()
-    if len(read_headings(timetable, digitraffic.COLUMNS)) == len(digitraffic.COLUMNS):
+    """Lay a timetable on a track plan, and work out each train's routes and blocking times.
+
+    Args:
+        layout: A folder of tables, or a plan from `import_osm`.
+        timetable: A table of trains, a GTFS feed, or Digitraffic's rows.
+        routes: The most routes that a train gets. Default: 8.
+        assumptions: Least stops and mean delays, in seconds. Default: `Assumptions()`.
+        at: The station whose trains are taken, by the feed's name or Digitraffic's code.
+            Default: the busiest of a feed, or the one whose platforms fit best.
+        between: From and to, in seconds after midnight: local time for a feed, and UTC for
+            Digitraffic. Default: the busiest hour.
+        date: A feed's service day. Default: its busiest.
+        lines: For a feed, a table that says by which `line` trains reach each `stop` beyond the
+            layout. Default: by the direction to the stop.
+        signalling: `cab` or `lineside`. Default: the layout's own.
+
+    Returns:
+        The `case`, which may have conflicts, with its counts in `facts` and what was assumed in
+        `notes`.
+    """
+    beside = (Path(file).name for file in (timetable, lines) if file)
+    plan = layout if isinstance(layout, TrackPlan) else read_layout(layout, *beside)
+    plan = plan.with_signalling(signalling or plan.signalling)
+    if between and not between[0] < between[1]:
+        raise InputError("--between must end after it begins; write 25:00 for 1:00 at night")
+    router, assumed, table, notes = Router(plan), assumptions or Assumptions(), None, list[str]()
+    if feed.is_feed(timetable):
+        services, notes = feed.read_services(timetable, router, assumed, date, at, between, lines)
+    elif date or lines:
+        raise InputError("is no GTFS feed, and --date and --lines are for those", timetable)
+    elif len(read_headings(timetable, digitraffic.COLUMNS)) == len(digitraffic.COLUMNS):
         services, notes = digitraffic.read_services(timetable, plan, assumed, at, between)
     elif at or between:
-        raise InputError(
-            "is a table of trains, which is taken whole; --at and --between are for Digitraffic",
-            timetable,
-        )
+        cause = "is a table of trains, which is taken whole; --at and --between are for feeds"
+        raise InputError(f"{cause} and Digitraffic", timetable)
     else:
-        services, table, rows = read_services(timetable, plan, assumed)
-    router, trains, named = Router(plan), [], Counter[str]()
+        services, table, rows = read_services(timetable, router, assumed)
+    trains, names = [], numbered((service.name for service in services), "{}/{}")
     for number, service in enumerate(progress(services, "Timing routes", unit="train")):
-        named[service.name] += 1
-        name = service.name + f"/{named[service.name]}" * (named[service.name] > 1)
         try:
-            trains.append(train_of(router, service._replace(name=name), routes))
+            trains.append(train_of(router, service._replace(name=names[number]), routes))
         except InputError as error:
             raise (
                 table.error(rows[number], None, error.cause)
@@ -62,7 +93,7 @@ def import_layout(
     notes += [
         f"Blocking times hold {setting:g} s for setting a route, {sight:g} s of sight and "
         f"{release:g} s for release. Trains run as fast as they may, and spend any time to spare "
-        "at their next stop.",
+        f"at their next stop. {_RESERVING[plan.signalling]}",
         f"Where the timetable gives none, mean delays are {assumed.entry_delay:g} s on entering "
         f"and {assumed.dwell_delay:g} s at a stop, and trains stop for at least "
         f"{assumed.min_dwell:g} s.",
@@ -70,7 +101,7 @@ def import_layout(
     ]
     if conflicts:
         listed = "; ".join(some(conflicts, 3))
-        notes.append(f"The given times have conflicts, which `rrlib improve` repairs: {listed}.")
+        notes.append(f"The given times have conflicts, for `improve --method repair`: {listed}.")
     movements = sum(bool(service.entry) + bool(service.exit) for service in services)
     facts = {
         **case.to_dict(),

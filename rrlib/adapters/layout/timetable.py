@@ -4,13 +4,16 @@ import math
 from collections import defaultdict
 from dataclasses import dataclass
 
+import numpy as np
+
 from rrlib.errors import InputError, unknown
 from rrlib.station.case import DEFAULT_ENTRY_DELAY
 from rrlib.station.track.building import Call, Service
-from rrlib.station.track.plan import TrackPlan
 from rrlib.station.track.routing import ANY_END, Router
 from rrlib.storage.tables.columns import Table
 from rrlib.storage.tables.reader import read_table
+from rrlib.storage.tables.scrutiny import strictly
+from rrlib.support.arrays import Floats
 from rrlib.support.files import PathLike
 
 _OPTIONAL = (
@@ -37,16 +40,21 @@ class Assumptions:
 
 
 def read_services(
-    file: PathLike, plan: TrackPlan, assumed: Assumptions
+    file: PathLike, router: Router, assumed: Assumptions
 ) -> tuple[list[Service], Table, list[int]]:
     """The services, the table, and each service's first row. A train and its `next` are one."""
-    table = read_table(file, ("train", "place", "arrival", "departure"), _OPTIONAL)
+    with strictly():
+        table = read_table(file, ("train", "place", "arrival", "departure"), _OPTIONAL)
     if not len(table):
         raise InputError("lists no train", table.file)
     rows = defaultdict(list)
     for row, name in enumerate(table.text("train")):
         rows[name].append(row)
-    services = {name: _service(table, own, plan, assumed) for name, own in rows.items()}
+    times = np.array([table.clock_times(name, math.nan) for name in ("arrival", "departure")])
+    services = {
+        name: _service(table.where(own), times[:, own], router, assumed)
+        for name, own in rows.items()
+    }
     following = table.references("next", "train", rows, "")
     turns = {name: row for name, own in rows.items() for row in own if following[row]}
     continued = [following[row] for row in turns.values()]
@@ -86,17 +94,18 @@ def turning(arriving: Service, leaving: Service) -> Service:
         boarding=first.boarding,
     )
     calls = (*arriving.calls[:-1], stop, *leaving.calls[1:])
-    return arriving._replace(name=f"{arriving.name}+{leaving.name}", calls=calls, exit=leaving.exit)
+    name = arriving.name if arriving.name == leaving.name else f"{arriving.name}+{leaving.name}"
+    return arriving._replace(name=name, calls=calls, exit=leaving.exit)
 
 
-def _service(whole: Table, rows: list[int], plan: TrackPlan, assumed: Assumptions) -> Service:
-    table, router = whole.where(rows), Router(plan)
+def _service(table: Table, times: Floats, router: Router, assumed: Assumptions) -> Service:
+    plan = router.plan
     stations = {platform.station for platform in plan.platforms}
     ends = {ANY_END, *(name for end in plan.ends for name in (end.name, end.line) if name)}
     places = table.references("place", "station or line end", sorted(stations | ends))
     platforms = table.text("platform", "")
-    arrival, departure = (table.times(name, math.nan).tolist() for name in ("arrival", "departure"))
-    name, last = table.text("train")[0], len(rows) - 1
+    arrival, departure = times.tolist()
+    name, last = table.text("train")[0], len(table) - 1
     if not last:
         raise table.error(0, "train", f"'{name}' needs at least two places")
     entry, exit = (places[row] if places[row] not in stations else "" for row in (0, last))

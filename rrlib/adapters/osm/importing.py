@@ -1,22 +1,18 @@
 """A track plan from OpenStreetMap. A track runs from one switch, signal or end to the next."""
 
 import math
-import re
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
-from itertools import pairwise
-from typing import NamedTuple
 
-import networkx as nx
 import numpy as np
-from scipy.spatial import KDTree
 
-from rrlib.adapters.osm.reading import Node, Way, read_railway
-from rrlib.errors import InputError, some
+from rrlib.adapters.osm.network import SIDING_SPEED, SPEED, Network, compass, tagged_speed
+from rrlib.adapters.osm.platforms import Site, find_sites, partings, section_of
+from rrlib.adapters.osm.reading import Area, Tags, read_railway
+from rrlib.errors import InputError, numbered, some, warn
 from rrlib.station.track.plan import LineEnd, Platform, Signal, Switch, Track, TrackPlan, TrainType
 from rrlib.station.track.routing import ANY_END, Router
-from rrlib.support.arrays import Floats
 from rrlib.support.files import PathLike
 
 TYPES = (
@@ -24,158 +20,126 @@ TYPES = (
     TrainType("long-distance", 200, 200, 0.5, 0.6, 400),
     TrainType("empty", 200, 120, 0.5, 0.6, 0),
 )
-_SPEED = 60.0  # km/h where none is tagged
-_BESIDE, _SHORTEST_PLATFORM = 5.5, 50.0  # metres
 _KINDS = {"double_slip": "double slip", "single_slip": "single slip"}
+_TO_THE_BUFFERS = 100.0  # metres from a platform within which a loose end is its dead end
+_NO_SIGNALS = (
+    "no main signal was found, so a train reserves all its way at once, and trains that are "
+    "minutes apart conflict; add the signals to signals.csv"
+)
+
+Leaving = dict[tuple[int, ...], Track]
+"""The track that begins or ends with an edge, by the edge's nodes from the outside in."""
 
 
-class _Chain(NamedTuple):
-    """A track with the map's nodes along it."""
+def import_osm(
+    file: PathLike, railways: Collection[str] = ("rail",), area: Sequence[float] | None = None
+) -> TrackPlan:
+    """Read track, switches, signals, platforms and line ends from an OpenStreetMap extract.
 
-    track: Track
-    nodes: list[int]
-    ref: str
+    Args:
+        file: The extract, as XML or PBF.
+        railways: The values of the `railway` tag that count as track. Default: `rail`.
+        area: West, south, east and north in degrees; the track is cut there. Default: all of it.
 
-
-def import_osm(file: PathLike, railways: Collection[str] = ("rail",)) -> TrackPlan:
-    """The ways whose `railway` tag is one of `railways`. The plan's notes say what was assumed."""
-    ways, nodes = read_railway(file)
-    graph, cut = nx.Graph(), set()
-    for way in (way for way in ways if way.tags["railway"] in railways):
-        for a, b in pairwise(way.nodes):
-            if a in nodes and b in nodes and a != b:
-                graph.add_edge(
-                    a,
-                    b,
-                    forward=(a, b),
-                    speed=_speed(way.tags),
-                    ref=way.tags.get("railway:track_ref", ""),
-                )
-            elif a != b:
-                cut |= {a, b}
-    if not graph:
-        present = ", ".join(sorted({way.tags["railway"] for way in ways})) or "none"
-        raise InputError(
-            f"has no track with railway={' or '.join(railways)}; it has: {present}", file
-        )
-    names = _node_names(graph, nodes)
-    chains = list(_chains(graph, nodes, names))
+    Returns:
+        The track plan, with example train types. Its `notes` say what was assumed.
+    """
+    box = None if area is None else _checked(area)
+    extract = read_railway(file, box)
+    network = Network(extract, railways, box)
+    if not network.graph:
+        present = sorted({way.tags["railway"] for way in extract.ways if "railway" in way.tags})
+        cause = f"has no track with railway={' or '.join(railways)}"
+        outside = box and set(present) & set(railways)
+        hint = " in this area" if outside else f"; it has: {', '.join(present) or 'none'}"
+        raise InputError(cause + hint, file)
+    repairs = defaultdict[str, list[int]](list)
+    repairs["whose own speeds are not applied, as they are no plain ones"] = (
+        network.limit_switches()
+    )
+    sites = find_sites(network, extract, set(railways))
+    open_ends = _open_ends(network, sites)
+    joints = {node for node in network.graph if _is_joint(network, node)}
+    joints |= {site.run[end] for site in sites for end in (0, -1)}
+    joints |= set(partings(network, sites, joints, open_ends))
+    chains = network.chains(joints)
+    nodes = sorted({node for chain in chains for node in (chain[0], chain[-1])})
+    labels = numbered([network.nodes[n].tags.get("ref") or f"n{n}" for n in nodes])
+    names = dict(zip(nodes, labels, strict=True))
+    tracks = [_track(network, number, chain, names) for number, chain in enumerate(chains, 1)]
     leaving = {
-        pair: c.track.name for c in chains for pair in (tuple(c.nodes[:2]), tuple(c.nodes[:-3:-1]))
+        tuple(edge): track
+        for chain, track in zip(chains, tracks, strict=True)
+        for edge in (chain[:2], chain[:-3:-1])
     }
-    repairs: list[str] = []
-    switches = [s for n in names if (s := _switch(n, names[n], graph, nodes, leaving, repairs))]
-    platforms = _platforms(chains, ways, nodes, graph, cut)
-    platform_tracks = {p.track for p in platforms}
-    at_platform = {n for c in chains if c.track.name in platform_tracks for n in c.nodes}
-    closed = at_platform | {n for n in names if nodes[n].tags.get("railway") == "buffer_stop"}
-    open_ends = [n for n in names if graph.degree[n] == 1 and (n in cut or n not in closed)]
-    refs = _distinct([next(iter(graph[n].values()))["ref"] or names[n] for n in open_ends])
-    signals = list(_signals(graph, nodes, names, leaving))
+    switches = [s for n in nodes if (s := _switch(network, n, names[n], leaving, repairs))]
     plan = TrackPlan(
-        tuple(chain.track for chain in chains),
+        tuple(tracks),
         tuple(switches),
-        tuple(signals),
-        tuple(platforms),
-        tuple(LineEnd(ref, names[n]) for ref, n in sorted(zip(refs, open_ends, strict=True))),
+        tuple(_signals(network, names, leaving)),
+        tuple(_platform(network, site, names, leaving, open_ends) for site in sites),
+        _line_ends(network, open_ends, names),
         TYPES,
-        _turned_flat({name: nodes[n][:2] for n, name in names.items()}),
+        _turned_flat({name: network.at(node) for node, name in names.items()}),
+        coordinates={name: extract.origin.degrees(network.at(n)) for n, name in names.items()},
     )
-    counts = {
-        "Ways that leave the extract were cut there": len(cut & graph.nodes),
-        "Loose ends of track with no buffer stop, taken as line ends": len(set(open_ends) - cut),
-        f"Pieces of track with no speed, given {_SPEED:g} km/h": sum(
-            not s for *_, s in graph.edges(data="speed")
-        ),
-    }
-    notes = [
-        *(f"{what}: {count}." for what, count in counts.items() if count),
-        *repairs,
-        *_doubts(plan),
-        "Assumed: each track between two switches or signals is a detection section, and may be "
-        "run both ways. A switch has the speed of its track on every branch. Only main signals "
-        "count.",
-        "The train types in types.csv and the times in layout.toml are examples; put in your own.",
-        "Track © OpenStreetMap contributors, under the Open Database Licence.",
-    ]
-    return replace(plan, notes=tuple(notes))
+    if not plan.signals:
+        warn(InputError(_NO_SIGNALS, file))
+    odd = {cause: [names[node] for node in found] for cause, found in repairs.items() if found}
+    return replace(plan, notes=(*_doubts(plan), *_assumed(network, open_ends, odd)))
 
 
-def _speed(tags: dict[str, str]) -> float:
-    """In km/h, or 0."""
-    found = re.match(
-        r"\s*(\d+(?:\.\d+)?)\s*(mph)?", tags.get("maxspeed") or tags.get("maxspeed:forward", "")
+def _checked(area: Sequence[float]) -> Area:
+    if len(area) != 4 or not (-180 <= area[0] < area[2] <= 180 and -90 <= area[1] < area[3] <= 90):
+        raise InputError(
+            "the area must be west, south, east and north in degrees, with west below east and "
+            f"south below north, not {' '.join(map(str, area))}"
+        )
+    return area[0], area[1], area[2], area[3]
+
+
+def _is_main_signal(tags: Tags) -> bool:
+    keys = [key for key in ("railway:signal:main", "railway:signal:combined") if key in tags]
+    is_there = "disused:railway" not in tags and tags.get("disused") != "yes"
+    return is_there and any(tags[k] != "no" and tags.get(f"{k}:deactivated") != "yes" for k in keys)
+
+
+def _is_joint(network: Network, node: int) -> bool:
+    tags = network.nodes[node].tags
+    is_marked = _is_main_signal(tags) or tags.get("railway") == "switch"
+    return network.graph.degree[node] != 2 or is_marked or network.changes_speed(node)
+
+
+def _open_ends(network: Network, sites: list[Site]) -> set[int]:
+    """Loose ends but buffer stops. A map that tags none of those has them after its platforms."""
+    loose = {node for node, degree in network.graph.degree if degree == 1}
+    dead = set(filter(network.is_buffer_stop, loose))
+    for site in () if dead else sites:
+        gaps = {site.run[0]: site.begin, site.run[-1]: network.length(site.run) - site.end}
+        dead |= {node for node, gap in gaps.items() if gap < _TO_THE_BUFFERS}
+    return loose - (dead - network.cut)
+
+
+def _track(network: Network, number: int, chain: list[int], names: dict[int, str]) -> Track:
+    ref, limits = network.tag(chain, "railway:track_ref"), network.graph.edges[chain[:2]]["limits"]
+    speed, speed_back = limits[chain[0]], limits[chain[1]]
+    return Track(
+        f"t{number} ({ref})" if ref else f"t{number}",
+        names[chain[0]],
+        names[chain[-1]],
+        max(round(network.length(chain), 1), 0.1),
+        speed,
+        speed_back=None if speed_back == speed else speed_back,
+        preferred=network.preferred(chain),
+        siding=network.is_siding(chain),
     )
-    return min(round(float(found[1]) * (1.609344 if found[2] else 1)), 600) if found else 0.0
-
-
-def _is_main_signal(node: Node) -> bool:
-    return any(
-        node.tags.get(f"railway:signal:{kind}", "no") != "no" for kind in ("main", "combined")
-    )
-
-
-def _distinct(names: Sequence[str]) -> list[str]:
-    seen, found = Counter[str](), []
-    for name in names:
-        seen[name] += 1
-        found.append(name + f" ({seen[name]})" * (seen[name] > 1))
-    return found
-
-
-def _node_names(graph: nx.Graph, nodes: dict[int, Node]) -> dict[int, str]:
-    """Of the nodes at which tracks end: by their `ref`, else by their id."""
-    marked = [
-        n
-        for n in sorted(graph)
-        if graph.degree[n] != 2
-        or _is_main_signal(nodes[n])
-        or nodes[n].tags.get("railway") == "switch"
-        or len({edge["speed"] for edge in graph[n].values()}) > 1
-    ]
-    return dict(
-        zip(marked, _distinct([nodes[n].tags.get("ref") or f"n{n}" for n in marked]), strict=True)
-    )
-
-
-def _chains(graph: nx.Graph, nodes: dict[int, Node], names: dict[int, str]) -> Iterator[_Chain]:
-    walked, count, waiting = set(), 0, list(names)
-    for start in waiting:
-        for second in graph[start]:
-            if (start, second) in walked:
-                continue
-            path = [start, second]
-            while path[-1] not in names:
-                path.append(next(n for n in graph[path[-1]] if n != path[-2]))
-            if path[-1] == start:
-                # A loop gets a node on its way, from which its other half is walked.
-                path = path[: len(path) // 2 + 1]
-                names[path[-1]] = f"n{path[-1]}"
-                waiting.append(path[-1])
-            walked |= {(start, second), (path[-1], path[-2])}
-            edges, count = [graph.edges[pair] for pair in pairwise(path)], count + 1
-            length = max(
-                round(sum(math.dist(nodes[a][:2], nodes[b][:2]) for a, b in pairwise(path)), 1), 0.1
-            )
-            ref = next((edge["ref"] for edge in edges if edge["ref"]), "")
-            name = f"t{count}" + f" ({ref})" * bool(ref)
-            yield _Chain(
-                Track(name, names[start], names[path[-1]], length, edges[0]["speed"] or _SPEED),
-                path,
-                ref,
-            )
 
 
 def _switch(
-    node: int,
-    name: str,
-    graph: nx.Graph,
-    nodes: dict[int, Node],
-    leaving: dict[tuple[int, ...], str],
-    repairs: list[str],
+    network: Network, node: int, name: str, leaving: Leaving, repairs: dict[str, list[int]]
 ) -> Switch | None:
     """The tracks are put on two sides by their directions, each in the order of turning left."""
-    tags, degree = nodes[node].tags, graph.degree[node]
+    tags, degree = network.nodes[node].tags, network.graph.degree[node]
     tagged = {
         "switch": _KINDS.get(tags.get("railway:switch", ""), "switch"),
         "railway_crossing": "crossing",
@@ -184,8 +148,7 @@ def _switch(
     if degree < 2 or (degree == 2 and kind in (None, "crossing")):
         return None
     heading = {
-        leaving[node, n]: complex(*np.subtract(nodes[n][:2], nodes[node][:2])) or 1
-        for n in graph[node]
+        leaving[node, n].name: network.at(n) - network.at(node) or 1 for n in network.graph[node]
     }
     axis = np.sqrt(sum((way / abs(way)) ** 2 for way in heading.values())) or 1
     sides = [
@@ -197,111 +160,69 @@ def _switch(
     ]
     a, b = sorted(sides, key=len)
     if not a and degree == 2:
-        repairs.append(f"The switch {name} has two branches and no trunk, so no train passes it.")
+        repairs["with two branches and no trunk, which no train passes"].append(node)
         return Switch(name, "switch", (), tuple(b))
     if not a or len(a) > 2 or len(b) > 3:
         a, b = [*a, *b][: 1 + (degree > 4)], [*a, *b][1 + (degree > 4) :]
-        repairs.append(
-            f"The {degree} tracks at {name} do not make a switch; check its row in switches.csv."
-        )
+        repairs["whose tracks make no switch, to be checked in switches.csv"].append(node)
     if kind is None or (kind in ("crossing", "single slip") and not len(a) == len(b) == 2):
         kind = "crossing" if len(a) == len(b) == 2 else "switch"
-        repairs.append(f"{degree} tracks meet at {name}, which is taken as a {kind}.")
+        repairs[
+            "without a fitting tag, taken as switches, or with four tracks as crossings"
+        ].append(node)
     elif degree != (3 if kind == "switch" else 4):
-        repairs.append(
-            f"The {kind} {name} has {degree} tracks, which are joined where their directions allow."
+        repairs["with more or fewer tracks than tagged, joined as their directions allow"].append(
+            node
         )
     elif kind == "single slip":
-        repairs.append(
-            f"The map does not say which way the single slip {name} turns; check switches.csv."
-        )
+        repairs["that are single slips, whose turning side is a guess"].append(node)
     return Switch(name, kind, tuple(a), tuple(b))
 
 
-def _signals(
-    graph: nx.Graph,
-    nodes: dict[int, Node],
-    names: dict[int, str],
-    leaving: dict[tuple[int, ...], str],
-) -> Iterator[Signal]:
-    for node in (node for node in names if _is_main_signal(nodes[node])):
-        direction = nodes[node].tags.get("railway:signal:direction")
-        side = {"forward": 0, "backward": 1}.get(direction or "")
+def _signals(network: Network, names: dict[int, str], leaving: Leaving) -> Iterator[Signal]:
+    for node in (node for node in names if _is_main_signal(network.nodes[node].tags)):
+        direction = network.nodes[node].tags.get("railway:signal:direction")
         ahead = [
-            n
-            for n, edge in graph[node].items()
-            if side is not None and edge["forward"][side] == node
+            leaving[node, n].name
+            for n, edge in network.graph[node].items()
+            if direction == ("forward" if edge["tail"] == node else "backward")
         ]
-        yield Signal(names[node], names[node], leaving[node, ahead[0]] if len(ahead) == 1 else "")
+        yield Signal(names[node], names[node], ahead[0] if len(ahead) == 1 else "")
 
 
-def _along(points: Sequence[Sequence[float]], step: float = 2.0) -> Floats:
-    """A point every `step` metres."""
-    corners = np.array(points, dtype=float)
-    so_far = np.append(0, np.cumsum(np.hypot(*np.diff(corners, axis=0).T)))
-    at = np.arange(0, so_far[-1] + 1e-6, step)
-    return np.column_stack([np.interp(at, so_far, column) for column in corners.T])
+def _platform(
+    network: Network, site: Site, names: dict[int, str], leaving: Leaving, open_ends: set[int]
+) -> Platform:
+    section, begin = section_of(network, site, names, open_ends)
+    track = leaving[section[0], section[1]]
+    gaps = {section[0]: site.begin - begin, section[-1]: begin + track.length - site.end}
+    for node, gap in gaps.items():
+        if network.graph.degree[node] == 1 and node not in open_ends and gap < _TO_THE_BUFFERS:
+            return Platform(site.name, site.station, track.name)
+    along = site.middle - begin
+    along = along if track.start == names[section[0]] else track.length - along
+    return Platform(site.name, site.station, track.name, min(max(round(along, 1), 0), track.length))
 
 
-def _platforms(
-    chains: list[_Chain], ways: list[Way], nodes: dict[int, Node], graph: nx.Graph, cut: set[int]
-) -> list[Platform]:
-    """A track with a stop on it or a platform beside it, or a numbered dead end."""
-
-    def for_trains(tags: dict[str, str]) -> bool:
-        return tags.get("train") == "yes" or not (
-            {"subway", "tram"} & {tags.get("station"), *(k for k, v in tags.items() if v == "yes")}
-        )
-
-    outlines = [
-        [nodes[n][:2] for n in w.nodes if n in nodes]
-        for w in ways
-        if w.tags["railway"].startswith("platform") and for_trains(w.tags)
-    ]
-    edges = KDTree(
-        np.concatenate(
-            [np.full((1, 2), 1e9), *(_along(each) for each in outlines if len(each) > 1)]
-        )
-    )
-    stations = [
-        n
-        for n in nodes.values()
-        if n.tags.get("railway") in ("station", "halt") and for_trains(n.tags)
-    ]
-    best: dict[tuple[str, str], tuple[float, str]] = defaultdict(lambda: (0.0, ""))
-    for track, path, ref in chains:
-        points = _along([nodes[n][:2] for n in path])
-        beside = 2.0 * (edges.query(points)[0] < _BESIDE).sum()
-        stops = [
-            nodes[n].tags
-            for n in path
-            if nodes[n].tags.get("public_transport") == "stop_position"
-            or nodes[n].tags.get("railway") == "stop"
-        ]
-        dead_end = (
-            bool(ref)
-            and not outlines
-            and any(graph.degree[n] == 1 and n not in cut for n in (path[0], path[-1]))
-        )
-        if beside >= _SHORTEST_PLATFORM or stops or dead_end:
-            nearest = min(
-                stations, key=lambda s: math.dist(s[:2], points[len(points) // 2]), default=None
-            )
-            name = ref or next(
-                (tags["local_ref"] for tags in stops if "local_ref" in tags), track.name
-            )
-            key = (
-                nearest.tags.get("name", "Station") if nearest else "Station",
-                name.lstrip("0") or "0",
-            )
-            best[key] = max(best[key], (beside + 1e-3 * track.length, track.name))
-    in_order = sorted(best, key=lambda key: (key[0], len(key[1]), key[1]))
-    return [Platform(name, station, best[station, name][1]) for station, name in in_order]
+def _line_ends(network: Network, open_ends: set[int], names: dict[int, str]) -> tuple[LineEnd, ...]:
+    """Each is named by its node, its line or its track, or else by where it lies."""
+    ends, sides, centre = [], defaultdict(set), sum(map(network.at, names)) / len(names)
+    for node in sorted(open_ends):
+        tags, run = network.nodes[node].tags, network.onward(node, *network.graph[node])
+        side, line = compass(network.at(node) - centre), network.tag(run, "ref")
+        own = "" if "railway" in tags or "public_transport" in tags else tags.get("ref")
+        unnamed = f"siding {side}" if network.is_siding(run) else side
+        label = own or line or network.tag(run, "railway:track_ref") or unnamed
+        ends.append((LineEnd(label, names[node], line, network.bearing(run)), side))
+        sides[label].add(side)
+    labels = (f"{end.name} {side}" if len(sides[end.name]) > 1 else end.name for end, side in ends)
+    named = zip(ends, numbered(labels), strict=True)
+    return tuple(sorted(end._replace(name=name) for (end, _), name in named))
 
 
-def _turned_flat(places: dict[str, tuple[float, float]]) -> dict[str, tuple[float, float]]:
+def _turned_flat(places: dict[str, complex]) -> dict[str, tuple[float, float]]:
     """The same metres, turned so that the track runs from left to right."""
-    points = np.array([complex(*place) for place in places.values()])
+    points = np.array(list(places.values()))
     points -= points.mean()
     points *= np.exp(-0.5j * np.angle((points**2).sum()))
     return {
@@ -311,17 +232,43 @@ def _turned_flat(places: dict[str, tuple[float, float]]) -> dict[str, tuple[floa
 
 
 def _doubts(plan: TrackPlan) -> Iterator[str]:
+    """What decides whether the layout can be used, and so comes first."""
+    if not plan.signals:
+        yield f"{_NO_SIGNALS.capitalize()}."
     if not (plan.ends and plan.platforms):
         yield f"No {'platform' if plan.ends else 'line end'} was found; add them to the tables."
         return
+    stations = Counter(platform.station for platform in plan.platforms).most_common()
+    yield f"Platforms: {', '.join(some([f'{n} at {name}' for name, n in stations], 12))}."
     router = Router(plan)
+    entries = router.entries(ANY_END)
     lost = [
-        p.name
+        f"{p.station} {p.name}"
         for p in plan.platforms
-        if router.seconds(router.entries(ANY_END), tuple(plan.steps_on(p.track))) == math.inf
+        if router.seconds(entries, tuple(plan.steps_on(p.track))) == math.inf
     ]
     yield (
         f"No line end leads to the platforms {', '.join(some(lost))}."
         if lost
         else "Every platform is reached from a line end."
     )
+
+
+def _assumed(network: Network, open_ends: set[int], odd: dict[str, list[str]]) -> Iterator[str]:
+    untagged = sum(
+        not tagged_speed(tags, "forward") for *_, tags in network.graph.edges(data="tags")
+    )
+    counts = {
+        "Ways that leave the extract were cut there": len(network.cut),
+        "Loose ends of track with no buffer stop, taken as line ends": len(open_ends - network.cut),
+        f"Pieces of track with no speed, given {SPEED:g} km/h (sidings {SIDING_SPEED:g})": untagged,
+    }
+    yield from (f"{what}: {count}." for what, count in counts.items() if count)
+    for cause, names in odd.items():
+        yield f"Switches {cause}: {len(names)} ({', '.join(some(names, 3))})."
+    yield (
+        "Assumed: each track between two switches or signals is a detection section. Only main "
+        "signals count. Trains keep off sidings, and to preferred directions, where they can."
+    )
+    yield "The train types in types.csv and the times in layout.toml are examples; put in your own."
+    yield "Track © OpenStreetMap contributors, under the Open Database Licence."

@@ -1,28 +1,57 @@
-"""The railway's ways and nodes in an OpenStreetMap file, XML or PBF."""
+"""The railway's ways, nodes and platforms in an OpenStreetMap file, XML or PBF."""
 
 import math
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from rrlib.errors import InputError
 from rrlib.support.files import PathLike
+
+Tags = Mapping[str, str]
+Area = tuple[float, float, float, float]
+"""West, south, east and north, in degrees."""
 
 _METRES_A_DEGREE = 111_195.0
 
 
 class Way(NamedTuple):
     nodes: list[int]
-    tags: dict[str, str]
+    tags: Tags
 
 
 class Node(NamedTuple):
-    x: float  # metres east and north of the extract's first node
-    y: float
-    tags: dict[str, str]
+    at: complex  # metres east and north of the origin
+    tags: Tags
 
 
-def read_railway(file: PathLike) -> tuple[list[Way], dict[int, Node]]:
-    """Every way and node with a `railway` tag, and those of the ways' nodes that the file has."""
+class Origin(NamedTuple):
+    """The point around which the earth is taken to be flat."""
+
+    lat: float
+    lon: float
+
+    def metres(self, lat: float, lon: float) -> complex:
+        east = (lon - self.lon) * math.cos(math.radians(self.lat))
+        return _METRES_A_DEGREE * complex(east, lat - self.lat)
+
+    def degrees(self, at: complex) -> tuple[float, float]:
+        east, north = at.real / _METRES_A_DEGREE, at.imag / _METRES_A_DEGREE
+        lon = self.lon + east / math.cos(math.radians(self.lat))
+        return round(self.lat + north, 7), round(lon, 7)
+
+
+class Extract(NamedTuple):
+    """A multipolygon's ways have its tags. `bounds` is the area that the file says it covers."""
+
+    ways: list[Way]
+    nodes: dict[int, Node]
+    origin: Origin
+    bounds: Area | None
+
+
+def read_railway(file: PathLike, area: Area | None = None) -> Extract:
+    """All that is tagged as railway or public transport, with the nodes that the file has."""
     try:
         import osmium
     except ImportError:
@@ -36,23 +65,41 @@ def read_railway(file: PathLike) -> tuple[list[Way], dict[int, Node]]:
         start = stream.read(64)
     packed = {b"\x1f\x8b": "osm.gz", b"BZ": "osm.bz2"}.get(start[:2], "osm")
     source = osmium.io.File(str(path), "pbf" if b"OSMHeader" in start else packed)
-    railway = osmium.filter.KeyFilter("railway")
+
+    def tagged(kind: Any) -> Any:
+        keys = osmium.filter.KeyFilter("railway", "public_transport")
+        return osmium.FileProcessor(source, kind).with_filter(keys)
+
+    def numbered(kind: Any, ids: set[int]) -> Iterator[Any]:
+        items = osmium.FileProcessor(source, kind)
+        # Editors number new objects below 0, which the quick filter cannot take.
+        if min(ids, default=0) >= 0:
+            items = items.with_filter(osmium.filter.IdFilter(ids))
+        return (item for item in items if item.id in ids) if ids else iter(())
+
     try:
-        found = osmium.FileProcessor(source, osmium.osm.WAY).with_filter(railway)
-        ways = [Way([node.ref for node in way.nodes], dict(way.tags)) for way in found]  # type: ignore[union-attr]
-        wanted, places = {node for way in ways for node in way.nodes}, {}
-        # Editors number new nodes below 0, which the quick filter cannot take.
-        on_ways = osmium.filter.IdFilter(wanted) if min(wanted, default=0) >= 0 else None
-        for keep in on_ways, railway:
-            nodes = osmium.FileProcessor(source, osmium.osm.NODE)
-            for node in nodes.with_filter(keep) if keep else nodes:
-                if isinstance(node, osmium.osm.Node) and node.location.valid():
-                    places[node.id] = node.lon, node.lat, dict(node.tags)
+        members = {
+            member.ref: dict(relation.tags)
+            for relation in tagged(osmium.osm.RELATION)
+            if relation.tags.get("type") == "multipolygon"
+            for member in relation.members
+            if member.type == "w"
+        }
+        ways = [Way([n.ref for n in way.nodes], dict(way.tags)) for way in tagged(osmium.osm.WAY)]
+        for way in numbered(osmium.osm.WAY, set(members)):
+            ways.append(Way([node.ref for node in way.nodes], members[way.id]))
+        wanted = {node for way in ways for node in way.nodes}
+        places = {
+            node.id: (node.lat, node.lon, dict(node.tags))
+            for nodes in (numbered(osmium.osm.NODE, wanted), tagged(osmium.osm.NODE))
+            for node in nodes
+            if node.location.valid()
+        }
+        box = tagged(osmium.osm.NODE).header.box()
     except (RuntimeError, ValueError, osmium.InvalidLocationError) as error:
         raise InputError(f"cannot be read as OpenStreetMap XML or PBF ({error})", file) from None
-    west, south, _ = next(iter(places.values()), (0.0, 0.0, {}))
-    east = _METRES_A_DEGREE * math.cos(math.radians(south))
-    return ways, {
-        id: Node(east * (lon - west), _METRES_A_DEGREE * (lat - south), tags)
-        for id, (lon, lat, tags) in places.items()
-    }
+    origin = Origin(area[1], area[0]) if area else Origin(*next(iter(places.values()), (0, 0))[:2])
+    nodes = {id: Node(origin.metres(lat, lon), tags) for id, (lat, lon, tags) in places.items()}
+    low, high = box.bottom_left, box.top_right
+    bounds = (low.lon, low.lat, high.lon, high.lat) if box.valid() else None
+    return Extract(ways, nodes, origin, bounds)

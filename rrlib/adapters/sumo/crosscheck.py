@@ -92,7 +92,7 @@ def crosscheck(
     if keep and Path(keep).exists():
         raise InputError("is there already; choose a new folder", keep)
     program("sumo")
-    plan = replace(case.layout, interlocking=Interlocking(0.0, 0.0, 0.0))
+    plan = replace(case.layout, interlocking=Interlocking(0.0, 0.0, 0.0), signalling="cab")
     notes = list(_left_out(case))
     case = StationCase(
         tuple(_instant(plan, train) for train in case.trains), dwell_law=case.dwell_law
@@ -152,6 +152,8 @@ def _left_out(case: StationCase) -> Iterator[str]:
             "SUMO knows no setting, sight or release time, so both ran without. `simulate` gives "
             "more delay."
         )
+    if case.layout and case.layout.signalling == "lineside":
+        yield "SUMO's trains reserve from their braking point, so both ran with cab signals."
     if any(
         train.run_delay or any(stop.run_delay for stop in train.chosen.stops)
         for train in case.trains

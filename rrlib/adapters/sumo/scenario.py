@@ -19,11 +19,11 @@ from typing import Any, NamedTuple
 from rrlib.errors import InputError, RunError
 from rrlib.station.case import StationCase, Train
 from rrlib.station.track.blocking import (
-    STOPS_SHORT,
     ends_standing,
     one_way_parts,
     run_up,
     starts_standing,
+    stopping_point,
 )
 from rrlib.station.track.building import TYPE, positions, type_of
 from rrlib.station.track.plan import Step, TrackPlan
@@ -139,7 +139,7 @@ class Scenario:
                 (number, side), near + away * complex(run_up(kind), number + side / 2 + 1)
             )
             ends = (self._end_of(step, 1), own) if side else (own, self._end_of(step, 0))
-            return self._edge((number, side), *ends, run_up(kind), plan.track[step[0]].speed)
+            return self._edge((number, side), *ends, run_up(kind), plan.speed(step))
 
         standing = starts_standing(plan, path)
         if not standing:
@@ -154,9 +154,9 @@ class Scenario:
                         (self._edge((before, ends[0]), before, ends[0], _CROSSING, 600), signal)
                     )
                     signal = False
-                edges.append((self._edge(step, *ends, track.length, track.speed), signal))
+                edges.append((self._edge(step, *ends, track.length, plan.speed(step)), signal))
                 if halts:
-                    stops.append((edges[-1][0], track.length - min(STOPS_SHORT, track.length / 2)))
+                    stops.append((edges[-1][0], stopping_point(plan, kind, step)))
         if not ends_standing(plan, path):
             edges.append((outside(path[-1][:2], 1), False))
         for (before, _), (after, signal) in pairwise(edges):
@@ -214,7 +214,7 @@ class Scenario:
         begins: dict[str, Any] = {"depart": round(start), "departPos": "stop", "departSpeed": 0}
         if not starts_standing(self.plan, path):
             # Its own track begins where it still has full speed, so the time from there is known.
-            speed = min(kind.speed, self.plan.track[path[0].track].speed) / 3.6
+            speed = min(kind.speed, self.plan.speed(path[0][:2])) / 3.6
             depart = math.ceil(start - (run_up(kind) - kind.length) / speed)
             begins = {
                 "depart": depart,

@@ -5,11 +5,15 @@ The tracks from one signal to the next are reserved together, and each is releas
     reserve = the time at which the train must brake for the signal − sight − setting
     release = the time at which its tail has left the track + release
 
+With lineside signals a driver learns of a signal at the one before it, so the first time is when
+the train passes that one, unless it must brake sooner or stops between the two.
+
 So a blocking time holds setting, sight, approach, running, clearing and release. A train runs as
 fast as it may, and spends any time to spare at its next stop.
 """
 
 import math
+from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -18,11 +22,11 @@ import numpy as np
 from rrlib.station.case import Block, Route, Stop
 from rrlib.station.rules import Approach, PathStep
 from rrlib.station.track.dynamics import Run
-from rrlib.station.track.plan import TrackPlan, TrainType
+from rrlib.station.track.plan import Step, TrackPlan, TrainType
 from rrlib.support.arrays import Floats
 
 STOPS_SHORT = 5.0
-"""Metres between a stopped train's head and the end of its platform's track."""
+"""The least metres between a stopped train's head and the end of its platform's track."""
 
 
 class Dwell(NamedTuple):
@@ -38,25 +42,33 @@ def run_up(kind: TrainType) -> float:
     return 100 + kind.length + (kind.speed / 3.6) ** 2 / (2 * min(kind.braking, kind.acceleration))
 
 
+def stopping_point(plan: TrackPlan, kind: TrainType, step: Step) -> float:
+    """Metres into a step at which the head stops. The tail is on the track too, if it fits."""
+    length, platform = plan.track[step[0]].length, plan.platform_on.get(step[0])
+    furthest = length - min(STOPS_SHORT, length / 2)
+    if platform is None or platform.position is None:
+        return furthest
+    middle = platform.position if step[1] > 0 else length - platform.position
+    return min(max(middle + kind.length / 2, kind.length + STOPS_SHORT), furthest)
+
+
 def route_over(
     plan: TrackPlan, kind: TrainType, name: str, path: Sequence[PathStep], dwells: Sequence[Dwell]
 ) -> Route:
     """Times count from when the head passes the line end, or the train is at its first platform."""
     held: list[tuple[Block, Approach]] = []
+    latest: dict[str, int] = {}
     stops: list[Stop] = []
     for number, part in enumerate(one_way_parts(path)):
         # After turning, a train stands on its first track, where it has just stopped.
         turned = stops[-1].departure if number else None
         for block, approach in _part(plan, kind, part, dwells, stops, turned):
-            again = (
-                i
-                for i, (b, _) in enumerate(held)
-                if b.resource == block.resource and block.reserve <= b.release
-            )
-            if (i := next(again, None)) is None:
-                held.append((block, approach))
-            else:
+            i = latest.get(block.resource)
+            if i is not None and block.reserve <= held[i][0].release:
                 held[i] = held[i][0]._replace(release=block.release), held[i][1]
+            else:
+                latest[block.resource] = len(held)
+                held.append((block, approach))
     blocks, approaches = zip(*held, strict=True)
     rolls = any(approach.speed for approach in approaches)
     return Route(name, blocks, tuple(stops), None, approaches if rolls else (), tuple(path))
@@ -87,15 +99,20 @@ def _run_over(
     tracks = [plan.track[step.track] for step in part]
     joints = np.cumsum([0.0, *(track.length for track in tracks)])
     halts = [
-        float(joints[i + 1]) - min(STOPS_SHORT, tracks[i].length / 2)
+        float(joints[i]) + stopping_point(plan, kind, step[:2])
         for i, step in enumerate(part)
         if step.stops
     ]
     standing = turned or starts_standing(plan, part)
-    begin = STOPS_SHORT + kind.length if turned else halts[0] if standing else -run_up(kind)
+    if turned:
+        came_by = part[0].track, -part[0].direction
+        begin = tracks[0].length - stopping_point(plan, kind, came_by) + kind.length
+    else:
+        begin = halts[0] if standing else -run_up(kind)
     end = halts[-1] if ends_standing(plan, part) else joints[-1] + run_up(kind)
-    limits = [track.speed for track in tracks]
-    return Run(kind, joints, limits, begin, end, [begin] * standing + halts), joints, halts
+    limits = [plan.speed(step[:2]) for step in part]
+    at_rest = [begin, *halts] if standing else halts
+    return Run(kind, joints, limits, begin, end, at_rest), joints, halts
 
 
 def _part(
@@ -125,12 +142,17 @@ def _part(
         offsets.append(departure - float(run.time(halt)))
 
     def clock(position: float) -> float:
-        return offsets[np.searchsorted(halts, position)] + float(run.time(position))
+        return offsets[bisect_left(halts, position)] + float(run.time(position))
 
     reserve, approach = (turned or 0.0) - setting, Approach()
+    signal_before = math.inf
     for i, step in enumerate(part):
         if i == standing or (i and plan.has_signal(step[:2])):
             brakes, speed, lost = run.approach(joints[i])
+            warned = max([signal_before, *(halt + 1e-3 for halt in halts if halt < joints[i])])
+            if plan.signalling == "lineside" and warned < brakes:
+                brakes, (_, speed, lost) = warned, run.approach(run.halt_from(warned))
+            signal_before = joints[i]
             reserve = clock(max(brakes, begin + 1e-3)) - sight - setting
             approach = Approach(round(3.6 * speed, 1), sight, round(lost, 1))
         used = [(step.track, joints[i + 1])]
@@ -148,8 +170,8 @@ def _part(
 
 def starts_standing(plan: TrackPlan, path: Sequence[PathStep]) -> bool:
     """Whether it is at a platform from the outset, as it does not come from a line end."""
-    return path[0].stops and plan.nodes_of(path[0][:2])[0] not in {end.node for end in plan.ends}
+    return path[0].stops and plan.nodes_of(path[0][:2])[0] not in plan.end_nodes
 
 
 def ends_standing(plan: TrackPlan, path: Sequence[PathStep]) -> bool:
-    return path[-1].stops and plan.nodes_of(path[-1][:2])[1] not in {end.node for end in plan.ends}
+    return path[-1].stops and plan.nodes_of(path[-1][:2])[1] not in plan.end_nodes

@@ -3,15 +3,23 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import networkx as nx
 
 from rrlib.errors import InputError, unknown
-from rrlib.station.case import DEFAULT_ENTRY_DELAY, Route, Segment, StationCase, Stop, Train
+from rrlib.station.case import (
+    DEFAULT_ENTRY_DELAY,
+    OPEN_STOPS,
+    Route,
+    Segment,
+    StationCase,
+    Stop,
+    Train,
+)
 from rrlib.station.track.blocking import Dwell, route_over
 from rrlib.station.track.plan import TrackPlan, TrainType
-from rrlib.station.track.routing import Found, Router
+from rrlib.station.track.routing import Ends, Found, Router
 from rrlib.support.progress import progress
 
 DEFAULT_ROUTES = 8
@@ -40,9 +48,9 @@ class Service(NamedTuple):
 
     name: str
     type: str
-    entry: str
+    entry: Ends
     calls: tuple[Call, ...]
-    exit: str
+    exit: Ends
     enters: float = math.nan
     passengers: float | None = None  # by default its type's
     entry_delay: float = DEFAULT_ENTRY_DELAY
@@ -60,13 +68,7 @@ def train_of(router: Router, service: Service, routes: int) -> tuple[Train, int]
     """The train, and how many of its first routes have the given platforms."""
     if routes < 1:
         raise InputError(f"a train needs at least 1 route, not {routes}")
-    try:
-        kind = type_of(router.plan, service.type)
-        calls = [(call.station, call.platform) for call in service.calls]
-        found = _varied(router.paths(kind, service.entry, calls, service.exit), routes)
-    except InputError as error:
-        joint = "" if error.cause.startswith("has no") else ":"
-        raise InputError(f"train '{service.name}'{joint} {error.cause}") from None
+    found, kind = _varied(paths_of(router, service), routes), type_of(router.plan, service.type)
 
     def timed(number: int, start: float) -> Route:
         dwells = [
@@ -84,17 +86,28 @@ def train_of(router: Router, service: Service, routes: int) -> tuple[Train, int]
         first = service.calls[0]
         arrives = first.departure - first.min_dwell if math.isnan(first.arrival) else first.arrival
         start = math.floor(arrives - timed(0, math.nan).stops[0].arrival)
+    unpublished = " ".join(str(n) for n, call in enumerate(service.calls, 1) if not call.platform)
     train = Train(
         service.name,
         float(start),
         tuple(timed(number, start) for number in range(len(found))),
         passengers=kind.passengers if service.passengers is None else service.passengers,
         entry_delay=service.entry_delay,
-        labels={TYPE: kind.name},
+        labels={TYPE: kind.name} | ({OPEN_STOPS: unpublished} if unpublished else {}),
         braking=kind.braking,
         acceleration=kind.acceleration,
     )
     return train, sum(not each.other_platforms for each in found)
+
+
+def paths_of(router: Router, service: Service) -> list[Found]:
+    """Or an InputError that names the train, and says where its way ends."""
+    try:
+        calls = [(call.station, call.platform) for call in service.calls]
+        return router.paths(type_of(router.plan, service.type), service.entry, calls, service.exit)
+    except InputError as error:
+        joint = "" if error.cause.startswith("has no") else ":"
+        raise InputError(f"train '{service.name}'{joint} {error.cause}") from None
 
 
 def type_of(plan: TrackPlan, name: str) -> TrainType:
@@ -105,15 +118,25 @@ def type_of(plan: TrackPlan, name: str) -> TrainType:
 
 
 def _varied(found: list[Found], count: int) -> list[Found]:
-    """Half for the given platforms. Otherwise the best by each choice of platforms comes first."""
-    seen = Counter[tuple[str, ...]]()
+    """Half for the given platforms, and of all the quickest first that differ most.
+
+    That is the best by each choice of platforms, with the changes at all stations in turn; then
+    those by another line end, and then those over any track that no quicker one takes.
+    """
+    chosen, stations, covered = Counter[Any](), Counter[Any](), set[Any]()
     ranked = []
     for each in found:
-        ranked.append((seen[each.platforms], each))
-        seen[each.platforms] += 1
-    given, others = (
-        [e for _, e in sorted(ranked) if bool(e.other_platforms) == side] for side in (False, True)
-    )
+        changed = tuple(map(str.__ne__, each.platforms, found[0].platforms))
+        is_first = not chosen[each.platforms]
+        is_known = covered >= {each.path[0], each.path[-1]}, covered >= {*each.path}
+        turn = stations[changed] if is_first and each.other_platforms else 0
+        ranked.append((0 if is_first else 1 + sum(is_known), each.other_platforms, turn, each))
+        chosen[each.platforms] += 1
+        stations[changed] += is_first
+        covered.update(each.path)
+    in_order = [each for *_, each in sorted(ranked)]
+    given = [each for each in in_order if not each.other_platforms]
+    others = [each for each in in_order if each.other_platforms]
     given = given[: max((count + 1) // 2, count - len(others))]
     return given + others[: count - len(given)]
 

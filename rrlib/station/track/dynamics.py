@@ -52,14 +52,18 @@ class Run:
         braked = np.minimum.accumulate((squared + down)[::-1])[::-1] - down
         self.speed = np.sqrt(np.maximum(np.minimum(reached, braked), 0.0))
         self._time = _times(at, self.speed)
+        self._reach = np.maximum.accumulate(at + self.speed**2 / (2 * kind.braking))
 
     def time(self, position: ArrayLike) -> Floats:
         return np.asarray(np.interp(np.asarray(position, dtype=float), self.at, self._time))
 
+    def halt_from(self, position: float) -> float:
+        """Where it comes to a halt if it begins to brake at this position."""
+        return float(np.interp(position, self.at, self._reach))
+
     def approach(self, signal: float) -> tuple[float, float, float]:
         """The place from which it must brake for a signal, its m/s there, and what a halt loses."""
-        reach = np.maximum.accumulate(self.at + self.speed**2 / (2 * self.kind.braking))
-        brakes = float(np.interp(signal, reach, self.at))
+        brakes = float(np.interp(signal, self._reach, self.at))
         speed = float(np.sqrt(2 * self.kind.braking * max(signal - brakes, 0.0)))
         beyond = slice(np.searchsorted(self.at, signal - 1e-7), None)
         at = self.at[beyond]

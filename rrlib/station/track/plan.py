@@ -6,25 +6,33 @@ detection section. A *step* is a track with a direction: 1 from its start to its
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import product
 from typing import Any, NamedTuple
 
+from rrlib.errors import InputError, unknown
 from rrlib.outcomes import Summary
 
 Step = tuple[str, int]
 
 SWITCH_KINDS = ("switch", "crossing", "single slip", "double slip")
+SIGNALLING = ("cab", "lineside")
+"""A block is reserved from where the train must brake for it, or from the signal before."""
 
 
 class Track(NamedTuple):
+    """Trains keep off a `siding`, and to the `preferred` direction, wherever they can."""
+
     name: str
     start: str
     end: str
     length: float
     speed: float
     one_way: bool = False
+    speed_back: float | None = None  # from its end to its start, if that differs
+    preferred: int = 0
+    siding: bool = False
 
 
 class Switch(NamedTuple):
@@ -43,7 +51,9 @@ class Switch(NamedTuple):
         if self.kind in ("switch", "double slip"):
             return list(product(self.a, self.b))
         straight = list(zip(self.a, self.b, strict=False))
-        return straight + [(self.a[0], self.b[-1])] * (self.kind == "single slip")
+        if self.kind == "single slip":
+            return [*straight, (self.a[0], self.b[-1])]
+        return straight
 
     @property
     def is_shared(self) -> bool:
@@ -60,9 +70,12 @@ class Signal(NamedTuple):
 
 
 class Platform(NamedTuple):
+    """A train stops with its middle at `position`, or without one at the end of the track."""
+
     name: str
     station: str
     track: str
+    position: float | None = None  # metres from the track's start
 
 
 class LineEnd(NamedTuple):
@@ -71,6 +84,7 @@ class LineEnd(NamedTuple):
     name: str
     node: str
     line: str = ""
+    bearing: float | None = None  # in which the line goes on, in degrees clockwise from north
 
 
 class TrainType(NamedTuple):
@@ -92,7 +106,9 @@ class Interlocking(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class TrackPlan(Summary):
-    """`positions` place the nodes in a drawing, and `notes` say what an import assumed."""
+    """`positions` place the nodes in a drawing, and `coordinates` on the earth, as latitude and
+    longitude. `notes` say what an import assumed.
+    """
 
     tracks: tuple[Track, ...]
     switches: tuple[Switch, ...] = ()
@@ -103,6 +119,31 @@ class TrackPlan(Summary):
     positions: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     interlocking: Interlocking = field(default_factory=Interlocking)
     notes: tuple[str, ...] = ()
+    signalling: str = "cab"
+    coordinates: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+
+    def with_signalling(self, signalling: str) -> "TrackPlan":
+        """The same track with `cab` or with `lineside` signals."""
+        if signalling not in SIGNALLING:
+            raise InputError(unknown("signalling", str(signalling), SIGNALLING))
+        return replace(self, signalling=signalling)
+
+    @property
+    def has_details(self) -> bool:
+        """Whether it has a rule that a layout of format 1 cannot hold."""
+        return (
+            self.signalling != "cab"
+            or any(track.speed_back or track.preferred or track.siding for track in self.tracks)
+            or any(platform.position is not None for platform in self.platforms)
+        )
+
+    @cached_property
+    def platform_on(self) -> dict[str, Platform]:
+        return {platform.track: platform for platform in self.platforms}
+
+    @cached_property
+    def end_nodes(self) -> set[str]:
+        return {end.node for end in self.ends}
 
     @cached_property
     def track(self) -> dict[str, Track]:
@@ -125,6 +166,14 @@ class TrackPlan(Summary):
         """Where a step begins and ends."""
         track = self.track[step[0]]
         return (track.start, track.end) if step[1] > 0 else (track.end, track.start)
+
+    def speed(self, step: Step) -> float:
+        track = self.track[step[0]]
+        return track.speed_back if step[1] < 0 and track.speed_back else track.speed
+
+    def is_avoided(self, step: Step) -> bool:
+        track = self.track[step[0]]
+        return track.siding or track.preferred == -step[1]
 
     def steps_on(self, track: str) -> list[Step]:
         return [(track, 1)] if self.track[track].one_way else [(track, 1), (track, -1)]

@@ -1,9 +1,10 @@
 """The paths that a train can take over a track plan, from its entry by its stops to its exit."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import cache
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import networkx as nx
 
@@ -11,38 +12,56 @@ from rrlib.errors import InputError, unknown
 from rrlib.station.rules import PathStep
 from rrlib.station.track.blocking import STOPS_SHORT
 from rrlib.station.track.plan import Platform, Step, TrackPlan, TrainType
-from rrlib.station.track.ways import ways
+from rrlib.station.track.ways import costs_to, ways
 
 ANY_END = "any"
+Ends = str | tuple[str, ...]
+"""The name of a line end or of a line, or several of them."""
 
-_WAYS_A_LEG, _KEPT = 4, 300
+_WAYS_A_LEG, _KEPT, _KEPT_ALIKE = 4, 300, 36
 _TURNING = 60.0  # seconds, so that a train turns only where that spares it a long way round
+_AVOIDING = 1.0  # seconds for each metre on a siding or against the preferred direction
+# Metres of such track that one leg may have beyond those of the best, and a whole path.
+_MOST_AVOIDED, _MOST_AVOIDED_IN_ALL = 200.0, 1000.0
 
 
 class Found(NamedTuple):
     other_platforms: int  # than the timetable's
-    seconds: float  # at the speed limits, without braking
+    seconds: float  # at the speed limits, without braking, and with the price of avoided track
     platforms: tuple[str, ...]
     path: tuple[PathStep, ...]
 
 
 class Router:
-    def __init__(self, plan: TrackPlan) -> None:
-        self.plan, self._legs = plan, cache(self._find_legs)
+    """Keeps what it has found, as many trains take the same ways."""
 
-    def entries(self, place: str) -> tuple[Step, ...]:
+    def __init__(self, plan: TrackPlan) -> None:
+        self.plan, self._graph = plan, nx.DiGraph(plan.onward)
+        avoided = filter(plan.is_avoided, plan.onward)
+        self._avoided_metres = {step: plan.track[step[0]].length for step in avoided}
+        self._legs, self._paths = cache(self._find_legs), cache(self._find_paths)
+        self._rest = cache(lambda lasts: costs_to(lasts, self._graph, self._cost))
+
+    def entries(self, place: Ends) -> tuple[Step, ...]:
         return tuple(step for node in self._end_nodes(place) for step in self.plan.leaving(node))
 
-    def exits(self, place: str) -> tuple[Step, ...]:
-        nodes = self._end_nodes(place)
-        return tuple(step for step in self.plan.onward if self.plan.nodes_of(step)[1] in nodes)
+    def exits(self, place: Ends) -> tuple[Step, ...]:
+        plan = self.plan
+        return tuple(
+            step
+            for node in self._end_nodes(place)
+            for step in plan.steps_on(plan.meeting[node][0])
+            if plan.nodes_of(step)[1] == node
+        )
 
-    def _end_nodes(self, place: str) -> list[str]:
-        ends = self.plan.ends
-        if nodes := [end.node for end in ends if place in (end.name, end.line, ANY_END)]:
+    def _end_nodes(self, place: Ends) -> list[str]:
+        ends, names = self.plan.ends, {place} if isinstance(place, str) else set(place)
+        if nodes := [end.node for end in ends if names & {end.name, end.line, ANY_END}]:
             return nodes
         raise InputError(
-            unknown("line end", place, sorted({n for e in ends for n in (e.name, e.line) if n}))
+            unknown(
+                "line end", _named(place), sorted({n for e in ends for n in (e.name, e.line) if n})
+            )
         )
 
     def platforms(self, station: str, name: str = "") -> list[Platform]:
@@ -57,42 +76,91 @@ class Router:
         return found
 
     def seconds(self, firsts: tuple[Step, ...], lasts: tuple[Step, ...]) -> float:
-        return min((seconds for seconds, _ in self._legs(firsts, lasts)), default=float("inf"))
+        """Of the best way, as `Found` counts them; infinite if there is none."""
+        rest = self._rest(lasts)
+        return min((self._cost(s) + rest[s] for s in firsts if s in rest), default=float("inf"))
+
+    def running_time(self, kind: TrainType, entry: Ends, lasts: tuple[Step, ...]) -> float:
+        """Seconds at the speed limits from a line end to the middle of one of `lasts`, or 0."""
+        for _, way in self._legs(self.entries(entry), lasts)[:1]:
+            lengths = [self.plan.track[step.track].length for step in way]
+            lengths[-1] /= 2
+            speeds = [min(self.plan.speed(step[:2]), kind.speed) / 3.6 for step in way]
+            return sum(length / speed for length, speed in zip(lengths, speeds, strict=True))
+        return 0.0
+
+    def _cost(self, step: Step) -> float:
+        length = self.plan.track[step[0]].length
+        return 3.6 * length / self.plan.speed(step) + _AVOIDING * self._avoided(step)
+
+    def _avoided(self, *steps: Step | PathStep) -> float:
+        return sum(self._avoided_metres.get(step[:2], 0.0) for step in steps)
 
     def _find_legs(
         self, firsts: tuple[Step, ...], lasts: tuple[Step, ...]
-    ) -> list[tuple[float, tuple[Step, ...]]]:
-        def cost(step: Step) -> float:
-            return 3.6 * self.plan.track[step[0]].length / self.plan.track[step[0]].speed
+    ) -> list[tuple[float, tuple[PathStep, ...]]]:
+        """The quickest few ways, and the quickest by each line end."""
 
-        return list(islice(ways(firsts, self.plan.onward, lasts, cost), _WAYS_A_LEG))
+        def quickest(
+            firsts: tuple[Step, ...], lasts: tuple[Step, ...], count: int
+        ) -> Iterator[Any]:
+            return islice(
+                ways(firsts, self.plan.onward, lasts, self._cost, self._rest(lasts)), count
+            )
+
+        found = list(quickest(firsts, lasts, _WAYS_A_LEG))
+        for step in (s for s in firsts if self.plan.nodes_of(s)[0] in self.plan.end_nodes):
+            found += quickest((step,), lasts, 1)
+        for step in (s for s in lasts if self.plan.nodes_of(s)[1] in self.plan.end_nodes):
+            found += quickest(firsts, (step,), 1)
+        found = sorted(dict.fromkeys(found), key=lambda leg: round(leg[0], 6))
+        most = self._avoided(*found[0][1]) + _MOST_AVOIDED if found else 0.0
+        usual = (leg for leg in found if self._avoided(*leg[1]) <= most)
+        return [(seconds, tuple(PathStep(*step) for step in way)) for seconds, way in usual]
 
     def paths(
-        self, kind: TrainType, entry: str, calls: Sequence[tuple[str, str]], exit: str
+        self, kind: TrainType, entry: Ends, calls: Sequence[tuple[str, str]], exit: Ends
     ) -> list[Found]:
         """The quickest first, of those with the timetable's platforms and then of the others.
 
         `calls` are stations with a platform or a blank. Without an `entry` or an `exit`, the
         train begins or ends at a platform.
         """
+        return self._paths(kind, entry, tuple(calls), exit)
+
+    def _find_paths(
+        self, kind: TrainType, entry: Ends, calls: Sequence[tuple[str, str]], exit: Ends
+    ) -> list[Found]:
         found = [Found(0, 0.0, (), ())]
-        for station, wanted in [*calls, *[("", "")] * bool(exit)]:
+        for station, wanted in [*calls, ("", "")] if exit else calls:
             goals = self.platforms(station, wanted) if station else [None]
-            longer = [
-                new
+            # How a path can go on depends only on its last step, and on whether it began there.
+            endings = {old.path[-2:] for old in found}
+            legs = {
+                ending: [
+                    leg
+                    for goal in goals
+                    for leg in self._on(ending, kind, entry, goal, wanted, exit)
+                ]
+                for ending in endings
+            }
+            longer = sorted(
+                (old[0] + leg[0], round(old[1] + leg[1], 3), old[2] + leg[2], old.path, leg.path)
                 for old in found
-                for goal in goals
-                for new in self._on(old, kind, entry, goal, wanted, exit)
-            ]
-            if not any(each.other_platforms == 0 for each in longer):
+                for leg in legs[old.path[-2:]]
+            )
+            if not longer or longer[0][0]:
                 raise self._no_way(
                     found, kind, entry, [g for g in goals if g and wanted in ("", g.name)], exit
                 )
-            found = sorted(longer)[:_KEPT]
-        return found
+            joined = (Found(n, s, by, so_far + leg) for n, s, by, so_far, leg in longer)
+            found = list(islice(_few_alike(joined), _KEPT))
+        avoided = [self._avoided(*each.path) for each in found]
+        most = avoided[0] + _MOST_AVOIDED_IN_ALL
+        return [each for each, metres in zip(found, avoided, strict=True) if metres <= most]
 
     def _firsts(
-        self, path: tuple[PathStep, ...], kind: TrainType, entry: str
+        self, path: tuple[PathStep, ...], kind: TrainType, entry: Ends
     ) -> Iterator[tuple[tuple[Step, ...], float]]:
         """How a leg can begin, with what that costs."""
         if not path:
@@ -105,28 +173,32 @@ class Router:
             yield ((track, -direction),), _TURNING
 
     def _on(
-        self, old: Found, kind: TrainType, entry: str, goal: Platform | None, wanted: str, exit: str
+        self,
+        path: tuple[PathStep, ...],
+        kind: TrainType,
+        entry: Ends,
+        goal: Platform | None,
+        wanted: str,
+        exit: Ends,
     ) -> Iterator[Found]:
+        """The legs from the end of a path to a platform, or without one to the exit."""
         lasts = tuple(self.plan.steps_on(goal.track)) if goal else self.exits(exit)
-        others = old.other_platforms + bool(goal and wanted not in ("", goal.name))
-        platforms = (*old.platforms, goal.name) if goal else old.platforms
-        if not old.path and not entry:
-            yield from (Found(others, 0.0, platforms, (PathStep(*step, True),)) for step in lasts)
+        is_other = int(goal is not None and wanted not in ("", goal.name))
+        platforms = (goal.name,) if goal else ()
+        if not path and not entry:
+            yield from (Found(is_other, 0.0, platforms, (PathStep(*step, True),)) for step in lasts)
             return
-        for firsts, extra in self._firsts(old.path, kind, entry):
+        for firsts, extra in self._firsts(path, kind, entry):
             for seconds, way in self._legs(firsts, lasts):
-                goes_on = bool(old.path) and not extra
-                steps = [PathStep(*step) for step in way[goes_on:]]
-                if goal and len(way) > bool(old.path):
-                    steps[-1] = steps[-1]._replace(stops=True)
-                elif goal:
-                    continue
-                yield Found(
-                    others, round(old.seconds + seconds + extra, 3), platforms, (*old.path, *steps)
-                )
+                steps = way[1:] if path and not extra else way
+                if not goal:
+                    yield Found(0, seconds + extra, (), steps)
+                elif len(way) > bool(path):
+                    steps = (*steps[:-1], PathStep(*steps[-1][:2], True))
+                    yield Found(is_other, seconds + extra, platforms, steps)
 
     def _no_way(
-        self, found: list[Found], kind: TrainType, entry: str, goals: list[Platform], exit: str
+        self, found: list[Found], kind: TrainType, entry: Ends, goals: list[Platform], exit: Ends
     ) -> InputError:
         """Say where the path that comes closest ends."""
         plan, given = self.plan, [each.path for each in found if not each.other_platforms]
@@ -137,16 +209,18 @@ class Router:
         aim = (
             f"platform '{goals[0].name}' of '{goals[0].station}'"
             if len(goals) == 1
-            else f"'{goals[0].station if goals else exit}'"
+            else f"'{goals[0].station if goals else _named(exit)}'"
         )
-        origin = f"track '{given[0][-1].track}'" if given[0] else f"'{entry}'"
+        origin = f"track '{given[0][-1].track}'" if given[0] else f"'{_named(entry)}'"
         if not firsts or not aims:
             return InputError(
                 f"has no path from {origin} to {aim}: the track there is one-way the other way"
             )
-        steps = nx.DiGraph(plan.onward)
         tracks = nx.Graph([(t.start, t.end, {"weight": t.length}) for t in plan.tracks])
-        reached = {*firsts, *(step for first in firsts for step in nx.descendants(steps, first))}
+        reached = {
+            *firsts,
+            *(step for first in firsts for step in nx.descendants(self._graph, first)),
+        }
         away = nx.multi_source_dijkstra_path_length(
             tracks, {node for aim in aims for node in plan.track[aim][1:3]}
         )
@@ -162,3 +236,20 @@ class Router:
             f"has no path from {origin} to {aim}: the nearest ends on track '{last[0]}' at node "
             f"'{node}', where {why}"
         )
+
+
+def _few_alike(found: Iterator[Found]) -> Iterator[Found]:
+    """So that paths by one choice of platforms crowd out neither other choices nor new track."""
+    seen, covered = Counter[tuple[str, ...]](), set[PathStep]()
+    for each in found:
+        seen[each.platforms] += 1
+        if each.other_platforms:
+            if seen[each.platforms] <= _WAYS_A_LEG:
+                yield each
+        elif seen[each.platforms] <= _KEPT_ALIKE or not covered.issuperset(each.path):
+            covered.update(each.path)
+            yield each
+
+
+def _named(place: Ends) -> str:
+    return place if isinstance(place, str) else "' or '".join(place)

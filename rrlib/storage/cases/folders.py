@@ -28,7 +28,7 @@ from rrlib.support.files import PathLike, atomic_folder, refuse_overwriting, wri
 Case = StationCase | LineCase | PeriodicCase
 
 FORMAT = 1
-NEWEST = 2
+NEWEST = 3
 """The latest format. A case is written in the oldest that holds all its rules."""
 
 KINDS = ("station", "line", "periodic")
@@ -94,13 +94,13 @@ def write_case(case: Case, folder: PathLike, *, overwrite: bool = False) -> None
 
 
 def _write_tables(case: Case, folder: Path) -> None:
-    settings = {
+    settings: dict[str, Any] = {
         "format": FORMAT,
         "kind": case.kind,
         **_format_module(case.kind).write(case, folder),
     }
     if shocks := getattr(case, "shocks", None):
-        settings |= {"format": 2, "shocks": asdict(shocks)}
+        settings |= {"format": max(settings["format"], 2), "shocks": asdict(shocks)}
     write_text(folder / "case.toml", tomli_w.dumps(settings))
 
 

@@ -1,5 +1,6 @@
 """A track plan as a folder of tables. docs/formats/layout.md describes the columns."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -22,35 +23,48 @@ from rrlib.station.track.plan import (
 from rrlib.storage.tables.columns import Table
 from rrlib.storage.tables.documents import known_settings, read_settings
 from rrlib.storage.tables.reader import find_table, read_table, require_table
+from rrlib.storage.tables.scrutiny import scrutinised
 from rrlib.storage.tables.writing import write_records
 from rrlib.support.files import PathLike, write_text
 
 SETTINGS = "layout.toml"
+_PREFERRED = {"both": 0, "forward": 1, "backward": -1}
 _LEGS = ("a1", "a2", "b1", "b2", "b3")
 # Each table's required and optional columns.
 COLUMNS = {
-    "track": (("track", "from", "to", "length", "speed"), ("one_way",)),
+    "track": (("track", "from", "to", "length", "speed"), Track._fields[5:]),
     "switches": (("node", "kind", "a1", "b1"), ("a2", "b2", "b3")),
     "signals": (("signal", "node"), ("into",)),
-    "platforms": (("platform", "station", "track"), ()),
-    "ends": (("end", "node"), ("line",)),
+    "platforms": (("platform", "station", "track"), ("position",)),
+    "ends": (("end", "node"), ("line", "bearing")),
     "types": (("type", "length", "speed", "acceleration", "braking"), ("passengers",)),
-    "nodes": (("node", "x", "y"), ()),
+    "nodes": (("node", "x", "y"), ("lat", "lon")),
 }
 
 
-def read_layout(folder: PathLike) -> TrackPlan:
+def read_layout(folder: PathLike, *others: str) -> TrackPlan:
+    """Read and check a layout's tables.
+
+    Args:
+        folder: The folder of tables that docs/formats/layout.md describes.
+        others: The names of further files that belong there, such as a timetable. Any other table
+            is named as unused. Default: none.
+
+    Returns:
+        The track plan.
+    """
     path = Path(folder)
     if not path.is_dir():
         raise InputError(
             "is no folder; a layout is a folder of tables, such as `rrlib import osm` writes", path
         )
     settings = read_settings(path / SETTINGS) if (path / SETTINGS).exists() else {}
-    if settings.pop("format", 1) != 1:
+    if settings.pop("format", 1) not in (1, 2):
         raise InputError(
-            "has a format that this rrlib does not read; it reads format = 1", path / SETTINGS
+            "has a format that this rrlib does not read; it reads formats 1 and 2", path / SETTINGS
         )
-    return read_tables(path, settings, path / SETTINGS)
+    with scrutinised(path, list(COLUMNS), SETTINGS, *(name.casefold() for name in others)):
+        return read_tables(path, settings, path / SETTINGS)
 
 
 def read_tables(
@@ -76,20 +90,26 @@ def read_tables(
                 f"{len(meeting)} tracks meet at node '{node}', so it needs a row in switches.csv"
             )
             raise tracks.error(list(plan.track).index(meeting[2]), None, cause)
-    settings = dict(known_settings(settings, (*Interlocking._fields, "notes"), file))
+    settings = dict(known_settings(settings, (*Interlocking._fields, "signalling", "notes"), file))
     notes = settings.pop("notes", [])
+    try:
+        plan = plan.with_signalling(str(settings.pop("signalling", "cab")).strip().casefold())
+    except InputError as error:
+        raise InputError(error.cause, file) from None
     for key, value in settings.items():
         if type(value) not in (int, float) or not 0 <= value <= 600:
             raise InputError(
                 f"{key} must be a number of seconds from 0 to 600, not {value!r}", file
             )
+    nodes = rows("nodes", _nodes)
     return replace(
         plan,
         signals=rows("signals", _signals),
         platforms=rows("platforms", _platforms),
         ends=rows("ends", _ends),
         types=rows("types", _types),
-        positions=dict(rows("nodes", _nodes)),
+        positions={node: (x, y) for node, x, y, _, _ in nodes},
+        coordinates={n: (lat, lon) for n, _, _, lat, lon in nodes if not math.isnan(lat + lon)},
         interlocking=Interlocking(**settings),
         notes=tuple(map(str, notes if isinstance(notes, list) else [notes])),
     )
@@ -100,14 +120,23 @@ def _tracks(table: Table) -> tuple[Track, ...]:
         raise InputError("lists no track", table.file)
     lengths = table.numbers("length", None, 0.1, 200_000, "m")
     speeds = table.numbers("speed", None, 1, 600, "km/h")
-    columns = table.text("from"), table.text("to"), lengths.tolist(), speeds.tolist()
-    tracks = tuple(
-        map(Track, table.distinct("track"), *columns, table.flags("one_way", False).tolist())
+    columns = (
+        *(table.distinct("track"), table.text("from"), table.text("to")),
+        *(lengths.tolist(), speeds.tolist(), table.flags("one_way", False).tolist()),
+        _optional(table, "speed_back", 1, 600, "km/h"),
+        [_PREFERRED[way] for way in table.choices("preferred", list(_PREFERRED), "both")],
+        table.flags("siding", False).tolist(),
     )
+    tracks = tuple(map(Track, *columns))
     for row, track in enumerate(tracks):
         if track.start == track.end:
             raise table.error(row, "to", "is where the track begins; give a loop a node on its way")
     return tracks
+
+
+def _optional(table: Table, column: str, least: float, most: float, unit: str) -> list[Any]:
+    numbers = table.numbers(column, math.nan, least, most, unit).tolist()
+    return [None if math.isnan(number) else number for number in numbers]
 
 
 def _require_at(
@@ -154,8 +183,11 @@ def _signals(table: Table, plan: TrackPlan) -> list[Signal]:
 def _platforms(table: Table, plan: TrackPlan) -> list[Platform]:
     table.distinct("track")
     tracks = table.references("track", "track", plan.track)
-    platforms = list(map(Platform, table.text("platform"), table.text("station"), tracks))
+    names = table.text("platform"), table.text("station")
+    platforms = list(map(Platform, *names, tracks, _optional(table, "position", 0, math.inf, "m")))
     for row, platform in enumerate(platforms):
+        if (platform.position or 0) > (length := plan.track[platform.track].length):
+            raise table.error(row, "position", f"is beyond the track, which is {length:g} m long")
         if platform[:2] in [each[:2] for each in platforms[:row]]:
             raise table.error(
                 row, "platform", f"'{platform.station}' has a platform '{platform.name}' already"
@@ -165,7 +197,8 @@ def _platforms(table: Table, plan: TrackPlan) -> list[Platform]:
 
 def _ends(table: Table, plan: TrackPlan) -> list[LineEnd]:
     names, nodes = table.distinct("end"), table.references("node", "node", plan.meeting)
-    ends = list(map(LineEnd, names, nodes, table.text("line", "")))
+    bearings = _optional(table, "bearing", 0, 360, "1")
+    ends = list(map(LineEnd, names, nodes, table.text("line", ""), bearings))
     for row, end in enumerate(ends):
         if len(plan.meeting[end.node]) > 1:
             raise table.error(
@@ -190,18 +223,25 @@ def _types(table: Table, _: TrackPlan) -> list[TrainType]:
     ]
 
 
-def _nodes(table: Table, plan: TrackPlan) -> list[tuple[str, tuple[float, float]]]:
+def _nodes(table: Table, plan: TrackPlan) -> list[tuple[Any, ...]]:
     table.distinct("node")
-    places = zip(table.numbers("x").tolist(), table.numbers("y").tolist(), strict=True)
-    found = list(zip(table.references("node", "node", plan.meeting), places, strict=True))
-    if missing := plan.meeting.keys() - dict(found).keys():
+    names = table.references("node", "node", plan.meeting)
+    if missing := plan.meeting.keys() - names:
         raise InputError(f"has no row for the node '{min(missing)}'", table.file)
-    return found
+    drawn = (table.numbers(axis, unit="m").tolist() for axis in "xy")
+    lat, lon = table.numbers("lat", math.nan, -90, 90), table.numbers("lon", math.nan, -180, 180)
+    return list(zip(names, *drawn, lat.tolist(), lon.tolist(), strict=True))
 
 
 def write_layout(plan: TrackPlan, folder: Path) -> None:
-    """Into a folder that is there."""
-    write_text(folder / SETTINGS, tomli_w.dumps({"format": 1, **write_tables(plan, folder)}))
+    """Write a track plan's tables.
+
+    Args:
+        plan: The track plan.
+        folder: A folder that is there.
+    """
+    settings = {"format": 2 if plan.has_details else 1, **write_tables(plan, folder)}
+    write_text(folder / SETTINGS, tomli_w.dumps(settings))
 
 
 def write_tables(plan: TrackPlan, folder: Path, prefix: str = "") -> dict[str, Any]:
@@ -210,16 +250,25 @@ def write_tables(plan: TrackPlan, folder: Path, prefix: str = "") -> dict[str, A
     def legs(tracks: Sequence[str], count: int) -> list[str]:
         return [*tracks, "", ""][:count]
 
+    words = {way: word for word, way in _PREFERRED.items() if way}
     rows: dict[str, Sequence[Any]] = {
-        "track": plan.tracks,
+        "track": [(*track[:-2], words.get(track.preferred), track.siding) for track in plan.tracks],
         "switches": [(s.node, s.kind, *legs(s.a, 2), *legs(s.b, 3)) for s in plan.switches],
         "signals": plan.signals,
         "platforms": plan.platforms,
         "ends": plan.ends,
         "types": plan.types,
-        "nodes": [(node, *place) for node, place in plan.positions.items()],
+        "nodes": [
+            (node, *place, *plan.coordinates.get(node, (None, None)))
+            for node, place in plan.positions.items()
+        ],
     }
     for name, (required, optional) in COLUMNS.items():
         headings = ("node", "kind", *_LEGS) if name == "switches" else (*required, *optional)
-        write_records(folder / f"{prefix}{name}.csv", headings, rows[name], {"b3": ""})
-    return plan.interlocking._asdict() | ({"notes": list(plan.notes)} if plan.notes else {})
+        write_records(
+            folder / f"{prefix}{name}.csv", headings, rows[name], {"b3": "", "siding": False}
+        )
+    settings: dict[str, Any] = plan.interlocking._asdict()
+    if plan.has_details:
+        settings["signalling"] = plan.signalling
+    return settings | ({"notes": list(plan.notes)} if plan.notes else {})

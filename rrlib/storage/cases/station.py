@@ -95,7 +95,7 @@ def write(case: StationCase, folder: Path) -> dict[str, Any]:
     station_rules.write_rules(case, folder)
     laws = {name: getattr(case, name) for name in _LAWS}
     return {
-        "format": 2 if case.has_rules else 1,
+        "format": 3 if case.layout and case.layout.has_details else 2 if case.has_rules else 1,
         **({} if case.period is None else {"period": case.period}),
         **{name: asdict(law) for name, law in laws.items() if law != DelayLaw()},
         **({"source": dict(case.source)} if case.source else {}),

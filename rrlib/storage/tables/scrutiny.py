@@ -1,7 +1,7 @@
-"""The rule for the tables of a case: what is there is used, or named as unused.
+"""The rule for the tables that a user types: what is there is used, or named as unused.
 
 Feeds and observations are other people's files, full of things that rrlib has no use for. So the
-reader only applies this inside `scrutinised`.
+reader only applies this inside `strictly` or `scrutinised`.
 """
 
 import difflib
@@ -25,14 +25,14 @@ _DATA_FILE = re.compile(r".*\.(csv|tsv|txt|xls[xm]?|ods|numbers|toml|giv|tim|par
 _PROSE = re.compile(r"(readme|licen[cs]e|notes?|comments?|remarks?|citation|description)(\b|_).*")
 # What importers keep for their exports, and what LinTim adds.
 _CARRIED = re.compile(
-    r"(service|day|lat|lon|assumed_loop|timepoint|passengers|weight|type|trip_start"
+    r"(service|day|lat|lon|assumed_loop|timepoint|passengers|weight|type|trip_start|open_stops"
     r"|(estimated|published)_(arrival|departure)|(stop|trip|route|agency|block|direction|shape)_id"
     r"|stop_(sequence|headsign)|trip_(headsign|short_name)|(route|pickup|drop_off)_type"
     r"|wheelchair_accessible|(bikes|cars)_allowed)(_\d+)?"
 )
 _NAMES = (
     *("resource", "train", "route", "station", "platform", "track", "type", "pattern", "place"),
-    *("stop_id", "line_id", "line_direction", "from", "to"),
+    *("stop_id", "line_id", "line_direction", "from", "to", "line", "end"),
 )
 
 
@@ -41,17 +41,24 @@ def is_strict() -> bool:
 
 
 @contextmanager
+def strictly() -> Iterator[set[Source]]:
+    """Inside the block, tables are read as ones that a user has typed. Gives those read."""
+    read: set[Source] = set()
+    token = _read.set(read)
+    try:
+        yield read
+    finally:
+        _read.reset(token)
+
+
+@contextmanager
 def scrutinised(container: Path, tables: Sequence[str], *others: str) -> Iterator[None]:
     """Read strictly inside the block, and then name each data file that is none of `tables`.
 
     `others` are the names of further files that belong there.
     """
-    read: set[Source] = set()
-    token = _read.set(read)
-    try:
+    with strictly() as read:
         yield
-    finally:
-        _read.reset(token)
     expected = {f"{name}.csv".casefold(): f"{name}.csv" for name in tables}
     expected |= {name: name for name in others}
     places = {source.path.resolve() for source in read if not source.member}
@@ -80,11 +87,12 @@ def scrutinise(table: Table, unused: Sequence[str], header_row: int) -> None:
         if not (_CARRIED.fullmatch(heading) or _PROSE.fullmatch(heading.casefold())):
             cause = "is not used; to keep it as a remark, begin its heading with 'note'"
             warn(InputError(cause, table.file, header_row, heading))
+    ends: dict[str, str] = {}
     for name, column in table.used().columns.items():
         for code, text in enumerate(column.values):
             if fault := cells.spreadsheet_fault(text):
                 raise table.error(np.argmax(column.codes == code), name, fault)
-        first: dict[str, str] = {}
+        first = ends if name in ("from", "to") else {}
         for code, text in enumerate(column.values if name in _NAMES else ()):
             # TimPassLib's reader takes 1.0 for 1 by itself.
             text = re.sub(r"^(\d+)\.0+$", r"\1", text) if name.endswith("_id") else text
