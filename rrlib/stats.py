@@ -14,6 +14,8 @@ from rrlib.support.arrays import Floats
 if TYPE_CHECKING:
     import pandas as pd
 
+Rerun = Callable[[], Iterable[tuple[Floats, Floats]]]
+
 Verdict = bool | None
 """A claim holds, does not hold, or is None: its interval spans both answers."""
 
@@ -22,7 +24,10 @@ Verdict = bool | None
 class Estimate(Summary):
     """A mean and half the width of its 95% interval. `f"{e:.1f}"` gives `12.3 ± 0.4`.
 
-    A single sample says nothing of the spread, and gives `12.3 ± ?`.
+    Attributes:
+        mean: In the samples' unit.
+        half_width: In the same. A single sample says nothing of the spread: it gives infinity,
+            shown as `12.3 ± ?`.
     """
 
     mean: float
@@ -69,7 +74,6 @@ class Estimate(Summary):
         return format(self)
 
 
-@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class Simulated(Summary):
     """What `simulate` returns for every kind of case. Each measure is a mean over the runs.
 
@@ -80,8 +84,8 @@ class Simulated(Summary):
     """
 
     estimates: dict[str, Estimate]
-    train_names: Sequence[str] = ()
-    rerun: Callable[[], Iterable[tuple[Floats, Floats]]] = tuple
+    train_names: Sequence[str]
+    rerun: Rerun
 
     @property
     def mean_delay(self) -> float:
@@ -113,7 +117,10 @@ class Simulated(Summary):
         """The low and high end of each measure's 95% interval, or None after a single run."""
         if self.estimates["mean_delay"].half_width == math.inf:
             return None
-        return {name: [each.low, each.high] for name, each in self.estimates.items()}
+        return {name: [each.low, each.high] for name, each in self._measured().items()}
+
+    def _measured(self) -> dict[str, Estimate]:
+        return self.estimates
 
     def to_frame(self) -> "pd.DataFrame":
         """A row for each run and train: `run`, `train`, and its `delay` and `knock_on` in seconds.

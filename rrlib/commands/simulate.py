@@ -56,6 +56,13 @@ def run(args: argparse.Namespace) -> Summary:
 
 
 def _details(case: Any, done: Any) -> Iterator[tuple[str, str]]:
+    # Of these two, the other is the kind's knock-on delay.
+    name, label = (
+        ("time_held", "time held by other trains in a run")
+        if case.kind == "line"
+        else ("knock_on_at_end", "knock-on delay left at the trains' ends")
+    )
+    yield label, worded(done.estimates[name], "s")
     if case.kind == "line":
         for cause, seconds in done.causes.items() if case.has_links_or_single_track else ():
             yield f"knock-on delay by cause: {cause}", worded(seconds, "s")

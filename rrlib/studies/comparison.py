@@ -106,7 +106,19 @@ def compare(
     delay_scale: float = 1.0,
     dispatching: str | None = None,
 ) -> Comparison:
-    """What moved from one plan to another, and each measure's change in pairs of runs."""
+    """Say what moved between two plans of one case, and simulate both on the same delays.
+
+    Args:
+        old: A case of any kind.
+        new: The same trains with another plan.
+        runs: How many days or periods. Default: 1,000.
+        seed: Of the delays. Default: 0.
+        delay_scale: Multiplies all primary delays. Default: 1.
+        dispatching: For a line: `fixed`, `fcfs` or `priority`. Default: the case's.
+
+    Returns:
+        What moved, and each measure before and after, with the 95% interval of its change.
+    """
     if old.kind != new.kind:
         raise InputError(f"a {old.kind} case cannot be compared with a {new.kind} case")
     if dispatching and old.kind != "line":
@@ -248,7 +260,8 @@ def _station(case: StationCase, options: dict[str, Any]) -> _View:
 
 def _periodic(case: PeriodicCase, options: dict[str, Any]) -> _View:
     done, events, hours = simulate_periodic(case, **options), case.events, case.time_unit / 3600
-    by_run = {**done.trains, "passenger_time": hours * done.propagated["total"]}
+    by_run = {name: runs for name, runs in done.trains.items() if name in MEASURES}
+    by_run["passenger_time"] = hours * done.propagated["total"]
     planned = periodic_feasibility.check(case)
     by_run["planned_passenger_time"] = np.full(
         len(by_run["knock_on"]), hours * planned.facts["travel_time"]

@@ -16,7 +16,9 @@ disturbances. The rest of its delay is *knock-on*. The time that a train is *hel
 what other trains cost it there, before it makes up any of it.
 """
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -31,12 +33,12 @@ from rrlib.line.simulation.arrays import Policy, given_delays
 from rrlib.line.simulation.dispatching import Dispatcher
 from rrlib.line.simulation.movement import CAUSES
 from rrlib.line.simulation.sampling import BATCH, delay_batches
-from rrlib.outcomes import Summary
-from rrlib.stats import Estimate, from_moments
+from rrlib.stats import Estimate, Rerun, Simulated, from_moments
 from rrlib.support.arrays import Floats
 from rrlib.support.progress import progress
 
 MEASURES = ("mean_delay", "knock_on", "punctuality", "stop_delay")
+_ESTIMATED = (*MEASURES, "time_held", "knock_on_at_end")
 
 _RULES = {
     "fixed": movement.PLANNED_ORDER,
@@ -46,43 +48,44 @@ _RULES = {
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class LineSimulation(Summary):
-    """Means over the runs, in seconds. Arrays by row follow `case.rows`."""
+class LineSimulation(Simulated):
+    """A line's timetable under random delays, with all that `rrlib.stats.Simulated` has.
+
+    Times are in seconds, and means are over the runs. Arrays by row follow `case.rows`.
+
+    Attributes:
+        case: The line case.
+        runs: How many days were simulated.
+        dispatching: The rule that was used.
+        arrival_delay: The mean, by row.
+        departure_delay: The mean, by row.
+        arrival_knock_on: The knock-on part of `arrival_delay`.
+        held: The mean time that other trains cost at each row.
+        train_punctuality: For each train, the share of runs in which it is punctual.
+        totals: With `keep_runs`: each run's `MEASURES`.
+        arrivals: With `keep_times`: runs by rows. A first row has its planned departure.
+        departures: With `keep_times`: runs by rows. A last row has its arrival.
+        causes: `knock_on`, split by what held the trains: following, crossing, vehicle and
+            connection.
+        missed_connections: In a run, where the case has connections.
+    """
 
     case: LineCase
     runs: int
     dispatching: str
     estimates: dict[str, Estimate]
-    """Each of `MEASURES` with its 95% interval."""
     arrival_delay: Floats
     departure_delay: Floats
     arrival_knock_on: Floats
     held: Floats
     train_punctuality: Floats
     totals: pd.DataFrame | None = None
-    """With `keep_runs`: each run's `MEASURES`."""
     arrivals: Floats | None = None
-    """With `keep_times`: runs by rows. A first row has its planned departure."""
     departures: Floats | None = None
-    """With `keep_times`: runs by rows. A last row has its arrival."""
     causes: dict[str, Estimate] = field(default_factory=dict)
-    """`knock_on`, split by what held the trains: following, crossing, vehicle and connection."""
     missed_connections: Estimate | None = None
-    """In a run, where the case has connections."""
-
-    @property
-    def mean_delay(self) -> float:
-        """At each train's last station."""
-        return self.estimates["mean_delay"].mean
-
-    @property
-    def knock_on(self) -> float:
-        """At each train's last station, summed over the trains of a run."""
-        return self.estimates["knock_on"].mean
-
-    @property
-    def punctuality(self) -> float:
-        return self.estimates["punctuality"].mean
+    train_names: Sequence[str] = ()
+    rerun: Rerun = tuple
 
     @property
     def stop_delay(self) -> float:
@@ -122,19 +125,19 @@ class LineSimulation(Summary):
         table = groups[["delay", "primary", "knock_on"]].mean().assign(held=groups["held"].sum())
         return table.reindex([station.name for station in self.case.stations])
 
-    def to_dict(self) -> dict[str, Any]:
-        measured = dict(self.estimates)
-        if self.missed_connections is not None:
-            measured["missed_connections"] = self.missed_connections
+    def _measured(self) -> dict[str, Estimate]:
+        missed = {"missed_connections": self.missed_connections} if self.missed_connections else {}
         causes = self.causes if self.case.has_links_or_single_track else {}
-        intervals = {name: [each.low, each.high] for name, each in (measured | causes).items()}
+        return self.estimates | missed | causes
+
+    def to_dict(self) -> dict[str, Any]:
         return {
             "runs": self.runs,
             "dispatching": self.dispatching,
             "delays": "the case's own" if self.case.delays else "defaults; the case states none",
-            **{name: each.mean for name, each in measured.items()},
+            **{name: each.mean for name, each in self._measured().items() if name not in CAUSES},
             "knock_on_by_cause": {name: each.mean for name, each in self.causes.items()},
-            "intervals": intervals if self.runs > 1 else None,
+            "intervals": self.intervals,
         }
 
 
@@ -150,10 +153,30 @@ def simulate(
     keep_runs: bool = False,
     keep_times: bool = False,
 ) -> LineSimulation:
-    """Simulate `runs` days. With one seed, every retiming of a case meets the same delays.
+    """Run a line's timetable under random delays.
 
-    `entry_delays`, one for each train or an array of runs by trains, replace the drawn ones.
     Memory does not grow with `runs` unless their totals or times are kept.
+
+    Args:
+        case: The line case.
+        runs: How many days. Default: 1,000.
+        seed: With one seed, every retiming of a case meets the same delays. Default: 0.
+        delay_scale: Multiplies all drawn delays. Default: 1.
+        dispatching: `fixed`, `fcfs` or `priority`. Default: the case's.
+        entry_delays: Seconds that replace the drawn ones: one for each train, or runs by trains.
+            Default: none.
+        punctual_below: Seconds of delay from which a train is late. Default: 360.
+        keep_runs: Keep each run's measures, as `totals`. Default: False.
+        keep_times: Keep each run's `arrivals` and `departures`. Default: False.
+
+    Returns:
+        The measures with their intervals, and tables `by_train()`, `by_station()` and `by_call()`.
+
+    Example:
+        >>> import rrlib
+        >>> result = rrlib.line.simulate(rrlib.example("small-line"), runs=100, dispatching="fixed")
+        >>> result.knock_on == result.knock_on_at_end <= result.time_held
+        True
     """
     check_run_options(runs, seed, delay_scale)
     dispatching = dispatching or case.dispatching
@@ -163,7 +186,7 @@ def simulate(
 
     arrivals, departures = np.zeros((2, len(case.rows), BATCH))
     by_row, (knock_on, held) = np.zeros((4, len(case.rows))), np.zeros((2, trains, BATCH))
-    moments, punctual_runs = np.zeros((2, len(MEASURES))), np.zeros(trains)
+    moments, punctual_runs = np.zeros((2, len(_ESTIMATED))), np.zeros(trains)
     totals = np.empty((runs, len(MEASURES))) if keep_runs else None
     times = np.empty((2, runs, len(case.rows))) if keep_times else None
     done, cause_moments, alights = 0, np.zeros((2, len(CAUSES) + 1)), case.rows.alights
@@ -175,16 +198,17 @@ def simulate(
             punctual = final < punctual_below
             at_stops = arrivals[alights, :count]
             at_stops -= plan.arrival[alights, None]
+            at_end, lost = knock_on[:, :count].sum(0), held[:, :count].sum(0)
             measures = np.stack(
-                [final.mean(0), knock_on[:, :count].sum(0), punctual.mean(0), at_stops.mean(0)]
+                [final.mean(0), at_end, punctual.mean(0), at_stops.mean(0), lost, at_end]
             )
             moments += measures.sum(1), np.square(measures).sum(1)
             if not case.has_links_or_single_track:
-                by_cause[:, 0] = measures[1]
+                by_cause[:, 0] = at_end
             cause_moments += by_cause.sum(0), np.square(by_cause).sum(0)
             punctual_runs += punctual.sum(1)
             if totals is not None:
-                totals[done : done + count] = measures.T
+                totals[done : done + count] = measures[: len(MEASURES)].T
             if times is not None:
                 times[:, done : done + count] = arrivals.T[:count], departures.T[:count]
             done += count
@@ -197,8 +221,10 @@ def simulate(
         dispatching=dispatching,
         estimates={
             name: from_moments(runs, *sums.tolist())
-            for name, sums in zip(MEASURES, moments.T, strict=True)
+            for name, sums in zip(_ESTIMATED, moments.T, strict=True)
         },
+        train_names=[train.name for train in case.trains],
+        rerun=partial(_rerun, case, dispatching, punctual_below, runs, seed, delay_scale, entry),
         arrival_delay=by_row[0],
         departure_delay=by_row[1],
         arrival_knock_on=by_row[2],
@@ -210,6 +236,19 @@ def simulate(
         causes=dict(zip(CAUSES, causes, strict=True)),
         missed_connections=None if all(link.same_vehicle for link in case.links) else missed,
     )
+
+
+def _rerun(
+    case: LineCase, dispatching: str, punctual_below: float, *drawing: Any
+) -> Iterator[tuple[Floats, Floats]]:
+    dispatcher, last = dispatcher_of(case, dispatching, punctual_below), case.rows.last
+    plan, by_row = dispatcher.plan, np.zeros((4, len(last)))
+    arrivals, departures = np.zeros((2, len(last), BATCH))
+    for count, delays in delay_batches(case, *drawing):
+        knock_on, held = np.zeros((2, len(case.trains), BATCH))
+        dispatcher.move(delays, count, arrivals, departures)
+        movement.tally(plan, delays, count, arrivals, departures, by_row, knock_on, held)
+        yield arrivals[last, :count].T - plan.arrival[last], knock_on[:, :count].T
 
 
 def draw_delays(
@@ -233,9 +272,20 @@ def replay(
     dispatching: str | None = None,
     punctual_below: float = PUNCTUAL_BELOW,
 ) -> tuple[Floats, Floats]:
-    """Arrivals and departures (runs by rows) under given delays, shaped as by `draw_delays`.
+    """Run the timetable under given delays, shaped as by `draw_delays`.
 
     A single number or line of delays holds for all runs. Negative delays count as 0.
+
+    Args:
+        case: The line case.
+        entry: Seconds, as runs by trains.
+        run: Seconds on the run from each call, as runs by `case.rows`. Default: 0.
+        dwell: Seconds at each call, in the same shape. Default: 0.
+        dispatching: `fixed`, `fcfs` or `priority`. Default: the case's.
+        punctual_below: Seconds of delay from which `priority` takes a train as late. Default: 360.
+
+    Returns:
+        The arrivals and the departures, in seconds, as runs by `case.rows`.
     """
     rows = case.rows
     runs = max(len(np.atleast_2d(delays)) for delays in (entry, run, dwell))

@@ -982,11 +982,12 @@ def tally(
 
     They are the arrival delay, the departure delay, the part of the arrival delay that the train
     would not have had alone on the line, and the time that other trains cost it at this row.
-    `knock_on` is the third at a train's last row, and `time_held` the sum of the fourth.
+    `knock_on` is the third at a train's last row, and `time_held` the sum of the fourth, with the
+    braking and restarting that it causes.
     """
     draws = delays.draws
     values = np.empty((4, runs))
-    alone, onward = np.empty(runs), np.empty(runs)
+    alone, onward, braking = np.empty(runs), np.empty(runs), np.empty(runs)
     for train in range(len(plan.start) - 1):
         for run in range(runs):
             alone[run] = onward[run] = plan.arrival[plan.start[train]]
@@ -1005,13 +1006,15 @@ def tally(
                 values[1, run] = departure - departs
                 values[2, run] = _not_before(0.0, arrival - arrival_alone)
                 held = arrival - max(arrives, onward[run])
-                held += departure - max(departs, arrival + stands)
+                ready = max(departs, arrival + stands)
+                held += departure - ready
+                braking[run] = min(loss, departure - arrival) - min(loss, ready - arrival)
                 values[3, run] = _not_before(0.0, held)
                 leaves_alone = _not_before(departs, arrival_alone + stands)
                 alone[run] = leaves_alone + takes + min(loss, leaves_alone - arrival_alone)
                 onward[run] = departure + takes + min(loss, departure - arrival)
             for run in range(runs):
-                time_held[train, run] += values[3, run]
+                time_held[train, run] += values[3, run] + braking[run]
             for line in range(4):
                 by_row[line, row] += _total(values, line, runs)
         for run in range(runs):

@@ -6,9 +6,9 @@ and must agree with it up to chance. That is the same, unless the MILP's formula
 then each risk is drawn as its formula has it, and `propagated` shows how good that is.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,7 @@ from rrlib.periodic.costs.passenger_time import PassengerModel, PassengerTime
 from rrlib.periodic.costs.propagated import lost_on_board
 from rrlib.periodic.costs.risks import wait_after_a_miss
 from rrlib.periodic.simulation.propagation import Unrolled
-from rrlib.stats import Estimate, Simulated, estimate
+from rrlib.stats import Estimate, Rerun, Simulated, estimate
 from rrlib.support.arrays import Floats
 from rrlib.support.progress import progress
 
@@ -33,7 +33,7 @@ class Simulation(Simulated):
 
     Attributes:
         expected: Expected passenger time by component, in passengers times the case's time unit.
-        trains: `mean_delay`, `knock_on` and `punctuality`, by run.
+        trains: Each measure of the trains, by run.
         sampled: Passenger time by run, for each component and the `total`, drawn as `expected`
             assumes.
         propagated: The same, from the trains' simulated delays.
@@ -45,8 +45,14 @@ class Simulation(Simulated):
     trains: dict[str, Floats]
     sampled: dict[str, Floats]
     propagated: dict[str, Floats]
-    event_delay: Floats
-    units: dict[str, Any]
+    event_delay: Floats = field(default_factory=lambda: np.zeros(0))
+    units: dict[str, Any] = field(default_factory=dict)
+    train_names: Sequence[str] = ()
+    rerun: Rerun = tuple
+
+    @cached_property
+    def estimates(self) -> dict[str, Estimate]:  # type: ignore[override]
+        return {name: estimate(runs) for name, runs in self.trains.items()}
 
     def by_component(self) -> dict[str, tuple[float, Estimate, Estimate]]:
         """Passenger time: expected, sampled and propagated."""
@@ -194,12 +200,11 @@ def simulate(
         components["total"] = np.sum(list(components.values()), axis=0)
     return Simulation(
         experiment.model.evaluate(case.times),
-        {name: trains[name] for name in ("mean_delay", "knock_on", "punctuality")},
+        trains,
         sampled,
         propagated,
         experiment.total_delay / runs,
         case.unit_facts(),
-        estimates={name: estimate(values) for name, values in trains.items()},
         train_names=[case.train_name(event) for event in case.train_ends],
         rerun=partial(_rerun, case, runs, seed),
     )

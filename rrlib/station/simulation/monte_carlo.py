@@ -14,9 +14,9 @@ in passenger-seconds a run. Lower is better.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -29,7 +29,7 @@ from rrlib.station.case import StationCase
 from rrlib.station.simulation.dispatching import NO_TRACE, dispatch, opposing_stretches
 from rrlib.station.simulation.scenarios import Scenarios, draw_batch, shape_of_run
 from rrlib.station.simulation.timelines import Traffic, planned_passenger_time, timelines, traffic
-from rrlib.stats import Simulated, estimate
+from rrlib.stats import Estimate, Rerun, Simulated, estimate
 from rrlib.support.arrays import Floats, Ints
 from rrlib.support.clock import TOLERANCE
 from rrlib.support.compiling import njit
@@ -163,6 +163,12 @@ class Simulation(Simulated):
     runs: pd.DataFrame
     trains: pd.DataFrame
     delayed_by: pd.DataFrame
+    train_names: Sequence[str] = ()
+    rerun: Rerun = tuple
+
+    @cached_property
+    def estimates(self) -> dict[str, Estimate]:  # type: ignore[override]
+        return {str(name): estimate(values) for name, values in self.runs.items()}
 
     @property
     def delayed_further(self) -> float:
@@ -259,14 +265,8 @@ def simulate(
         "resource": np.array(case.resources, dtype=object)[resource],
         "knock_on": waits.to_numpy(),
     }
-    return Simulation(
-        each_run,
-        pd.DataFrame(trains),
-        pd.DataFrame(delayed_by),
-        estimates={str(name): estimate(values) for name, values in each_run.items()},
-        train_names=names.tolist(),
-        rerun=partial(_rerun, case, runs, seed, delay_scale, scenarios),
-    )
+    rerun = partial(_rerun, case, runs, seed, delay_scale, scenarios)
+    return Simulation(each_run, pd.DataFrame(trains), pd.DataFrame(delayed_by), list(names), rerun)
 
 
 def _rerun(
