@@ -1,6 +1,7 @@
-"""What release 0.1.0's notebooks and docs use still works. Never edit the stored list.
+"""What the notebooks and docs of both releases use still works. Never edit the stored lists.
 
-In its signatures, `*name` is an argument by keyword only, and `name=` has a default.
+`release-0.1.0.json` is of a8af461, the first. In the signatures, `*name` is an argument by keyword
+only, and `name=` has a default.
 """
 
 import importlib
@@ -15,11 +16,29 @@ from pathlib import Path
 import pytest
 
 import rrlib
+from rrlib.adapters.observed.synthetic import city_tunnel, observe
+from rrlib.adapters.sbb.exporting import export_sbb
+from rrlib.adapters.sbb.importing import import_sbb
+from rrlib.adapters.sbb.sample import write_sample
 from rrlib.batch.catalogue import find_notebooks
 from rrlib.cli import main
 from rrlib.support.old_paths import MOVES
+from tests.adapters.observed.plain_layout import write_observations
+from tests.result_keys import paths, result_keys
 
-RELEASED = json.loads((Path(__file__).parent / "stored" / "release-0.1.0.json").read_text())
+STORED = Path(__file__).parent / "stored"
+
+
+@pytest.fixture(params=["0.1.0", "7b9d417"])
+def release(request):
+    return json.loads((STORED / f"release-{request.param}.json").read_text())
+
+
+def write_inputs(folder):
+    write_sample(folder / "sbb.json", trains=2)
+    export_sbb(import_sbb(folder / "sbb.json").case, folder / "sbb.json", folder / "plan.json")
+    write_observations(observe(city_tunnel(), 6), folder / "observed.csv")
+    return folder
 
 
 def calls_that_break(function, released):
@@ -38,14 +57,14 @@ def calls_that_break(function, released):
         yield f"the order is {now}"
 
 
-def test_names_and_their_arguments():
+def test_names_and_their_arguments(release):
     broken = {}
-    for place, arguments in RELEASED["names"].items():
+    for place, arguments in release["names"].items():
         module, name = place.split(":")
         found = reduce(getattr, name.split("."), importlib.import_module(module))
         if arguments is not None and (faults := list(calls_that_break(found, arguments))):
             broken[place] = faults
-    assert len(RELEASED["names"]) > 300 and broken == {}
+    assert len(release["names"]) > 300 and broken == {}
 
 
 @pytest.mark.parametrize("released", ["a c=", "a b= *d=", "b a", "b="])
@@ -53,22 +72,34 @@ def test_a_changed_signature_is_noticed(released):
     assert list(calls_that_break(lambda a, b=1, *, c=2: None, released))
 
 
-@pytest.mark.parametrize("words", RELEASED["flags"])
-def test_flags(capsys, words):
-    with pytest.raises(SystemExit):
-        main([*words.split(), "--help"])
-    offered = capsys.readouterr().out.replace(",", " ").split()
-    assert set(RELEASED["flags"][words].split()) <= set(offered)
+def test_flags(capsys, release):
+    for words, flags in release["flags"].items():
+        with pytest.raises(SystemExit):
+            main([*words.split(), "--help"])
+        offered = capsys.readouterr().out.replace(",", " ").split()
+        assert set(flags.split()) <= set(offered), words
 
 
-def test_notebook_parameters():
+def test_the_keys_of_results(tmp_path):
+    present = result_keys(write_inputs(tmp_path))
+    for commit in "a8af461", "7b9d417":
+        released = json.loads((STORED / f"keys-{commit}.json").read_text())
+        lost = {name: set(keys) - set(present[name]) for name, keys in released.items()}
+        assert len(released) > 50 and {name: keys for name, keys in lost.items() if keys} == {}
+
+
+def test_nested_keys_are_listed():
+    assert list(paths({"a": {"b": 1}, "c": [{"d": 2}]})) == ["a", "a.b", "c", "c.[].d"]
+
+
+def test_notebook_parameters(release):
     present = {notebook.name: notebook.defaults.keys() for notebook in find_notebooks()}
-    for name, parameters in RELEASED["parameters"].items():
+    for name, parameters in release["parameters"].items():
         assert set(parameters.split()) <= present[name]
 
 
-def test_an_old_path_is_the_new_module_and_has_no_file():
-    for module in RELEASED["modules"]:
+def test_an_old_path_is_the_new_module_and_has_no_file(release):
+    for module in release["modules"]:
         importlib.import_module(module)
     for old, new in MOVES.items():
         assert not Path(rrlib.__file__).parent.joinpath(old.replace(".", "/") + ".py").exists()
