@@ -12,7 +12,7 @@ sys.meta_path.append(OldPaths())
 if not TYPE_CHECKING:
     __getattr__ = former_module(__name__)
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "InputError",
