@@ -6,6 +6,7 @@ import inspect
 import json
 import re
 import shutil
+import textwrap
 from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
@@ -13,9 +14,12 @@ CHAPTERS = {
     "Learning": ["notebooks/learn/tour", "notebooks/learn/*", "docs/teaching", "docs/glossary"],
     "The papers": ["notebooks/papers/*"],
     "Real data": ["notebooks/real/*", "docs/data"],
-    "Using rrlib": ["docs/commands", "docs/api", "docs/models", "docs/batches", "docs/formats/*"],
+    "Using rrlib": [
+        *("docs/commands", "docs/api", "docs/models", "docs/batches"),
+        *("docs/formats/*", "docs/upgrading"),
+    ],
     "Methods": ["docs/methods/*", "docs/benchmarks"],
-    "Building on it": ["docs/extending", "docs/reference"],
+    "Building on it": ["docs/extending", "docs/reference", "docs/helpers"],
 }
 
 project = html_title = "rrlib"
@@ -32,11 +36,40 @@ nb_render_markdown_format = "myst"
 nb_mime_priority_overrides = [("html", "application/vnd.jupyter.widget-view+json", None)]
 
 
+# Public beside the packages' `__all__`: results, and the calls that the pages name.
+DOCUMENTED = {
+    "rrlib.adapters.gtfs.exporting": "export_gtfs",
+    "rrlib.adapters.gtfs.importing": "import_gtfs",
+    "rrlib.adapters.netzgrafik.exporting": "export_netzgrafik",
+    "rrlib.adapters.netzgrafik.importing": "import_netzgrafik",
+    "rrlib.adapters.observed.importing": "fitted_model import_observed",
+    "rrlib.adapters.observed.runs": "Window",
+    "rrlib.adapters.observed.synthetic": "observe",
+    "rrlib.adapters.observed.validation": "validate",
+    "rrlib.adapters.sbb.exporting": "export_sbb",
+    "rrlib.adapters.sbb.importing": "import_sbb",
+    "rrlib.adapters.sumo.crosscheck": "crosscheck",
+    "rrlib.delays": "DelayLaw Shocks",
+    "rrlib.line.methods.analytical": "heterogeneous heterogeneous_overtaking homogeneous "
+    "homogeneous_overtaking measures propagation",
+    "rrlib.outcomes": "Check Imported Improvement",
+    "rrlib.stats": "Estimate Simulated",
+    "rrlib.studies.comparison": "compare",
+    "rrlib.studies.record": "Record",
+    "rrlib.support.budget": "Budget",
+}
+
+
 def public_names():
-    """What the packages export, and whatever else a notebook imports, by module."""
+    """The names that programs may rely on, by module."""
+    packages = ("rrlib", "rrlib.station", "rrlib.line", "rrlib.periodic")
+    exported = {module: sorted(importlib.import_module(module).__all__) for module in packages}
+    return exported | {module: names.split() for module, names in DOCUMENTED.items()}
+
+
+def helper_names():
+    """Whatever else a notebook imports, by module."""
     names = {}
-    for module in ("rrlib", "rrlib.station", "rrlib.line", "rrlib.periodic"):
-        names[module] = set(importlib.import_module(module).__all__)
     for file in ROOT.glob("notebooks/*/*.ipynb"):
         cells = json.loads(file.read_text(encoding="utf-8"))["cells"]
         code = "\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code")
@@ -52,7 +85,24 @@ def public_names():
                         names.setdefault(module.__name__, set()).update(
                             n for n in used if hasattr(module, n)
                         )
+    for module, public in public_names().items():
+        names[module] = names.get(module, set()) - set(public)
     return {module: sorted(names[module]) for module in sorted(names) if names[module]}
+
+
+def as_markdown(docstring):
+    """Its sections become lists under a bold heading, and an example a block of code."""
+
+    def section(match):
+        heading, body = match[1], textwrap.dedent(match[2])
+        if heading == "Example":
+            body = f"```pycon\n{body}```\n"
+        elif heading != "Returns":
+            body = re.sub(r"^(\w+): ", r"- `\1`: ", body.replace("\n    ", " "), flags=re.M)
+        return f"**{'Parameters' if heading == 'Args' else heading}**\n\n{body}"
+
+    headings = r"^(Args|Attributes|Returns|Raises|Example):\n((?:    .*\n)+)"
+    return re.sub(headings, section, docstring + "\n", flags=re.M)
 
 
 def described(name, item):
@@ -64,26 +114,36 @@ def described(name, item):
     except ValueError:
         signature = ""
     signature = re.sub(r"ndarray\[tuple\[Any, \.\.\.\], dtype\[(\w+)\]\]", r"array[\1]", signature)
-    text = inspect.getdoc(item) or ""
+    text = as_markdown(inspect.getdoc(item) or "")
     parts = [f"```text\n{name}{signature}\n```", "" if text.startswith(f"{name}(") else text]
+    members = []
     for member, value in vars(item).items() if inspect.isclass(item) else ():
         if not member.startswith("_") and (
             inspect.isfunction(value) or hasattr(value, "func") or isinstance(value, property)
         ):
-            parts.append(f"- `{member}` {(inspect.getdoc(value) or '').partition(chr(10))[0]}")
+            members.append(f"- `{member}` {(inspect.getdoc(value) or '').partition(chr(10))[0]}")
+    if members:
+        parts += ["**Methods and properties**", "\n".join(members)]
     return "\n\n".join(parts)
 
 
-def reference():
-    lines = ["# Reference", "Every exported name, and every other that a notebook uses."]
-    for module, names in public_names().items():
+def listed(heading, modules):
+    lines = list(heading)
+    for module, names in modules.items():
         lines.append(f"## `{module}`")
         for name in names:
-            lines += [
-                f"### `{name}`",
-                described(name, getattr(importlib.import_module(module), name)),
-            ]
+            item = getattr(importlib.import_module(module), name)
+            lines += [f"### `{name}`", described(name, item)]
     return "\n\n".join(lines) + "\n"
+
+
+def reference():
+    return listed(["# Reference", "Every [public name](api.md#what-is-public)."], public_names())
+
+
+def internals():
+    warning = "The notebooks also use these names. They are internal, and may change with them."
+    return listed(["# The notebooks' helpers", warning], helper_names())
 
 
 def methods_table():
@@ -112,6 +172,7 @@ def gather(app):
     for name in ("README.md", "LICENSE", "CITATION.cff"):
         shutil.copy(ROOT / name, source)
     (source / "docs" / "reference.md").write_text(reference(), encoding="utf-8")
+    (source / "docs" / "helpers.md").write_text(internals(), encoding="utf-8")
     for file in [*source.rglob("*.md"), *source.rglob("*.ipynb")]:
         link = r"\[([^][]*)\]\(((?:\.\./)*reports/paper/index\.html[^)]*)\)"
         text = re.sub(link, r"<a href='\2'>\1</a>", file.read_text(encoding="utf-8"))

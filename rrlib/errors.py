@@ -24,7 +24,14 @@ def locate(
 
 
 class InputError(ValueError):
-    """Bad input. Rows count from 1, as a spreadsheet shows them. Commands exit with 2."""
+    """Bad input. Commands exit with 2.
+
+    Args:
+        cause: What is wrong.
+        file: Where. Default: unknown.
+        row: Counted from 1, as a spreadsheet shows it. Default: unknown.
+        column: The column's heading. Default: unknown.
+    """
 
     def __init__(
         self,

@@ -166,7 +166,14 @@ def fact_rows(
 
 @dataclass(frozen=True, repr=False)
 class Check(Summary):
-    """The verdict on a plan: one sentence for each conflict, and the kind's own figures."""
+    """What `check` returns. It is `ok` if there is no conflict.
+
+    Attributes:
+        kind: `station`, `line` or `periodic`.
+        trains: How many the case has.
+        conflicts: A sentence for each.
+        facts: The kind's own figures.
+    """
 
     kind: str
     trains: int
@@ -264,7 +271,13 @@ def timed(
 
 @dataclass(frozen=True, repr=False)
 class Imported(Summary, Generic[CaseT]):
-    """A case made from outside data, with counts and a sentence for each assumption."""
+    """What an importer returns.
+
+    Attributes:
+        case: The case that was made from outside data.
+        facts: Counts of what it has.
+        notes: A sentence for each assumption.
+    """
 
     case: CaseT
     facts: Mapping[str, Any] = field(default_factory=dict)

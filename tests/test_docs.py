@@ -76,12 +76,17 @@ def test_the_readmes_timetable_can_be_tried(tmp_path, monkeypatch):
     assert (tmp_path / "compare.html").exists()
 
 
-def test_every_public_name_is_in_the_reference():
-    reference = runpy.run_path(str(ROOT / "docs" / "conf.py"))["reference"]()
-    sections = dict(re.findall(r"^## `(\S+)`$(.*?)(?=^## |\Z)", reference, re.DOTALL | re.M))
+def test_the_reference_keeps_public_names_and_helpers_apart():
+    conf = runpy.run_path(str(ROOT / "docs" / "conf.py"))
+    public, helpers = (
+        dict(re.findall(r"^## `(\S+)`$(.*?)(?=^## |\Z)", conf[page](), re.DOTALL | re.M))
+        for page in ("reference", "internals")
+    )
     for module in "rrlib", "rrlib.station", "rrlib.line", "rrlib.periodic":
         for name in importlib.import_module(module).__all__:
-            assert f"### `{name}`" in sections[module]
-    # Imported by a notebook, and reached through a module's alias there.
-    assert "### `Record`" in sections["rrlib.studies.record"]
-    assert "### `moves_made`" in sections["rrlib.plots.station"]
+            assert f"### `{name}`" in public[module]
+    assert "- `max_shift`: Seconds" in public["rrlib"] and "```pycon" in public["rrlib"]
+    assert "### `Record`" in public["rrlib.studies.record"]
+    # Reached through a module's alias in a notebook.
+    assert "### `moves_made`" in helpers["rrlib.plots.station"]
+    assert "rrlib.plots.station" not in public

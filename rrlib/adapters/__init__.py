@@ -1,1 +1,4 @@
-"""The outside world, a folder for each source. The papers' methods need nothing in here."""
+"""The outside world, a folder for each source. The papers' methods need nothing in here.
+
+Internal, apart from the calls that the docs name.
+"""

@@ -1,1 +1,4 @@
-"""Running notebooks through papermill: batches, sweeps and the report."""
+"""Running notebooks through papermill: batches, sweeps and the report.
+
+Internal: use the commands.
+"""

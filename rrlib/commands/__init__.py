@@ -1,1 +1,4 @@
-"""The commands: each module has `add_arguments(parser)` and `run(args)`."""
+"""The commands: each module has `add_arguments(parser)` and `run(args)`.
+
+Internal: use the commands.
+"""

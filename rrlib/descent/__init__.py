@@ -1,1 +1,4 @@
-"""Lowering simulated delay by moving planned times, for lines and stations alike."""
+"""Lowering simulated delay by moving planned times, for lines and stations alike.
+
+Internal.
+"""

@@ -40,13 +40,20 @@ def _require(label: str, value: float, least: float = 0.0) -> None:
 class Station:
     """A timing point. With one track it is a signal or halt, where nobody can overtake.
 
-    `tracks` is how many trains can be here at once, for each lane that leads in: on plain double
-    track, for each direction. A track is free `clearance` seconds after its train has left.
-    `headway` holds at both ends of the section that trains enter on leaving here. The two `_back`
-    values, where given, replace these for direction -1. `extra` holds further columns, as text.
-
-    With `single_track`, both directions share the section from here to the next station of the
-    list. Between two such sections they share the `tracks` too, so that a crossing needs two.
+    Args:
+        name: Distinct on the line.
+        km: Its place along the line, in kilometres.
+        tracks: How many trains can be here at once, for each lane that leads in: on plain double
+            track, for each direction. Default: 2.
+        headway: Seconds, at both ends of the section that trains enter on leaving here.
+            Default: 120.
+        clearance: Seconds from a train's leaving until its track is free. Default: 0.
+        tracks_back: `tracks` for direction -1. Default: the same.
+        headway_back: `headway` for direction -1. Default: the same.
+        extra: Further columns, as text. Default: none.
+        single_track: Both directions share the section from here to the next station of the list.
+            Between two such sections they share the `tracks` too, so that a crossing needs two.
+            Default: False.
     """
 
     name: str
@@ -76,13 +83,22 @@ class Station:
 
 @dataclass(frozen=True)
 class Call:
-    """A train at a timing point, and its run from there to the next one.
+    """A train at a timing point, and its run from there to the next one. Times are in seconds.
 
-    `stop` marks a commercial stop, which takes at least `min_dwell`. Otherwise the train passes,
-    or waits for traffic if it departs later than it arrives. `min_run` is the shortest time to
-    the next timing point with the train's commercial stops, and `track` names the running track
-    that it takes there. A train's first arrival and last departure are kept but bind nothing.
-    The `published` times are those that passengers know; see `rrlib.line.publishing`.
+    Args:
+        station: The timing point's name.
+        arrival: Clock time. A train's first arrival is kept but binds nothing.
+        departure: Clock time. Nor does its last departure.
+        min_run: The shortest time to the next timing point, with the train's commercial stops.
+            Default: 0.
+        min_dwell: The shortest commercial stop. Default: 0.
+        stop: Whether it is a commercial stop. Otherwise the train passes, or waits for traffic if
+            it departs later than it arrives. Default: True.
+        track: The running track that it takes to the next point. Default: its direction's own.
+        extra: Further columns, as text. Default: none.
+        published_arrival: The time that passengers know; see `rrlib.line.publishing`. Default:
+            none.
+        published_departure: The same for the departure. Default: none.
     """
 
     station: str
@@ -99,12 +115,20 @@ class Call:
 
 @dataclass(frozen=True)
 class Train:
-    """A run in one direction, with a call at every timing point between its ends.
+    """A run in one direction.
 
-    A dispatcher prefers the higher `priority`; `weight` is what a second of this train counts in
-    objectives. A wait where it has no commercial stop lengthens its next run by `stop_loss`
-    seconds of braking and restarting, or by the wait itself if that is shorter. Retiming does
-    not move a `locked` train, and changes all trains of one `pattern` alike.
+    Args:
+        name: Distinct in the case.
+        calls: One at every timing point between its ends.
+        type: A label, which delay rules can name. Default: `passenger`.
+        priority: A dispatcher prefers the higher. Default: 1.
+        weight: What a second of this train counts in objectives. Default: 1.
+        freight: Whether it is in the group `freight` for retiming. Default: False.
+        stop_loss: Seconds of braking and restarting by which a wait without a commercial stop
+            lengthens its next run, or the wait itself if that is shorter. Default: 0.
+        extra: Further columns, as text. Default: none.
+        locked: Retiming does not move it. Default: False.
+        pattern: Retiming changes all trains of one pattern alike. Default: none.
     """
 
     name: str
@@ -219,12 +243,25 @@ class Rows:
 
 @dataclass(frozen=True, repr=False)
 class LineCase(Summary):
-    """Stations in the order of the line, and trains.
+    """A line with its timetable.
 
-    With no `delays`, simulation assumes `delay_rules.DEFAULT_DELAYS`. `dispatching` is the rule
-    that it uses unless told otherwise. `notes` (what was assumed) and `source` (anything that
-    TOML can hold) are for importers, and stay with the case when it is stored or retimed.
-    `step` and `never_earlier` bind the published times, and `objective` is `improve`'s default.
+    Args:
+        stations: In the order of the line.
+        trains: In either direction.
+        delays: The rules for primary delays. Default: none, and simulation assumes
+            `DEFAULT_DELAYS`.
+        dispatching: `fixed`, `fcfs` or `priority`, unless a simulation is told otherwise.
+            Default: `fcfs`.
+        name: For headings. Default: none.
+        notes: What an importer assumed. They stay when the case is stored or retimed. Default:
+            none.
+        source: Anything that TOML can hold, for importers; it stays too. Default: nothing.
+        links: Turnarounds, through runs and connections. Default: none.
+        step: Published times lie on multiples of these seconds; 0 for any. Default: 0.
+        never_earlier: No departure is earlier than published. Default: False.
+        objective: What `improve` lowers unless told otherwise: `destination` or `stops`.
+            Default: `destination`.
+        shocks: Bad spells and incidents. Default: none.
     """
 
     kind: ClassVar[str] = "line"

@@ -1,1 +1,4 @@
-"""Figures: one function each, drawing on an optional `ax`."""
+"""Figures: one function each, drawing on an optional `ax`.
+
+Internal: names may change with the notebooks.
+"""

@@ -33,7 +33,14 @@ OPEN_STOPS = "open_stops"
 
 
 class Block(NamedTuple):
-    """A resource held by one train. A late train makes up `supplement` after reserving it."""
+    """A resource held by one train.
+
+    Args:
+        resource: The name of the track section or switch.
+        reserve: Seconds from the train's start until it is reserved.
+        release: Seconds from the train's start until it is free again.
+        supplement: Seconds that a late train makes up after reserving it. Default: 0.
+    """
 
     resource: str
     reserve: float
@@ -42,13 +49,25 @@ class Block(NamedTuple):
 
 
 class Stop(NamedTuple):
-    """A call at a station. `run_delay` is the mean primary delay on the way to it."""
+    """A call at a station.
+
+    Args:
+        station: Its name.
+        arrival: Seconds from the train's start.
+        departure: Seconds from the train's start.
+        platform: Its name. Default: none.
+        supplement: Seconds of the dwell that a late train can skip. Default: 0.
+        boarding: Passengers who board. Default: 0.
+        alighting: Passengers who alight. Default: 0.
+        dwell_delay: Mean primary delay of the dwell, in seconds. Default: 0.
+        run_delay: Mean primary delay on the way here, in seconds. Default: 0.
+    """
 
     station: str
     arrival: float
     departure: float
     platform: str = ""
-    supplement: float = 0.0  # the part of the dwell that a late train can skip
+    supplement: float = 0.0
     boarding: float = 0.0
     alighting: float = 0.0
     dwell_delay: float = 0.0
@@ -62,9 +81,16 @@ class Stop(NamedTuple):
 
 @dataclass(frozen=True)
 class Route:
-    """One way through the area, with blocks and stops in running order.
+    """One way through the area.
 
-    `approaches`, one for each block, let a train roll on towards a block that is taken.
+    Args:
+        name: Distinct among the train's routes.
+        blocks: Its blocking times, in running order.
+        stops: Its calls, in running order. Default: none.
+        timing: The points at which its times can vary. Default: its stops.
+        approaches: One for each block, to let a train roll on towards a block that is taken.
+            Default: none, and it stops dead.
+        path: The pieces of a track layout that it runs over. Default: none.
     """
 
     name: str
@@ -124,7 +150,24 @@ class Route:
 
 @dataclass(frozen=True)
 class Train:
-    """A train with its planned start and route, the latter an index into `routes`."""
+    """A train with its planned start and route.
+
+    Args:
+        name: Distinct in the case.
+        start: Clock time in seconds, from which its routes' times count.
+        routes: The candidates, which have the same stops and passengers.
+        route: The index of the planned one. Default: 0.
+        earliest: The earliest start, in seconds. Default: no limit.
+        latest: The latest start, in seconds. Default: no limit.
+        passengers: Aboard on entering. Default: 1.
+        entry_delay: Mean delay on entering, in seconds; D in Burggraeve et al. Default: 120.
+        entry_law: The shape of that delay. Default: exponential.
+        run_delay: Mean primary delay between the last stop and the exit, in seconds. Default: 0.
+        labels: The user's own columns. Default: none.
+        windows: Clock times to keep at places on the way. Default: none.
+        braking: In m/s², for a rolling approach. Default: 0.
+        acceleration: In m/s², for a rolling approach. Default: 0.
+    """
 
     name: str
     start: float
@@ -132,13 +175,13 @@ class Train:
     route: int = 0
     earliest: float = -math.inf
     latest: float = math.inf
-    passengers: float = 1.0  # aboard on entering
-    entry_delay: float = DEFAULT_ENTRY_DELAY  # the mean; D in Burggraeve et al.
+    passengers: float = 1.0
+    entry_delay: float = DEFAULT_ENTRY_DELAY
     entry_law: DelayLaw = field(default_factory=DelayLaw)
-    run_delay: float = 0.0  # mean primary delay between the last stop and the exit
-    labels: Mapping[str, str] = field(default_factory=dict)  # the user's own columns
+    run_delay: float = 0.0
+    labels: Mapping[str, str] = field(default_factory=dict)
     windows: tuple[Window, ...] = ()
-    braking: float = 0.0  # in m/s², for a rolling approach
+    braking: float = 0.0
     acceleration: float = 0.0
 
     def __post_init__(self) -> None:
@@ -194,7 +237,15 @@ class Train:
 
 
 class Separation(NamedTuple):
-    """`minimum <= start of second - start of first <= maximum`, around the period if cyclic."""
+    """`minimum <= start of second - start of first <= maximum`, around the period if cyclic.
+
+    Args:
+        first: A train's name.
+        second: Another's.
+        minimum: Seconds. Default: no limit.
+        maximum: Seconds. Default: no limit.
+        reason: Shown when it is broken. Default: none.
+    """
 
     first: str
     second: str
@@ -234,7 +285,27 @@ class SeparationArrays(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class StationCase(Summary):
-    """Trains in a station area. `source` says where the case came from and is never read."""
+    """Trains in a station area. Their starts and routes are the plan.
+
+    Args:
+        trains: At least one.
+        period: Seconds after which the plan repeats. Default: it does not.
+        separations: Limits on the time between two starts. Default: none.
+        dwell_law: The shape of dwell delays. Default: exponential.
+        run_law: The shape of running delays. Default: exponential.
+        track: Segments for drawing the area. Default: none.
+        source: Where the case came from. Default: nothing.
+        connections: Times to keep between two trains at their places. Default: none.
+        layout: The track plan that the routes were made from. Default: none.
+        shocks: Bad spells and incidents. Default: none.
+
+    Example:
+        >>> from rrlib.station import Block, Route, StationCase, Train, check
+        >>> main = Route("main", (Block("track", 0, 60),))
+        >>> case = StationCase((Train("A", 0, (main,)), Train("B", 90, (main,))))
+        >>> check(case).facts["smallest_buffer"]
+        30.0
+    """
 
     kind: ClassVar[str] = "station"
 

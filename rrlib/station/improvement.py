@@ -125,6 +125,7 @@ def improve(
 
     limits = ShiftLimits(case, max_shift, extra_penalty)
     stages = () if objective == PASSENGER_TIME else STAGED.get(objective, (objective,))
+    seconds, iterations = row.limits(seconds, iterations)
     options = step, delay_weight, curve, customise, vary_times
-    task = Task(limits, objective, stages, *row.limits(seconds, iterations), seed, solver, *options)
+    task = Task(limits, objective, stages, seconds, iterations, seed, solver, *options)
     return judged(method, optimised(row, task), task, keep_conflicts)

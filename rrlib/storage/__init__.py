@@ -1,1 +1,4 @@
-"""Our own cases on disk, and the one reader of tables."""
+"""Our own cases on disk, and the one reader of tables.
+
+Internal: use `rrlib.read_case` and `rrlib.write_case`.
+"""

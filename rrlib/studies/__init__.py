@@ -1,1 +1,4 @@
-"""The experiments that the notebooks run."""
+"""The experiments that the notebooks run.
+
+Internal, apart from `record.Record` and `comparison.compare`: names may change with the notebooks.
+"""

@@ -45,9 +45,11 @@ def published(name: str) -> pd.DataFrame:
 
 
 class Record:
-    """Shows tables, figures and claims, and writes them to the folder `out` unless it is empty.
+    """Shows a notebook's tables, figures and claims, and writes them for the report.
 
-    `case` is for the tables that name none.
+    Args:
+        out: The folder to write to. Default: empty, which writes nothing.
+        case: Says what the tables are of, for those that name no case. Default: nothing.
     """
 
     def __init__(self, out: str = "", case: str = "") -> None:

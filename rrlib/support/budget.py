@@ -8,9 +8,13 @@ from rrlib.errors import InputError
 
 
 class Budget:
-    """The clock starts when the budget is made. Only a budget without seconds is repeatable.
+    """When a search stops: at whichever limit comes first. The clock starts when it is made.
 
-    With `clock=time.process_time`, other work on the machine does not eat the budget.
+    Args:
+        seconds: Limit on the time. Only a budget without it is repeatable. Default: none.
+        iterations: Limit in the method's own steps. Give at least one of the two. Default: none.
+        clock: With `time.process_time`, other work on the machine does not eat the budget. Default:
+            the wall clock.
     """
 
     def __init__(

@@ -79,7 +79,18 @@ def crosscheck(
     delay_scale: float = 1.0,
     keep: PathLike | None = None,
 ) -> Crosscheck:
-    """With `keep`, a new folder, SUMO's files stay there."""
+    """Run a station case in our simulator and in SUMO, on the same delays.
+
+    Args:
+        case: A station case with a layout, as `rrlib import layout` makes.
+        runs: How many. Default: 100.
+        seed: Of the delays. Default: 0.
+        delay_scale: Multiplies all primary delays. Default: 1.
+        keep: A new folder in which SUMO's files stay. Default: they are deleted.
+
+    Returns:
+        Both simulators' mean and knock-on delay in seconds, a table by train, and notes.
+    """
     check_run_options(runs, seed, delay_scale)
     if (
         not isinstance(case, StationCase)

@@ -96,6 +96,7 @@ def in_blocks(
         The line case.
 
     Example:
+        >>> from rrlib.line import LineDesign
         >>> case = in_blocks(LineDesign(stations=3), "F", trains=2, buffer=60)
         >>> [float(train.calls[0].departure) for train in case.trains]
         [0.0, 180.0]

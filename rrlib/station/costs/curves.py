@@ -62,7 +62,19 @@ def horizon_of(objective: str, corners: Floats) -> float:
 
 
 def buffer_cost(seconds: ArrayLike, curve: Curve | None = None) -> Floats:
-    """The piecewise linear cost of buffers given in seconds."""
+    """Van Hoeck and Vansteenwegen's piecewise linear cost of buffers.
+
+    Args:
+        seconds: The buffers.
+        curve: The corners of the cost, as (seconds, cost). Default: the paper's.
+
+    Returns:
+        The cost of each.
+
+    Example:
+        >>> buffer_cost([0, 30, 900]).tolist()
+        [100.0, 7.0, 0.0]
+    """
     buffer, corners = np.asarray(seconds, dtype=float), corners_of(curve)
     return np.where(buffer <= 0, conflict_cost("buffer", corners), np.interp(buffer, *corners.T))
 
@@ -78,7 +90,17 @@ def reciprocal_cost(
 
 
 def costs_of(case: StationCase, pairs: Gaps, objective: str, curve: Curve | None = None) -> Floats:
-    """The cost of each of these buffers of the case."""
+    """The cost of single buffers of a plan.
+
+    Args:
+        case: The station case.
+        pairs: Its buffers, as `rrlib.station.costs.buffers.buffers` gives them.
+        objective: `buffer`, `reciprocal`, `passengers`, `delays` or `passengers-delays`.
+        curve: For `buffer`, the corners of the cost as (seconds, cost). Default: the paper's.
+
+    Returns:
+        The cost of each.
+    """
     if objective not in OBJECTIVES:
         raise InputError(unknown("objective", objective, OBJECTIVES))
     if objective == "buffer":
@@ -89,6 +111,16 @@ def costs_of(case: StationCase, pairs: Gaps, objective: str, curve: Curve | None
 
 
 def cost(case: StationCase, objective: str = "buffer", curve: Curve | None = None) -> float:
-    """The cost of the case's plan."""
+    """The cost of a plan, summed over its pairs of trains.
+
+    Args:
+        case: The station case.
+        objective: `buffer`, `reciprocal`, `passengers`, `delays` or `passengers-delays`.
+            Default: `buffer`.
+        curve: For `buffer`, the corners of the cost as (seconds, cost). Default: the paper's.
+
+    Returns:
+        The cost, which has no unit. Lower is better.
+    """
     pairs = buffers(case, horizon_of(objective, corners_of(curve, objective)))
     return float(costs_of(case, pairs, objective, curve).sum())

@@ -69,7 +69,14 @@ class OptionValues(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class PairCosts:
-    """The pair costs of a case under one objective. Methods take a start and a route a train."""
+    """The pair costs of a case under one objective, made by `PairCosts.build`.
+
+    Its methods take a start in seconds and a route's index for each train.
+
+    Args:
+        case: The station case.
+        table: The precomputed overlaps of each pair of routes.
+    """
 
     case: StationCase
     table: Table
@@ -82,7 +89,18 @@ class PairCosts:
         max_shift: float | None = None,
         curve: Curve | None = None,
     ) -> "PairCosts":
-        """Starts keep to their windows, and within `max_shift` seconds of the case's plan."""
+        """Tabulate the costs for all starts within the trains' windows.
+
+        Args:
+            case: The station case.
+            objective: `buffer`, `reciprocal`, `passengers`, `delays` or `passengers-delays`.
+                Default: `buffer`.
+            max_shift: Seconds that a start may move. Default: its window, or 300 where it has none.
+            curve: For `buffer`, the corners of the cost as (seconds, cost). Default: the paper's.
+
+        Returns:
+            The pair costs.
+        """
         if objective not in OBJECTIVES:
             raise InputError(unknown("objective", objective, OBJECTIVES))
         back, ahead = shift_bounds(case, max_shift)

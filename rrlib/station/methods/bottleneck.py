@@ -59,7 +59,19 @@ def initial_solution(
     nodes: int = NODES,
     customise: Customise | None = None,
 ) -> tuple[Plan, SolveReport]:
-    """The paper's `find initial solution`, with the outcome of its MILP."""
+    """Van Hoeck and Vansteenwegen's `find initial solution`: the min-max MILP, then new timing.
+
+    Args:
+        costs: From `PairCosts.build`, with the case, objective and limits.
+        seconds: Limit on the solve. Default: none.
+        step: Seconds between the starts that are tried. Default: 6.
+        solver: Any that Pyomo knows. Default: `highs`.
+        nodes: Limit on the solve. Default: 200.
+        customise: Changes each Pyomo model in place before it is solved. Default: no change.
+
+    Returns:
+        The plan (`start`, `route`, `cost`), and the solver's report.
+    """
     case, budget = costs.case, Budget(seconds, nodes)
     solved = minimise_worst_cost(
         costs, step=step, solver=solver, budget=budget, customise=customise
@@ -81,9 +93,21 @@ def update_routing(
     nodes: int | None = None,
     customise: Customise | None = None,
 ) -> tuple[Ints, SolveReport]:
-    """The cheapest routes at these starts, or the given ones if the solver finds none better.
+    """The heuristic's routing update: the cheapest routes at these starts.
 
-    The tight form also drops dominated routes, unless `customise` changes what is possible.
+    Args:
+        costs: From `PairCosts.build`, with the case, objective and limits.
+        start: Each train's start, in seconds.
+        route: Each train's present route, as an index. These stay if the solver finds none better.
+        tight: Use our tighter model, which also drops dominated routes unless it is customised.
+            Default: True.
+        solver: Any that Pyomo knows. Default: `highs`.
+        seconds: Limit on the solve. Default: none.
+        nodes: Limit on the solve. Default: none.
+        customise: Changes each Pyomo model in place before it is solved. Default: no change.
+
+    Returns:
+        Each train's route, and the solver's report.
     """
     budget = Budget(seconds, iterations=1)
     offered, pairs = costs.usable, costs.option_costs(start)
@@ -160,10 +184,23 @@ def run_heuristic(
     interrupt: bool = True,
     customise: Customise | None = None,
 ) -> HeuristicRun:
-    """Algorithm 1 from its line 2. It ends early on reaching `good_enough`, a known bound.
+    """Van Hoeck and Vansteenwegen's Algorithm 1, from its line 2.
 
-    Without `interrupt`, the solve that is under way when time runs out is finished. With
-    `customise`, the routes of the best plan always come from a routing update.
+    Args:
+        costs: From `PairCosts.build`, with the case, objective and limits.
+        initial: The plan to start from, as `initial_solution` gives it.
+        budget: Seconds, or iterations of the algorithm.
+        seed: Of the perturbations. Default: 0.
+        step: Seconds between the starts that are tried. Default: 6.
+        solver: Any that Pyomo knows. Default: `highs`.
+        nodes: Limit on each solve. Default: 200.
+        good_enough: A known bound on the cost, at which it ends early. Default: 0.
+        interrupt: Cut off the solve that is under way when time runs out. Default: True.
+        customise: Changes each model before it is solved. The best plan's routes then always come
+            from a routing update. Default: no change.
+
+    Returns:
+        The `best` plan, and the `history` with an entry for each iteration.
     """
     rng = np.random.default_rng(seed)
     current = best = initial

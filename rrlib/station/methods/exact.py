@@ -28,9 +28,18 @@ def solve_exactly(
     customise: Customise | None = None,
     begin: Plan | None = None,
 ) -> Solved:
-    """Minimise the total cost over all routes and starts. An iteration is a node of the solver.
+    """Minimise the total cost over all routes and starts, by the MILP.
 
-    The solver starts from `begin`, a plan on the grid, or else from the case's own.
+    Args:
+        costs: From `PairCosts.build`, with the case, objective and limits.
+        step: Seconds between the starts that are tried. Default: 6.
+        solver: Any that Pyomo knows. Default: `highs`.
+        budget: Seconds, or nodes of the solver as iterations. Default: no limit.
+        customise: Changes each Pyomo model in place before it is solved. Default: no change.
+        begin: A plan on the grid for the solver to start from. Default: the case's own.
+
+    Returns:
+        The `best` plan or None, and the solver's `report` with status, bound and gap.
     """
     model = exact_model_of(costs, step, begin)
     return _solve(model, costs.on_grid(step), solver, budget, customise, BRANCH_AT_ONCE)

@@ -45,10 +45,22 @@ def best_routes(
     solver: str = "highs",
     customise: Customise | None = None,
 ) -> Routing:
-    """Routes to the same platforms, no worse than the given. Only `budget`'s seconds count.
+    """Burggraeve et al.'s routing module: routes to the same platforms, no worse than the given.
 
-    Where the model as changed by `customise` forbids the given routes, the fewest trains are
-    rerouted first, to other platforms if need be.
+    Args:
+        costs: From `PairCosts.build`, with the case, objective and limits.
+        start: Each train's start, in seconds.
+        route: Each train's present route, as an index.
+        neighbourhood: The most candidate routes in one model, which takes trains that follow each
+            other in time. Default: 60.
+        nodes: Limit on each solve; None for none. Default: 200.
+        budget: Only its seconds count. Default: no limit.
+        solver: Any that Pyomo knows. Default: `highs`.
+        customise: Changes each model before it is solved. If that forbids the given routes, the
+            fewest trains are rerouted first, to other platforms if need be. Default: no change.
+
+    Returns:
+        Each train's `route`, and the solver's `reports`, one for each neighbourhood.
     """
     if customise and not permitted(costs, start, route, customise, solver):
         route = _nearest_permitted(costs, start, route, customise, solver, nodes)

@@ -70,11 +70,27 @@ def spread(
     curve: Curve | None = None,
     customise: Customise | None = None,
 ) -> Spreading:
-    """Lower one of the costs of `costs.curves`. An iteration of the budget is a round.
+    """Burggraeve et al.'s loop of routing, timetabling and platforming.
 
-    `begin` is another plan of the case to go on from; shifts still count from the case's own.
-    The seed matters to the unweighted objectives only, which take their pairs in random order.
-    `customise` changes each routing model, and platforming then keeps to the routes that it allows.
+    Args:
+        case: The station case.
+        objective: `buffer`, `reciprocal`, `passengers`, `delays` or `passengers-delays`.
+            Default: `reciprocal`.
+        max_shift: Seconds that a start may move. Default: its window, or 300 where it has none.
+        budget: Seconds, or rounds as iterations. Default: 20 rounds.
+        seed: Matters to the unweighted objectives only, which take their pairs in random order.
+            Default: 0.
+        step: Seconds between the starts that are tried. Default: 6.
+        solver: Any that Pyomo knows. Default: `highs`.
+        begin: Another plan of the case to go on from; shifts still count from the case's own.
+            Default: the case's own.
+        curve: For `buffer`, the corners of the cost as (seconds, cost). Default: the paper's.
+        customise: Changes each routing model, and platforming then keeps to the routes that it
+            allows. Default: no change.
+
+    Returns:
+        The new `case`, the `history` of the cost, the count of each kind of `moves`, and whether it
+        `converged`.
     """
     if not 0 < step < math.inf:
         raise InputError(f"the step must be positive, not {step}")

@@ -38,10 +38,14 @@ _TELLING_TABLES = {"periodic": "Activities", "station": "blocks", "line": "stati
 
 
 def read_case(folder: PathLike, *, timetable: PathLike | None = None) -> Case:
-    """Read and validate the case in a folder, zip or workbook: a StationCase, LineCase or
-    PeriodicCase.
+    """Read and validate a case.
 
-    `timetable` is a file that takes the place of a periodic case's own.
+    Args:
+        folder: A folder of tables, a zip of them, or a workbook.
+        timetable: A file that takes the place of a periodic case's own timetable. Default: none.
+
+    Returns:
+        A `StationCase`, `LineCase` or `PeriodicCase`; its `kind` says which.
     """
     path = Path(folder)
     if not path.is_dir() and not zipfile.is_zipfile(path):
@@ -76,9 +80,12 @@ def read_case(folder: PathLike, *, timetable: PathLike | None = None) -> Case:
 
 
 def write_case(case: Case, folder: PathLike, *, overwrite: bool = False) -> None:
-    """Write `case` as a folder, or as one workbook if the name ends in .xlsx; whole or not at all.
+    """Write a case, whole or not at all.
 
-    With `overwrite`, a case that is there is replaced, and other files beside it are kept.
+    Args:
+        case: A station, line or periodic case.
+        folder: The folder to make, or one workbook if the name ends in .xlsx.
+        overwrite: Replace a case that is there, and keep other files beside it. Default: False.
     """
     path = Path(folder)
     check_destination(path, overwrite=overwrite)
