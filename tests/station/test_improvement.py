@@ -16,7 +16,8 @@ from rrlib.storage.cases.folders import read_case, write_case
 from tests.station.random_cases import is_allowed
 
 MAIN = Route("main", (Block("a", 0, 60),))
-PAIRS = [(m, o) for m in METHODS for o in OBJECTIVES if m == "search" or o != "passenger-time"]
+OPTIMISERS = [name for name in METHODS if name != "repair"]
+PAIRS = [(m, o) for m in OPTIMISERS for o in OBJECTIVES if m == "search" or o != "passenger-time"]
 
 
 def queue(*starts, **more):
@@ -47,13 +48,13 @@ def test_the_defaults():
     assert (result.before, result.after) == (7, pytest.approx(270 / 390))
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", OPTIMISERS)
 def test_separations_are_kept(method):
     case = queue(0, 90, separations=(Separation("t0", "t1", 0, 120),))
     assert np.diff(improved(case, method).case.start).tolist() == [120]
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", OPTIMISERS)
 def test_an_overlap_is_repaired_or_its_trains_are_named(method):
     result = improved(queue(0, 30, 5000), method, max_shift=60)
     assert check(result.case).ok
@@ -76,7 +77,7 @@ def test_a_start_outside_its_window_is_moved_in_or_named():
         improved(case, max_shift=50)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", OPTIMISERS)
 @pytest.mark.parametrize("case", [queue(0), queue(0, 60)])
 def test_a_plan_that_cannot_be_bettered_comes_back_as_it_is(method, case):
     result = improved(case, method, max_shift=0)

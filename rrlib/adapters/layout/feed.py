@@ -254,7 +254,7 @@ def _turned(
 
 
 def _when(call: Call) -> float:
-    return call.arrival if math.isnan(call.departure) else call.departure
+    return call.departure if math.isnan(call.arrival) else call.arrival
 
 
 def _first_time(service: Service) -> float:

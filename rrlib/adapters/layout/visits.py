@@ -118,7 +118,7 @@ class Visits:
         if arrival < departure:
             dwell = min(dwell, departure - arrival)
         elif ends:
-            departure = math.nan
+            departure = arrival + dwell
         else:
             arrival = math.nan
         boarding, alighting = (kind.passengers if here else 0.0 for here in (begins, ends))

@@ -51,7 +51,7 @@ def repair_model(
     least, most = back.tolist(), ahead.tolist()
     m.trains, m.spans = pyo.RangeSet(0, len(least) - 1), pyo.Set(initialize=range(len(rows)))
 
-    m.x = pyo.Var(prices, domain=pyo.Binary)
+    m.x = pyo.Var(list(prices), domain=pyo.Binary)
     m.s = pyo.Var(m.trains, bounds=lambda _, t: (least[t], most[t]))
     m.size = pyo.Var(m.trains)
     m.after = pyo.Var(m.spans, domain=pyo.Binary)

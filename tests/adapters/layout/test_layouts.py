@@ -1,6 +1,7 @@
 import importlib.util
 import json
 import os
+import re
 from pathlib import Path
 
 import pytest
@@ -166,3 +167,53 @@ def test_the_train_types_of_a_case_may_name_their_units(tmp_path):
         "type,length (km),speed (km/h),acceleration (m/s2),braking (m/s2)\nunit,0.1,120,1,1\n"
     )
     assert rrlib.read_case(tmp_path / "case") == case
+
+
+BLOCKS = {
+    "track": "track,from,to,length,speed\nx,W,a,1500,72\ny,a,b,800,72\nz,b,E,800,72\n",
+    "switches": "node,kind,a1,b1\n",
+    "signals": "signal,node\nA,a\nB,b\n",
+    "platforms": "platform,station,track\n1,Halt,y\n",
+    "ends": "end,node\nWest,W\nEast,E\n",
+}
+
+
+@pytest.mark.parametrize(
+    ("signalling", "calls", "reserved"),
+    [
+        # From the braking point, 200 m before the signal, at 20 m/s and less 20 s.
+        ("cab", "", (45, 85)),
+        ("lineside", "", (-20, 55)),
+        # After a stop at the signal there is no approach.
+        ("lineside", "t,Halt,,8:05,,\n", (-20, 280)),
+    ],
+)
+def test_lineside_signals_reserve_from_the_signal_before(tmp_path, signalling, calls, reserved):
+    imported(tmp_path, f"t,West,,8:00,,\n{calls}t,East,,,,\n", **BLOCKS)
+    (tmp_path / "layout" / "layout.toml").write_text(f'signalling = "{signalling}"')
+    case = import_layout(tmp_path / "layout", tmp_path / "trains.csv").case
+    blocks = case.trains[0].chosen.blocks
+    assert (blocks[1].reserve, blocks[2].reserve) == pytest.approx(reserved, abs=0.2)
+    rrlib.write_case(case, tmp_path / "case")
+    assert rrlib.read_case(tmp_path / "case").layout.signalling == signalling
+
+
+@pytest.mark.parametrize(
+    ("changed", "message"),
+    [
+        ({"singals": "signal,node\n"}, "singals.csv: is not used; did you mean signals.csv"),
+        ({"trains": TURNING.replace("8:", "8.")}, "trains.csv, row 3.*clock times with a point"),
+        ({"platforms": "platform,station,track\n1,End,p1\n2,END,p2\n"}, "'END' and 'End' count as"),
+        ({"ends": "end,node,colour\nWest,W,red\n"}, "column 'colour': is not used"),
+    ],
+)
+def test_layout_tables_get_the_scrutiny_of_case_tables(tmp_path, changed, message):
+    with pytest.warns(rrlib.InputWarning) as caught:
+        imported(tmp_path, **changed)
+    assert any(re.search(message, str(each.message)) for each in caught)
+
+
+def test_a_layouts_headings_may_name_their_units(tmp_path):
+    track = "track,from,to,length (km),speed (m/s)\nx,W,a,1.5,20\ny,a,b,0.8,20\nz,b,E,0.8,20\n"
+    case = imported(tmp_path, "t,West,,8:00,,\nt,East,,,,\n", **BLOCKS | {"track": track}).case
+    assert case.layout.tracks[0][3:5] == (1500, 72)
