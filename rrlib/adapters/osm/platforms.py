@@ -150,7 +150,7 @@ def partings(
     for one, other in pairwise(sorted(sites, key=lambda site: (site.run[:2], site.middle))):
         if one.run is other.run:
             marks = _marks(network, one.run, joints).values()
-            if not any(one.middle < metres < other.middle for metres in marks):
+            if not any(one.middle + _STUB < metres < other.middle - _STUB for metres in marks):
                 yield network.node_at(one.run, (one.middle + other.middle) / 2)
     for site in sites:
         length = network.length(site.run)

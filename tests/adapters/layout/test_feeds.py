@@ -10,6 +10,7 @@ import pytest
 import rrlib
 from rrlib.adapters.layout.importing import import_layout
 from rrlib.adapters.osm.importing import import_osm
+from rrlib.storage.cases.layout import write_layout
 from tests.adapters.osm.maps import SIGNAL, degrees, rail, stop, write_map
 
 pytest.importorskip("osmium")
@@ -192,14 +193,15 @@ def test_what_cannot_be_taken_is_named(laid, options, message):
 
 
 @pytest.mark.parametrize("hour", [7, 17])
-def test_brussels_needs_no_hand_work(public_data, hour):
+def test_brussels_needs_no_hand_work(public_data, tmp_path, hour):
     folder = public_data / "layouts" / "brussels"
     plan = import_osm(folder / "rail.osm")
+    write_layout(plan, tmp_path)
     counts = Counter(platform.station.split()[0] for platform in plan.platforms)
     stations = [f"Bruxelles-{name}" for name in ("Midi", "Chapelle", "Central", "Congrès", "Nord")]
     assert [counts[name] for name in stations] == [21, 4, 6, 4, 12]
     span = {"date": "2019-03-19", "at": stations[2], "between": (3600 * hour, 3600 * hour + 3600)}
-    given = import_layout(plan, folder / "nmbs-2019-03-19.zip", routes=24, **span).case
+    given = import_layout(tmp_path, folder / "nmbs-2019-03-19.zip", routes=24, **span).case
     stops = (stop for train in given.trains for stop in train.chosen.stops)
     central = [plan.platform_on[s.platform].name for s in stops if "Central" in s.station]
     if hour == 7:

@@ -1,5 +1,7 @@
 """The commuter type is 150 m long, accelerates at 1 m/s² and brakes at 0.9. 72 km/h is 20 m/s."""
 
+import random
+
 import pytest
 
 import rrlib
@@ -195,3 +197,19 @@ def test_new_rules_are_stored_under_new_format_numbers(mapped, laid, tmp_path):
     rrlib.write_case(case, tmp_path / "case")
     assert rrlib.read_case(tmp_path / "case") == case
     assert "format = 3" in (tmp_path / "case" / "case.toml").read_text()
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_any_map_gives_a_layout_that_reads_back_with_every_stop(mapped, tmp_path, seed):
+    rng = random.Random(seed)
+    along = sorted(rng.sample(range(0, 1500, 3), 9))
+    nodes = {n: (x + rng.random(), rng.random()) for n, x in enumerate(along, 1)}
+    stops = rng.sample(list(nodes), 4)
+    for n in nodes:
+        nodes[n] = *nodes[n], stop(f"S{n}") if n in stops else rng.choice([{}, SIGNAL])
+    first, last = sorted(rng.sample(range(2, 9), 2))
+    nodes[10] = (along[first - 1] + along[last - 1]) / 2, 9
+    plan = mapped(nodes, rail(98, *range(1, 10), 99), rail(first, 10, last, speed=40))
+    write_layout(plan, tmp_path)
+    assert read_layout(tmp_path) == plan and len(plan.ends) == 2
+    assert {platform.station for platform in plan.platforms} == {f"S{n}" for n in stops}
