@@ -115,7 +115,8 @@ def described(name, item):
         signature = ""
     signature = re.sub(r"ndarray\[tuple\[Any, \.\.\.\], dtype\[(\w+)\]\]", r"array[\1]", signature)
     text = as_markdown(inspect.getdoc(item) or "")
-    parts = [f"```text\n{name}{signature}\n```", "" if text.startswith(f"{name}(") else text]
+    call = textwrap.fill(f"{name}{signature}", 80, subsequent_indent="    ", break_on_hyphens=False)
+    parts = [f"```text\n{call}\n```", "" if text.startswith(f"{name}(") else text]
     members = []
     for member, value in vars(item).items() if inspect.isclass(item) else ():
         if not member.startswith("_") and (

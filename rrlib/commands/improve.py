@@ -1,8 +1,8 @@
 """`rrlib improve`."""
 
 import argparse
-import inspect
 from importlib import import_module
+from inspect import signature
 from typing import Any
 
 from rrlib.api import improve
@@ -24,24 +24,18 @@ _LISTED = (
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("case", metavar="CASE", help="the case's folder, which is left as it is")
-    parser.add_argument("--out", required=True, metavar="CASE", help="folder for the new plan")
+    add = parser.add_argument
+    add("case", metavar="CASE", help="the case's folder, which is left as it is")
+    add("--out", required=True, metavar="CASE", help="folder for the new plan")
     parser.epilog, parser.formatter_class = _choices(), argparse.RawDescriptionHelpFormatter
-    parser.add_argument("--method", metavar="M", help="see below; default: the kind's first")
-    parser.add_argument(
-        "--objective", metavar="O", help="see below; default: the case's, or the first"
-    )
-    parser.add_argument("--max-shift", type=float, metavar="S", help="seconds a train may move")
-    parser.add_argument("--seconds", type=float, metavar="N", help="stop after this long")
-    parser.add_argument("--iterations", type=int, metavar="N", help="stop repeatably after these")
-    parser.add_argument("--seed", type=int, default=0, metavar="S", help="default: 0")
-    parser.add_argument("--solver", default="highs", help="any that Pyomo knows; default: highs")
-    parser.add_argument(
-        "--delay-weight",
-        type=float,
-        metavar="W",
-        help="seconds of travel that one of delay is worth",
-    )
+    add("--method", metavar="M", help="see below; default: the kind's first")
+    add("--objective", metavar="O", help="see below; default: the case's, or the first")
+    add("--max-shift", type=float, metavar="S", help="seconds a train may move")
+    add("--seconds", type=float, metavar="N", help="stop after this long")
+    add("--iterations", type=int, metavar="N", help="stop repeatably after these")
+    add("--seed", type=int, default=0, metavar="S", help="default: 0")
+    add("--solver", default="highs", help="any that Pyomo knows; default: highs")
+    add("--delay-weight", type=float, metavar="W", help="cost of delay, where travel costs 1")
     station = parser.add_argument_group("station cases").add_argument
     flag: dict[str, Any] = {"action": "store_true", "default": None}
     station("--vary-times", **flag, help="also change running and dwell times")
@@ -59,16 +53,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="share by which mean train delay may grow, such as 0 or 0.1; default: any",
     )
     add_timetable(parser)
-    line = parser.add_argument_group("line cases")
-    line.add_argument("--alpha", type=float, metavar="A", help="weight of travel time, 0 to 1")
-    line.add_argument(
-        "--extra-travel", type=float, metavar="X", help="share by which travel time may grow"
-    )
-    line.add_argument("--trains", metavar="WHICH", help="to retime: all, passenger or freight")
-    line.add_argument("--dispatching", metavar="RULE", help="fixed, fcfs or priority")
-    line.add_argument(
-        "--runs", type=int, metavar="N", help="simulated days that a model is built on"
-    )
+    line = parser.add_argument_group("line cases").add_argument
+    line("--alpha", type=float, metavar="A", help="weight of travel time, 0 to 1")
+    line("--extra-travel", type=float, metavar="X", help="share by which travel time may grow")
+    line("--trains", metavar="WHICH", help="to retime: all, passenger or freight")
+    line("--dispatching", metavar="RULE", help="fixed, fcfs or priority")
+    line("--runs", type=int, metavar="N", help="simulated days that a model is built on")
     add_public_times(parser, "the case's")
 
 
@@ -94,15 +84,9 @@ def add_public_times(parser: argparse.ArgumentParser, default: str) -> None:
 def run(args: argparse.Namespace) -> Summary:
     case = read_case(args.case, timetable=args.timetable)
     check_destination(args.out, *filter(None, (args.case, args.timetable)))
-    options = {
-        name for table in _TABLES.values() for name in inspect.signature(table.improve).parameters
-    }
-    given = {
-        name: value
-        for name, value in vars(args).items()
-        if name in options - {"case"} and value is not None
-    }
-    result = improve(case, **given)
+    options = set().union(*(signature(table.improve).parameters for table in _TABLES.values()))
+    flags = {name: value for name, value in vars(args).items() if name in options - {"case"}}
+    result = improve(case, **{name: value for name, value in flags.items() if value is not None})
     write_case(result.case, args.out, overwrite=True)
     return speech.Spoken(
         result,

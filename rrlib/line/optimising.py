@@ -38,7 +38,6 @@ _RANDOM = {
 }
 """The facts that differ from day to day, with their names in a `Score`."""
 
-
 _STUCK = ("The limits let nothing move; the original is kept.",)
 
 
