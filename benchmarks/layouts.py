@@ -1,4 +1,4 @@
-"""Real track: Helsinki from its two files, and our simulator beside SUMO."""
+"""Real track: Helsinki and Brussels from their two files, and our simulator beside SUMO."""
 
 import json
 from collections.abc import Iterator
@@ -10,7 +10,7 @@ import networkx as nx
 
 import rrlib
 from benchmarks.harness import Row, command, public_data, skipped
-from rrlib.adapters.sumo.crosscheck import crosscheck
+from rrlib.adapters.sumo.crosscheck import Crosscheck, crosscheck
 from rrlib.station.case import StationCase, Stop, Train
 from rrlib.station.rules import PathStep
 from rrlib.station.track.blocking import Dwell, route_over
@@ -74,24 +74,28 @@ def stammstrecke(folder: Path) -> StationCase:
     return StationCase(tuple(made), layout=plan)
 
 
+def _agreement(name: str, found: Crosscheck) -> Iterator[Row]:
+    yield Row(
+        f"{name}: lone trains' running times against SUMO's",
+        f"at most {found.running_time_error:.1%} apart",
+        "2%",
+        found.running_time_error <= 0.02,
+    )
+    for measure, label, target in ("mean_delay", "mean", 2), ("knock_on", "knock-on", 10):
+        ours, theirs = found.rrlib[measure].mean(), found.sumo[measure].mean()
+        yield Row(
+            f"{name}: {label} delay on the same {len(found.sumo[measure])} runs",
+            f"{ours:.1f} s ({found.difference(measure):+.1f}%)",
+            f"within {target}%",
+            abs(found.difference(measure).mean) <= target,
+            f"SUMO: {theirs:.1f} s",
+        )
+
+
 def _beside_sumo(name: str, case: Any) -> Iterator[Row]:
     better = rrlib.improve(case, objective="passenger-time", max_shift=300, iterations=50_000).case
     old, new = (crosscheck(plan, runs=RUNS, seed=SEED) for plan in (case, better))
-    yield Row(
-        f"{name}: lone trains' running times against SUMO's",
-        f"at most {old.running_time_error:.1%} apart",
-        "2%",
-        old.running_time_error <= 0.02,
-    )
-    for measure, label, target in ("mean_delay", "mean", 2), ("knock_on", "knock-on", 10):
-        ours, theirs = old.rrlib[measure].mean(), old.sumo[measure].mean()
-        yield Row(
-            f"{name}: {label} delay on the same {RUNS} runs",
-            f"{ours:.1f} s ({old.difference(measure):+.1f}%)",
-            f"within {target}%",
-            abs(old.difference(measure).mean) <= target,
-            f"SUMO: {theirs:.1f} s",
-        )
+    yield from _agreement(name, old)
     ours, theirs = (
         paired(getattr(old, side)["knock_on"], getattr(new, side)["knock_on"])
         for side in ("rrlib", "sumo")
@@ -112,7 +116,7 @@ def _helsinki(folder: Path, scratch: Path) -> Row:
             *("import", "layout", scratch / "layout", "--timetable", timetable, *between),
             *("--out", scratch / "given"),
         ),
-        command("improve", scratch / "given", "--out", scratch / "case", "--iterations", 0),
+        command("improve", scratch / "given", "--out", scratch / "case", "--method", "repair"),
     ]
     layout, given, repaired = (step.output for step in steps)
     seconds, megabytes = sum(s.seconds for s in steps), max(s.megabytes for s in steps)
@@ -130,11 +134,40 @@ def _helsinki(folder: Path, scratch: Path) -> Row:
     )
 
 
+def _brussels(folder: Path, scratch: Path) -> Iterator[Row]:
+    layout, feed = scratch / "junction", folder / "nmbs-2019-03-19.zip"
+    mapped = command("import", "osm", folder / "rail.osm", "--out", layout)
+    for begin, end in ("17:00", "18:00"), ("07:00", "08:00"):
+        span = "--date", "2019-03-19", "--at", "Bruxelles-Central", "--between", begin, end
+        given, case = scratch / f"given-{begin[:2]}", scratch / f"case-{begin[:2]}"
+        laid = command(
+            "import", "layout", layout, "--timetable", feed, *span, "--routes", 24, "--out", given
+        )
+        mended = command("improve", given, "--method", "repair", "--max-shift", 180, "--out", case)
+        facts = laid.output | mended.output
+        yield Row(
+            f"Brussels, {begin} to {end}: `import osm`, `import layout` with 24 routes a train, "
+            "and the repair within 180 s",
+            "{trains} trains with {conflicts} conflicts; {retimed} move, by {mean_shift:.1f} s over "
+            "all and {largest_shift:.0f} s at most, and {replatformed} change platform; ".format(
+                **facts
+            )
+            + f"{mapped.seconds:.0f} s, {laid.seconds:.0f} s and {mended.seconds:.0f} s",
+            "a mean shift of 25 s, 8 changes of platform",
+            rrlib.check(rrlib.read_case(case)).ok
+            and facts["mean_shift"] <= 25
+            and facts["replatformed"] <= 8,
+        )
+    found = crosscheck(rrlib.read_case(case), runs=RUNS // 2, seed=SEED)
+    yield from _agreement("Brussels, the repaired morning", found)
+
+
 def run() -> Iterator[Row]:
     yield from _beside_sumo("`through-station` (generated)", rrlib.example("through-station"))
     if (data := public_data()) is None:
-        yield skipped("Munich's Stammstrecke and Helsinki Central")
+        yield skipped("Munich's Stammstrecke, Helsinki Central and Brussels")
         return
     yield from _beside_sumo("Stammstrecke", stammstrecke(data / "layouts" / "stammstrecke"))
     with TemporaryDirectory() as scratch:
         yield _helsinki(data / "layouts" / "helsinki", Path(scratch))
+        yield from _brussels(data / "layouts" / "brussels", Path(scratch))

@@ -119,7 +119,10 @@ def _late(case: StationCase, services: Sequence[Service]) -> Iterator[str]:
             for given, time in (call.arrival, stop.arrival), (call.departure, stop.departure):
                 if train.start + time > given + 1:
                     late.append((train.start + time - given, train.name, stop.station))
-    if worst := {name: f"{name} ({seconds:.0f} s at {at})" for seconds, name, at in sorted(late)}:
+    worst: dict[str, str] = {}
+    for seconds, name, at in sorted(late, reverse=True):
+        worst.setdefault(name, f"{name} ({seconds:.0f} s at {at})")
+    if worst:
         yield (
             "Later than given, as they cannot run so fast on their route: "
             f"{', '.join(some(list(worst.values())))}."
