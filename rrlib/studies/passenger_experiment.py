@@ -6,26 +6,31 @@ too, and an interval over their means covers the generated case as well.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
+from operator import attrgetter
+from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
+from rrlib.errors import InputError
 from rrlib.outcomes import Customise
 from rrlib.station.case import StationCase
 from rrlib.station.improvement import improve
 from rrlib.station.methods.spreading import ROUNDS
 from rrlib.station.search.annealing import compile_kernels
-from rrlib.station.simulation.monte_carlo import DELAY_WEIGHT
+from rrlib.station.simulation.monte_carlo import DELAY_WEIGHT, Simulator, simulate
+from rrlib.station.simulation.scenarios import Scenarios, draw
 from rrlib.studies.passenger_robustness import (
     COLUMNS,
+    FOUR,
     OBJECTIVES,
     OURS,
     REFERENCE,
     SIX,
     Comparison,
     Optimised,
-    compare,
     optimise_all,
     with_steady_delays,
 )
@@ -34,7 +39,7 @@ from rrlib.studies.starts import seeds_of
 from rrlib.support.parallel import in_processes
 
 AS_GIVEN, NO_DWELL_DELAYS = "as given", "no dwell delays"
-FOUR = SIX[:4]
+_UNCHANGED = ""  # in place of a variant's name
 
 
 @dataclass(frozen=True)
@@ -52,6 +57,8 @@ class Design:
     solver: str = "highs"
     seed: int = 0
     customise: Customise | None = None  # changes each routing ILP; our search solves none
+    control_cases: int | None = None  # the first so many take the controls; by default all
+    variant_starts: int = 2  # of the starts, those that are repeated on each variant of a case
 
 
 def searched(objective: str) -> str:
@@ -61,11 +68,20 @@ def searched(objective: str) -> str:
 
 @dataclass(frozen=True)
 class Experiment:
-    """`totals` has each plan's mean totals, by assumption, case, start and plan."""
+    """`totals` has each plan's mean totals, by assumption or variant, case, start and plan.
+
+    `modules` has the points of passenger robustness that each module gained, by case and objective.
+    """
 
     design: Design
     optimised: dict[str, list[Optimised]]  # by case and start
     totals: pd.DataFrame
+    variants: Sequence[str] = ()
+    modules: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    @property
+    def control_cases(self) -> list[str]:
+        return list(self.totals.index.unique("case")[: self.design.control_cases])
 
     @property
     def coverage(self) -> str:
@@ -86,15 +102,13 @@ class Experiment:
         """
         rows = self.totals.loc[str(under)]
         if controls:
-            rows = rows.query("start < @self.design.control_starts")
+            rows = rows.query("start < @self.design.control_starts and case in @self.control_cases")
         if case is not None:
             rows = rows.query("case == @case")
-        unit = "case" if rows.index.unique("case").size > 1 else "start"
-        plans = rows.groupby("plan", sort=False)
-        return Comparison({plan: own.groupby(unit, sort=False).mean() for plan, own in plans})
+        return pooled_comparison(rows)
 
     def by_case(self) -> dict[str, Comparison]:
-        return {case: self.comparison(case=case) for case in self.optimised}
+        return {case: self.comparison(case=case) for case in self.control_cases}
 
     def times_chosen(self, train: str, route: str) -> int:
         """How often a routing ILP, of any case, start and objective, gave the train this route."""
@@ -103,7 +117,7 @@ class Experiment:
 
     def spread_over_starts(self) -> pd.DataFrame:
         """The least and greatest gain in passenger robustness of a single start, in per cent."""
-        time = self.totals.loc[AS_GIVEN]["passenger_time"].unstack("plan")
+        time = self.totals.loc[AS_GIVEN]["passenger_time"].unstack("plan").loc[self.control_cases]
         gains = 100 * (1 - time[[*SIX, OURS]].div(time[REFERENCE], axis=0))
         ends = gains.groupby("case", sort=False).agg(lambda g: f"{g.min():.1f} to {g.max():.1f}")
         return ends.T.rename_axis(index="objective", columns=None)
@@ -166,16 +180,67 @@ class Experiment:
             )
 
 
-def run_experiment(cases: Mapping[str, StationCase], design: Design) -> Experiment:
-    """Optimise each case under every objective from each start, and simulate the plans."""
+def pooled_comparison(rows: pd.DataFrame) -> Comparison:
+    """Totals by case, start and plan: over the cases, or over the starts if there is one case."""
+    unit = "case" if rows.index.unique("case").size > 1 else "start"
+    plans = rows.groupby("plan", sort=False)
+    return Comparison({plan: own.groupby(unit, sort=False).mean() for plan, own in plans})
+
+
+class _Job(NamedTuple):
+    case: StationCase
+    start: int
+    seed: int
+    variant: str
+    is_control: bool  # whether the case takes the controls
+
+
+class _Done(NamedTuple):
+    optimised: Optimised  # with starts and routes in place of cases, which are large to send
+    totals: pd.DataFrame
+    modules: pd.DataFrame | None
+
+
+def run_experiment(
+    cases: Mapping[str, StationCase],
+    design: Design,
+    variants: Mapping[str, Mapping[str, StationCase]] | None = None,
+) -> Experiment:
+    """Optimise each case under every objective from each start, and simulate the plans.
+
+    `variants` has, under the name of each change, the control cases with that one thing changed.
+    They take Table 1's four objectives, with the seeds and delays of the unchanged case's starts.
+    """
+    controls, variants = list(cases)[: design.control_cases], variants or {}
+    if not controls or design.variant_starts < 1:
+        raise InputError("the experiment needs a case, a control case and a start for its variants")
+    for variant, changed in variants.items():
+        if list(changed) != controls:
+            raise InputError(f"the variant '{variant}' needs the cases {', '.join(controls)}")
     compile_kernels()  # here once, not in every worker
-    seeds = iter(seeds_of(design.seed, design.starts * len(cases)))
     keys = [(name, start) for start in range(design.starts) for name in cases]
-    jobs = [(cases[name], start, next(seeds)) for name, start in keys]
-    done = dict(zip(keys, in_processes(partial(_one_start, design), jobs, "Starts"), strict=True))
-    optimised = {name: [done[name, s][0] for s in range(design.starts)] for name in cases}
-    totals = pd.concat({key: table for key, (_, table) in done.items()}, names=["case", "start"])
-    return Experiment(design, optimised, totals.reorder_levels(["under", "case", "start", "plan"]))
+    seeds = dict(zip(keys, seeds_of(design.seed, design.starts * len(cases)), strict=True))
+    jobs = {
+        (variant, name, start): _Job(own[name], start, seed, variant, name in controls)
+        for variant, own in {_UNCHANGED: cases, **variants}.items()
+        for (name, start), seed in seeds.items()
+        if not variant or (name in own and start < design.variant_starts)
+    }
+    results = in_processes(partial(_one_start, design), jobs.values(), "Starts")
+    done = dict(zip(jobs, results, strict=True))
+
+    def optimised(name: str, start: int) -> Optimised:
+        found = done[_UNCHANGED, name, start].optimised
+        return found.mapped(lambda plan: cases[name].with_plan(*plan))
+
+    tables = [pd.concat({key[1:]: d.totals}, names=["case", "start"]) for key, d in done.items()]
+    return Experiment(
+        design,
+        {name: [optimised(name, start) for start in range(design.starts)] for name in cases},
+        pd.concat(tables).reorder_levels(["under", "case", "start", "plan"]),
+        list(variants),
+        pd.concat({name: done[_UNCHANGED, name, 0].modules for name in controls}, names=["case"]),
+    )
 
 
 def without_dwell_delays(case: StationCase) -> StationCase:
@@ -189,8 +254,8 @@ def without_dwell_delays(case: StationCase) -> StationCase:
     return replace(case, trains=tuple(trains))
 
 
-def _one_start(design: Design, job: tuple[StationCase, int, int]) -> tuple[Optimised, pd.DataFrame]:
-    case, start, seed = job
+def _one_start(design: Design, job: _Job) -> _Done:
+    case, start, seed, variant, is_control = job
     optimised = optimise_all(
         case,
         rounds=design.rounds,
@@ -201,9 +266,10 @@ def _one_start(design: Design, job: tuple[StationCase, int, int]) -> tuple[Optim
         delay_weight=design.delay_weight,
         customise=design.customise,
         nudge=start > 0,
+        only=FOUR if variant else (*SIX, OURS),
     )
     plans = dict(optimised.plans)
-    for name in FOUR if start < design.control_starts else ():
+    for name in FOUR if is_control and not variant and start < design.control_starts else ():
         plans[searched(name)] = improve(
             case,
             objective=OBJECTIVES[name],
@@ -211,15 +277,42 @@ def _one_start(design: Design, job: tuple[StationCase, int, int]) -> tuple[Optim
             iterations=design.moves,
             seed=seed,
         ).case
-    table_1, plain = {name: plans[name] for name in COLUMNS[1]}, without_dwell_delays(case)
-    assumed = {
-        AS_GIVEN: plans,
-        NO_DWELL_DELAYS: {name: plain.with_plan(p.start, p.route) for name, p in table_1.items()},
-        **{str(float(cv)): with_steady_delays(table_1, cv) for cv in design.spreads},
+    given, half = {variant or AS_GIVEN: draw(case, design.runs, seed)}, -(-design.runs // 2)
+    assumed, modules = dict(given), None
+    if not variant:
+        assumed[NO_DWELL_DELAYS] = draw(without_dwell_delays(case), half, seed)
+        for cv in design.spreads:
+            steady = with_steady_delays({REFERENCE: case}, cv)[REFERENCE]
+            assumed[str(float(cv))] = draw(steady, half, seed)
+        if is_control and not start:
+            modules = _by_module(optimised, given[AS_GIVEN][:half], design.delay_weight)
+    means = {
+        name: _mean_totals(plan, assumed if name in COLUMNS[1] else given, design.delay_weight)
+        for name, plan in plans.items()
     }
-    means: dict[tuple[str, str], pd.Series] = {}
-    for under, judged in assumed.items():
-        runs = design.runs if under == AS_GIVEN else -(-design.runs // 2)
-        found = compare(judged, runs=runs, seed=seed, delay_weight=design.delay_weight)
-        means |= {(under, plan): each_run.mean() for plan, each_run in found.runs.items()}
-    return optimised, pd.DataFrame(means).T.rename_axis(["under", "plan"])
+    totals = pd.concat(means, names=["plan", "under"])
+    return _Done(optimised.mapped(attrgetter("start", "route")), totals, modules)
+
+
+def _mean_totals(
+    plan: StationCase, assumed: Mapping[str, Scenarios], delay_weight: float
+) -> pd.DataFrame:
+    """A row for each assumption. One simulation takes them all, so the plan is laid out once."""
+    delays = [(scenarios.entry, scenarios.en_route) for scenarios in assumed.values()]
+    joined = Scenarios(*map(np.concatenate, zip(*delays, strict=True)))
+    runs = simulate(plan, scenarios=joined, delay_weight=0.0).runs
+    under = np.repeat(list(assumed), list(map(len, assumed.values())))
+    means = runs.groupby(under, sort=False).mean()
+    means["passenger_delay"] = means["unweighted_passenger_time"] - means["passenger_time"]
+    means["passenger_time"] += delay_weight * means["passenger_delay"]
+    return means
+
+
+def _by_module(optimised: Optimised, delays: Scenarios, delay_weight: float) -> pd.DataFrame:
+    """The plan is simulated after every module, and each change is credited to that module."""
+    simulator, gains = Simulator(optimised.plans[REFERENCE], delay_weight), {}
+    for name in FOUR:
+        found = optimised.spreadings[name]
+        time = pd.Series([simulator.run(delays, *s).passenger_time.mean() for s in found.steps])
+        gains[name] = (-100 * time.diff() / time[0]).groupby(found.history["module"]).sum()
+    return pd.DataFrame(gains).T.rename_axis("objective")

@@ -1,6 +1,6 @@
 """The experiment of Burggraeve et al. on any station case: optimise, then compare."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -25,6 +25,7 @@ from rrlib.support.parallel import in_processes
 
 REFERENCE, OURS = "Reference", "Passenger time (ours)"
 SIX = ("Unweighted", "P", "D", "PD", "P then D", "D then P")
+FOUR = SIX[:4]
 COLUMNS = {
     1: (REFERENCE, "Unweighted", "P", "D", "PD", OURS),
     2: (REFERENCE, "Unweighted", "PD", "P then D", "D then P", OURS),
@@ -72,6 +73,11 @@ class Optimised:
     plans: dict[str, StationCase]
     spreadings: dict[str, Spreading]
 
+    def mapped(self, change: Callable[[Any], Any]) -> "Optimised":
+        """With `change` applied to every plan."""
+        plans = {name: change(plan) for name, plan in self.plans.items()}
+        return Optimised(plans, {n: replace(s, case=plans[n]) for n, s in self.spreadings.items()})
+
     def effort(self) -> pd.DataFrame:
         """For each of the paper's objectives: its cost, the moves made and how the ILPs ended."""
         rows = {}
@@ -100,36 +106,42 @@ def optimise_all(
     delay_weight: float = DELAY_WEIGHT,
     customise: Customise | None = None,
     nudge: bool = False,
+    only: Collection[str] = (*SIX, OURS),
 ) -> Optimised:
     """Run the paper's method for at most `rounds` under each objective, and ours for `moves`.
 
     The weighted objectives draw no random numbers, so another `seed` would find their plans again.
     With `nudge`, all six begin from one slightly shaken plan. `customise` changes each routing ILP.
+    `only` names the plans to make; a second stage needs its first.
     """
     compile_kernels()  # here once, not in every worker
-    begin = nudged(case, max_shift, seed) if nudge else case
+    costs = PairCosts.build(case, "reciprocal", max_shift)
+    begin = _nudged(costs, seed) if nudge else case
     shared: dict[str, Any] = {"max_shift": max_shift, "seed": seed}
-    paper = partial(spread, case, solver=solver, customise=customise, **shared)
-    ours = partial(
-        minimise_passenger_time, case, iterations=moves, delay_weight=delay_weight, **shared
-    )
-    job = partial(_run_chain, paper, ours, begin, rounds)
+    paper = partial(spread, solver=solver, customise=customise, **shared)
+    ours = partial(minimise_passenger_time, iterations=moves, delay_weight=delay_weight, **shared)
+    # The case goes with the jobs, which on one core are not copied.
+    chains = [(costs, begin, [name for name in chain if name in only]) for chain in _CHAINS]
+    job = partial(_run_chain, paper, ours, rounds)
     found = {
-        name: plan for chain in in_processes(job, _CHAINS, "Optimising") for name, plan in chain
+        name: plan for chain in in_processes(job, chains, "Optimising") for name, plan in chain
     }
     plans = {
         name: plan if isinstance(plan, StationCase) else plan.case for name, plan in found.items()
     }
     return Optimised(
-        {REFERENCE: case, **{name: plans[name] for name in (*SIX, OURS)}},
-        {name: plan for name in SIX if isinstance(plan := found[name], Spreading)},
+        {REFERENCE: case, **{name: plans[name] for name in (*SIX, OURS) if name in plans}},
+        {name: plan for name in SIX if isinstance(plan := found.get(name), Spreading)},
     )
 
 
 def nudged(case: StationCase, max_shift: float | None, seed: int) -> StationCase:
     """In random order, each train moves by up to `NUDGE` seconds, where it meets no conflict."""
-    rng, start = np.random.default_rng([seed, 2]), case.start.copy()
-    costs = PairCosts.build(case, max_shift=max_shift)
+    return _nudged(PairCosts.build(case, max_shift=max_shift), seed)
+
+
+def _nudged(costs: PairCosts, seed: int) -> StationCase:
+    case, rng, start = costs.case, np.random.default_rng([seed, 2]), costs.case.start.copy()
     for train in rng.permutation(len(start)):
         tried = start[train] + np.arange(-NUDGE, NUDGE + 1, PAPER_STEP)
         free = np.isfinite(costs.train_costs(train, start, case.route, tried, keep_route=True)[0])
@@ -140,16 +152,18 @@ def nudged(case: StationCase, max_shift: float | None, seed: int) -> StationCase
 
 def _run_chain(
     paper: Callable[..., Spreading],
-    ours: Callable[[], PassengerResult],
-    begin: StationCase,
+    ours: Callable[[StationCase], PassengerResult],
     rounds: int,
-    chain: Sequence[str],
+    job: tuple[PairCosts, StationCase, Sequence[str]],
 ) -> Sequence[tuple[str, Spreading | StationCase]]:
+    costs, begin, chain = job
     if OURS in chain:
-        return [(OURS, require_feasible(ours().case, "minimising passenger time left conflicts"))]
+        plan = ours(costs.case).case
+        return [(OURS, require_feasible(plan, "minimising passenger time left conflicts"))]
     done = []
     for name in chain:
-        found = paper(OBJECTIVES[name], budget=Budget(iterations=rounds), begin=begin)
+        budget = Budget(iterations=rounds)
+        found = paper(costs.case, OBJECTIVES[name], budget=budget, begin=begin, costs=costs)
         done.append((name, found))
         begin = found.case
     return done
@@ -203,6 +217,7 @@ class Comparison:
             yield claim.text, bool(claim.holds), claim.evidence
 
     def paper_claims(self) -> Iterator[Claim]:
+        """Those on Table 1, and those on Table 2 if its plans are here."""
         gains = self.claim
         plain, staged = "Unweighted", [(s, one) for s in SIX[4:] for one in ("P", "D")]
         yield gains("Spreading trains improves passenger robustness.", (plain, REFERENCE))
@@ -225,6 +240,8 @@ class Comparison:
             ("D", plain),
             measure="delayed_further",
         )
+        if SIX[-1] not in self.runs:
+            return
         yield gains("One weight after the other is more robust than either alone.", *staged)
         yield gains(
             "One weight after the other has less knock-on delay than both at once.",

@@ -167,9 +167,22 @@ def price_shifts(
         sign, apart = -1.0, shift[second] - shift[first]
         for train in group:
             sign = 1.0 if train == second else sign
+        drift = table.delay[second] - table.delay[first]  # kept in `cost` until that is known
+        prices, row = out[i if len(out) > 1 else 0], table.first_span[slot]
+        if is_free and table.curve == RECIPROCAL and table.first_span[slot + 1] == row + 1:
+            # The usual pair has one span and no separation, and takes a single pass.
+            low, high = table.spans[row, LOW], table.spans[row, HIGH]
+            behind = table.spans[row, HIGH_WEIGHT] if weighted else 1.0
+            ahead = table.spans[row, LOW_WEIGHT] if weighted else 1.0
+            for j in range(count):
+                below, above = low - (sign * tried[j] + apart), (sign * tried[j] + apart) - high
+                gap = max(below, above)
+                each = _reciprocal(conflict, horizon, gap, drift if above >= below else -drift)
+                each *= behind if above >= below else ahead
+                prices[j] += each + penalty * _fault(touched, horizon, gap, 0.0)
+            continue
         for j in range(count):
             x[j], buffer[j], weight[j], cost[j] = sign * tried[j] + apart, np.inf, 0.0, 0.0
-        drift = table.delay[second] - table.delay[first]  # kept in `cost` until that is known
         for row in range(table.first_span[slot], table.first_span[slot + 1]):
             low, high = table.spans[row, LOW], table.spans[row, HIGH]
             behind, ahead = table.spans[row, HIGH_WEIGHT], table.spans[row, LOW_WEIGHT]
@@ -187,7 +200,6 @@ def price_shifts(
             for j in range(count):
                 each = _reciprocal(conflict, horizon, buffer[j], cost[j])
                 cost[j] = each * (weight[j] if weighted else 1.0)
-        prices = out[i if len(out) > 1 else 0]
         for j in range(count):
             fault = _fault(touched, horizon, buffer[j], max(least - x[j], x[j] - most))
             prices[j] += cost[j] + penalty * fault
@@ -238,6 +250,18 @@ def _penalised(table: Table, pair: int, shift: Floats, route: Ints) -> float:
     first, second = table.first[pair], table.second[pair]
     cost, _, fault = _price(table, pair, shift[second] - shift[first], route[first], route[second])
     return cost + table.penalty * fault
+
+
+@_kernel
+def reprice(
+    table: Table, shift: Floats, route: Ints, priced_shift: Floats, priced_route: Ints, out: Floats
+) -> None:
+    """Bring `out`, each pair's price at the priced shifts and routes, up to date, and those too."""
+    for train in range(len(shift)):
+        if shift[train] != priced_shift[train] or route[train] != priced_route[train]:
+            priced_shift[train], priced_route[train] = shift[train], route[train]
+            for link in range(table.first_link[train], table.first_link[train + 1]):
+                out[table.link[link]] = _penalised(table, table.link[link], shift, route)
 
 
 @_callee

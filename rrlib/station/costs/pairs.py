@@ -105,16 +105,20 @@ class PairCosts:
             raise InputError(unknown("objective", objective, OBJECTIVES))
         back, ahead = shift_bounds(case, max_shift)
         table = _tabulate(case, back, ahead, objective, corners_of(curve, objective))
+        return cls(case, table).weighted_for(objective)
+
+    def weighted_for(self, objective: str) -> "PairCosts":
+        """The same pairs and curve with another objective's weights, which spares building anew."""
         weighted = "passengers" in objective
-        most_passengers = max(case.blocks.affected.max(), 1.0) if weighted else 1.0
-        penalty = 1e5 * max(table.conflict, 100.0) * most_passengers
-        table = table._replace(
+        most_passengers = max(self.case.blocks.affected.max(), 1.0) if weighted else 1.0
+        penalty = 1e5 * max(self.table.conflict, 100.0) * most_passengers
+        table = self.table._replace(
             weighted=weighted,
-            delay=case.entry_delay * ("delays" in objective),
-            option_cost=penalty * table.option_cost,
+            delay=self.case.entry_delay * ("delays" in objective),
+            option_cost=penalty * ~self.usable,
             penalty=float(penalty),
         )
-        return cls(case, table)
+        return replace(self, table=table)
 
     @property
     def earliest(self) -> Floats:

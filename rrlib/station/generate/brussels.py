@@ -5,6 +5,7 @@ entry delays drawn between 0 and 8 minutes. Everything else is our assumption.
 """
 
 import math
+from copy import deepcopy
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from rrlib.station.generate.trains import (
     Journey,
     candidate_routes,
     reference_plan,
+    with_candidates,
     with_windows,
 )
 
@@ -52,6 +54,10 @@ def brussels_like(
     routes: int = 12,
     largest_mean_delay: float = 480.0,
     window: float = 300.0,
+    *,
+    ways: int = 2,
+    offered: int | None = None,
+    even_loads: bool = False,
 ) -> StationCase:
     """Generate an hour like that of the Brussels North-South link, with assumed delays.
 
@@ -64,39 +70,51 @@ def brussels_like(
         largest_mean_delay: The upper end of the trains' mean entry delays, in seconds.
             Default: 480.
         window: Seconds that a train may start from its place in the reference plan. Default: 300.
+        ways: The most candidates that lead to the same platforms. Default: 2.
+        offered: Another number of candidates, for the same trains and reference plan.
+            Default: `routes`.
+        even_loads: Gives all trains the same passengers, and changes nothing else. Default: no.
 
     Returns:
         A cyclic case without conflicts.
     """
-    if min(trains, routes) < 1 or min(seed, largest_mean_delay, window) < 0:
+    if (
+        min(trains, routes, ways, 1 if offered is None else offered) < 1
+        or min(seed, largest_mean_delay, window) < 0
+    ):
         raise InputError("a generated case needs trains and routes, and no negative setting")
     rng = np.random.default_rng(seed)
     interval = PERIOD / math.ceil(trains / 6)
     phase = rng.uniform(0, interval, 6)
-    wished = []
+    spread, leeway = (0.0, 0.0) if even_loads else (0.6, 0.5)
+    wished, others = [], []
     for number in range(trains):
         turn, track = divmod(number, 6)
         tunnel, southbound = divmod(track, 2)
         # Each tunnel is fed by the two nearest lines on either side.
         south, north = 2 * (tunnel + rng.integers(2, size=2)) + 1 + southbound
         ends = (f"LN{north}", f"LS{south}") if southbound else (f"LS{south}", f"LN{north}")
-        load = aboard = round(_MEDIAN_LOAD * rng.lognormal(0, 0.6))
+        load = aboard = round(_MEDIAN_LOAD * rng.lognormal(0, spread))
         calls = {}
         for station in reversed(_STATIONS) if southbound else _STATIONS:
             dwell, supplement, share = _STATIONS[station]
-            boarding = round(_MEDIAN_BOARDING * rng.lognormal(0, 0.6))
-            alighting = round(aboard * share * rng.uniform(0.5, 1.5))
+            boarding = round(_MEDIAN_BOARDING * rng.lognormal(0, spread))
+            alighting = round(aboard * share * rng.uniform(1 - leeway, 1 + leeway))
             calls[station] = Call(dwell, supplement, boarding, alighting, DWELL_DELAY)
             aboard += boarding - alighting
         journey = Journey(*ends, calls, via=f"C{track + 1}")
+        wish = phase[track] + interval * (turn + rng.uniform(-0.25, 0.25))
+        if offered:
+            others.append(candidate_routes(LAYOUT, journey, offered, deepcopy(rng), ways))
         train = Train(
             f"{'NS'[southbound]}{3 * turn + tunnel + 1:02d}",
-            phase[track] + interval * (turn + rng.uniform(-0.25, 0.25)),
-            candidate_routes(LAYOUT, journey, routes, rng),
+            wish,
+            candidate_routes(LAYOUT, journey, routes, rng, ways),
             passengers=load,
             entry_delay=round(rng.uniform(0, largest_mean_delay)),
         )
         wished.append(train)
     source = {"generator": "brussels_like", "seed": seed}
     case = StationCase(tuple(wished), PERIOD, track=LAYOUT.segments(), source=source)
-    return with_windows(reference_plan(case), window)
+    case = with_windows(reference_plan(case), window)
+    return with_candidates(case, others) if offered else case

@@ -157,6 +157,20 @@ def with_windows(case: StationCase, shift: float) -> StationCase:
     return replace(case, trains=tuple(trains))
 
 
+def with_candidates(case: StationCase, candidates: Sequence[Sequence[Route]]) -> StationCase:
+    """The same plan, with other routes for each train to choose from.
+
+    Where the route that a train takes is not among them, it replaces the last.
+    """
+    trains = []
+    for train, routes in zip(case.trains, map(list, candidates), strict=True):
+        same = (r for r, route in enumerate(routes) if route.blocks == train.chosen.blocks)
+        taken = next(same, len(routes) - 1)
+        routes[taken] = replace(train.chosen, name=routes[taken].name)
+        trains.append(replace(train, routes=tuple(routes), route=taken))
+    return replace(case, trains=tuple(trains))
+
+
 def _room(
     case: StationCase, train: int, starts: Floats, placed: Ints, start: Floats, route: Ints
 ) -> Floats:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rrlib.station.costs.pair_kernels import best_shift, price_pairs, price_shifts
+from rrlib.station.costs.pair_kernels import best_shift, price_pairs, price_shifts, reprice
 from rrlib.station.costs.pairs import PairCosts
 from rrlib.support.arrays import Flags, Floats, Ints
 from rrlib.support.budget import Budget
@@ -29,7 +29,8 @@ class Draft:
         self.first, self.second = costs.table.first, costs.table.second
         self.start, self.route = np.clip(start, self._earliest, self._latest), route.copy()
         self._leaving: dict[tuple[int, ...], Ints] = {}
-        self._priced, self._prices = self.snapshot(), self._price(None)
+        # The shifts and routes that were last priced, none yet, and the prices then.
+        self._priced = np.full(len(route), np.nan), route.copy(), np.zeros(len(self.first))
 
     @property
     def out_of_time(self) -> bool:
@@ -50,21 +51,21 @@ class Draft:
             self._leaving[key] = own[inside[self.first[own]] != inside[self.second[own]]]
         return self._leaving[key]
 
-    def partners(self, pairs: Ints, trains: Sequence[int]) -> Ints:
-        """The other train of each of these pairs."""
-        first, second = self.first[pairs], self.second[pairs]
-        if len(trains) == 1:
-            return first + second - trains[0]
-        return np.where(self._flags(trains)[first], second, first)
+    def partner(self, pair: int, trains: Sequence[int]) -> int:
+        """The train of the pair that is not one of these."""
+        first = self.first.item(pair)
+        return self.second.item(pair) if first in trains else first
+
+    def pair_of(self, one: int, other: int) -> Ints:
+        """The pair of two trains, if they have one."""
+        pairs = self.pairs_leaving([one])
+        return pairs[self.first[pairs] + self.second[pairs] == one + other]
 
     def prices(self, pairs: Ints | None = None) -> Floats:
         """Only the pairs of the trains that changed since the last call are priced again."""
-        start, route = self._priced
-        if changed := ((start != self.start) | (route != self.route)).nonzero()[0].tolist():
-            stale = np.concatenate([self.pairs_leaving([train]) for train in changed])
-            self._prices[stale] = self._price(stale)
-            self._priced = self.snapshot()
-        return self._prices.copy() if pairs is None else self._prices[pairs]
+        reprice(self.costs.table, self.start - self.costs.case.start, self.route, *self._priced)
+        prices = self._priced[-1]
+        return prices.copy() if pairs is None else prices[pairs]
 
     def total(self) -> float:
         return float(self.prices().sum())
@@ -120,14 +121,12 @@ class Draft:
         return bool(added < -SAME_COST)
 
     def _steps(self, trains: Sequence[int], reach: Reach) -> Reach:
-        start = self.start.item
-        back = (min([start(t) - self._earliest[t] for t in trains]) + TOLERANCE) // self.step
-        ahead = (min([self._latest[t] - start(t) for t in trains]) + TOLERANCE) // self.step
-        return max(-int(back), reach[0]), min(int(ahead), reach[1])
-
-    def _price(self, pairs: Ints | None) -> Floats:
-        cost, _, fault = self.costs.prices(self.start, self.route, pairs)
-        return cost + self.costs.table.penalty * fault
+        fewest, most = reach
+        for train in trains:
+            start = self.start.item(train)
+            fewest = max(fewest, -int((start - self._earliest[train] + TOLERANCE) // self.step))
+            most = min(most, int((self._latest[train] - start + TOLERANCE) // self.step))
+        return fewest, most
 
     def _flags(self, trains: Sequence[int]) -> Flags:
         inside = np.zeros(len(self.start), dtype=bool)

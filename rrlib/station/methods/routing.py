@@ -15,7 +15,12 @@ from rrlib.solver import SolveReport, solve, solve_at, solve_from, solve_nearest
 from rrlib.station.costs.pairs import PairCosts
 from rrlib.station.models.dominance import undominated
 from rrlib.station.models.plans import present_plan, routes_of
-from rrlib.station.models.routing import routing_among, routing_by_numbers, to_same_platforms
+from rrlib.station.models.routing import (
+    routing_among,
+    routing_beside,
+    routing_by_numbers,
+    to_same_platforms,
+)
 from rrlib.support.arrays import Flags, Floats, Ints
 from rrlib.support.budget import Budget
 
@@ -34,6 +39,16 @@ class Routing(NamedTuple):
     reports: tuple[SolveReport, ...]  # one for each neighbourhood
 
 
+class ModelSize(NamedTuple):
+    """Of one routing ILP. Only the trains that have a choice in it count."""
+
+    trains: int
+    candidates: int  # their routes to the same platforms
+    routes: int  # those of them that it chooses among: the undominated
+    variables: int
+    constraints: int
+
+
 def best_routes(
     costs: PairCosts,
     start: Floats,
@@ -44,6 +59,7 @@ def best_routes(
     budget: Budget | None = None,
     solver: str = "highs",
     customise: Customise | None = None,
+    sizes: list[ModelSize] | None = None,
 ) -> Routing:
     """Burggraeve et al.'s routing module: routes to the same platforms, no worse than the given.
 
@@ -58,6 +74,7 @@ def best_routes(
         solver: Any that Pyomo knows. Default: `highs`.
         customise: Changes each model before it is solved. If that forbids the given routes, the
             fewest trains are rerouted first, to other platforms if need be. Default: no change.
+        sizes: A list that receives each model's size. Default: none.
 
     Returns:
         Each train's `route`, and the solver's `reports`, one for each neighbourhood.
@@ -67,12 +84,13 @@ def best_routes(
     case, route = costs.case, route.copy()
     first = case.first_option[:-1]
     owner = np.repeat(np.arange(len(first)), np.diff(case.first_option))
-    open_to = to_same_platforms(costs, route)
+    open_to = candidates = to_same_platforms(costs, route)
     pairs = costs.option_costs(start, open_to)
     if not customise:  # whose change may rule out the very route that dominates another
         open_to = undominated(case.first_option, open_to, pairs)
     open_to[first + route] = True
     rerouting = _REROUTING * (pairs.cost.mean() if pairs.cost.any() else 1.0)
+    pairs = pairs.among(open_to)
     tie_costs = rerouting * (1 + tie_breakers(len(open_to)))
 
     reports = []
@@ -80,15 +98,17 @@ def best_routes(
         seconds = None if budget is None else budget.seconds_left()
         if seconds == 0:
             break
-        offered = open_to & free[owner]
-        offered[first + route] = False
-        others = np.flatnonzero(offered).tolist()
-        offered[first + route] = True
-        near = free[owner[pairs.first]] | free[owner[pairs.second]]
-        # Two trains that both keep their routes only add a constant, which a change may read.
-        near |= ~pairs.forbidden & bool(customise)
-        model = routing_among(case.with_plan(start, route), offered, pairs.where(near))
-        x = list(model.x.values())
+        offered, taken = open_to & free[owner], np.zeros_like(open_to)
+        taken[first + route] = True
+        if customise:  # whose change may name any train and route
+            near = free[owner[pairs.first]] | free[owner[pairs.second]] | ~pairs.forbidden
+            model = routing_among(case.with_plan(start, route), offered | taken, pairs.where(near))
+            x = dict(enumerate(model.x.values()))
+        else:
+            model = routing_beside(owner, offered, taken & ~offered, pairs)
+            model.x.set_values({option: int(taken[option]) for option in model.options})
+            x = model.x
+        others = np.flatnonzero(offered & ~taken).tolist()
         tie_break = pyo.quicksum(tie_costs[option] * x[option] for option in others)
         limits: dict[str, Any] = {
             "seconds": seconds,
@@ -102,8 +122,12 @@ def best_routes(
         else:
             report = solve(model, solver, warm_start=True, **limits)
         reports.append(report)
+        if sizes is not None:
+            counts = map(int, (free.sum(), (candidates & free[owner]).sum(), offered.sum()))
+            sizes.append(ModelSize._make([*counts, model.nvariables(), model.nconstraints()]))
         if report.found:
-            found = routes_of(model)
+            chosen, found = [option for option in x if x[option].value > 0.5], route.copy()
+            found[owner[chosen]] = chosen - first[owner[chosen]]
             is_better = costs.delta(start, route, start, found) < 0
             if customise or is_better or not costs.allowed(start, route):
                 route = found

@@ -22,8 +22,9 @@ from rrlib.station.costs.pairs import PAPER_STEP, PairCosts
 from rrlib.station.feasibility import require_feasible
 from rrlib.station.methods.draft import Draft
 from rrlib.station.methods.platforming import platform
-from rrlib.station.methods.routing import best_routes, permitted
+from rrlib.station.methods.routing import ModelSize, best_routes, permitted
 from rrlib.station.methods.timetabling import timetable
+from rrlib.support.arrays import Floats, Ints
 from rrlib.support.budget import Budget
 from rrlib.support.progress import progress
 
@@ -45,6 +46,8 @@ class Spreading(Summary):
     converged: bool
     chosen: Counter[tuple[str, str]] = field(default_factory=Counter)
     """How often the routing module gave each (train, route)."""
+    sizes: tuple[ModelSize, ...] = ()  # one for each of `solves`
+    steps: tuple[tuple[Floats, Ints], ...] = ()  # the starts and routes at each row of `history`
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -69,6 +72,7 @@ def spread(
     begin: StationCase | None = None,
     curve: Curve | None = None,
     customise: Customise | None = None,
+    costs: PairCosts | None = None,
 ) -> Spreading:
     """Burggraeve et al.'s loop of routing, timetabling and platforming.
 
@@ -87,6 +91,7 @@ def spread(
         curve: For `buffer`, the corners of the cost as (seconds, cost). Default: the paper's.
         customise: Changes each routing model, and platforming then keeps to the routes that it
             allows. Default: no change.
+        costs: `PairCosts` of this case, curve and `max_shift`, to use again. Default: new ones.
 
     Returns:
         The new `case`, the `history` of the cost, the count of each kind of `moves`, and whether it
@@ -96,7 +101,7 @@ def spread(
         raise InputError(f"the step must be positive, not {step}")
     require_solver(solver)
     budget, begin = budget or Budget(iterations=ROUNDS), begin or case
-    costs = PairCosts.build(case, objective, max_shift, curve)
+    costs = (costs or PairCosts.build(case, objective, max_shift, curve)).weighted_for(objective)
     draft = Draft(costs, begin.start, begin.route, step, budget)
     rng = np.random.default_rng(seed) if objective in ("buffer", "reciprocal") else None
     history = [(0, "given", costs.cost(begin.start, begin.route))]
@@ -104,6 +109,8 @@ def spread(
         ("route", "shift", "combined shift", "order swap", "smallest ascent", "platform"), 0
     )
     solves: list[SolveReport] = []
+    sizes: list[ModelSize] = []
+    steps = [(begin.start, begin.route)]
     chosen: Counter[tuple[str, str]] = Counter()
     done, converged = 0, False
     route_best = partial(best_routes, costs, budget=budget, solver=solver, customise=customise)
@@ -111,12 +118,13 @@ def spread(
 
     def note(module: str) -> float:
         history.append((done, module, costs.cost(draft.start, draft.route)))
+        steps.append(draft.snapshot())
         return draft.total()
 
     with progress(label=f"Spreading by {objective}", unit="round") as bar:
         while (customise and not done) or not (converged or budget.spent(done)):
             done, at_outset = done + 1, draft.total()
-            routing = route_best(draft.start, draft.route)
+            routing = route_best(draft.start, draft.route, sizes=sizes)
             moves["route"] += int(np.count_nonzero(routing.route != draft.route))
             draft.route = routing.route
             solves += routing.reports
@@ -133,4 +141,6 @@ def spread(
     plan = case.with_plan(draft.start, draft.route)
     require_feasible(plan, "spreading left conflicts; the method 'search' may repair them")
     table = pd.DataFrame(history, columns=["round", "module", "cost"])
-    return Spreading(plan, table, moves, tuple(solves), converged, chosen)
+    return Spreading(
+        plan, table, moves, tuple(solves), converged, chosen, tuple(sizes), tuple(steps)
+    )

@@ -64,9 +64,9 @@ def combined_shift(draft: Draft, train: int, direction: int, barred: Sequence[in
         pairs = draft.pairs_leaving(group)
         now, nudged = draft.shifted(group, pairs, nudge).T
         rise = nudged - now
-        if not (rise > 0).any():
+        if not len(pairs) or rise[worst := rise.argmax()] <= 0:
             break
-        group.append(int(draft.partners(pairs, group)[np.argmax(rise)]))
+        group.append(draft.partner(pairs[worst], group))
         if group[-1] in barred:
             break
         if draft.shift(group, (0, _PUSH) if direction > 0 else (-_PUSH, 0)):
@@ -78,7 +78,7 @@ def order_swap(draft: Draft, leader: int, follower: int, barred: Sequence[int] =
     """Put the follower in front, at the best two starts for that, if it pays after retiming."""
     both = [leader, follower]
     own = [draft.pairs_leaving([train]) for train in both]
-    pair = own[0][draft.partners(own[0], [leader]) == follower]
+    pair = draft.pair_of(leader, follower)
     shifts = [draft.shifts([train]) for train in both]
     # Only the difference of the two shifts matters to the pair itself.
     counted = [np.rint(each / draft.step).astype(np.int64) for each in shifts]
@@ -186,4 +186,4 @@ def _dearest_partners(draft: Draft, trains: Sequence[int]) -> list[int]:
     prices = draft.prices(pairs)
     count = _RETIMED_AROUND + np.count_nonzero(prices >= draft.costs.table.penalty)
     dearest = pairs[np.argsort(-prices, kind="stable")[:count]]
-    return list(dict.fromkeys(draft.partners(dearest, trains).tolist()))
+    return list(dict.fromkeys(draft.partner(pair, trains) for pair in dearest.tolist()))

@@ -69,10 +69,29 @@ def routing_by_numbers(owner: Ints, offered: Flags, pairs: OptionValues) -> pyo.
     model.options = pyo.Set(initialize=np.flatnonzero(offered).tolist())
     model.trains = pyo.Set(initialize=np.unique(owner[offered]).tolist())
     model.x = pyo.Var(model.options, domain=pyo.Binary)
-    model.one_route = pyo.Constraint(
-        model.trains, rule=lambda m, t: sum(m.x[o] for o in m.options if owner[o] == t) == 1
-    )
+
+    @model.Constraint(model.trains)
+    def one_route(m: Any, t: int) -> Any:
+        return sum(m.x[o] for o in np.flatnonzero(offered & (owner == t)).tolist()) == 1
+
     _add_costs(model, [(o,) for o in range(len(owner))], owner.tolist(), offered, pairs)
+    return model
+
+
+def routing_beside(
+    owner: Ints, offered: Flags, held: Flags, pairs: OptionValues
+) -> pyo.ConcreteModel:
+    """The numbered model of some trains, while the others keep the options `held`.
+
+    Those have x = 1, so what a route costs against them is a plain term of the objective.
+    """
+    model = routing_by_numbers(owner, offered, pairs)
+    beside = pairs.where(held[pairs.first] != held[pairs.second])
+    own = np.where(held[beside.first], beside.second, beside.first)
+    cost = np.bincount(own, beside.cost, len(owner)).tolist()
+    model.spreading_cost.expr += pyo.quicksum(2 * cost[o] * x for o, x in model.x.items())
+    for option in own[beside.forbidden & offered[own]].tolist():
+        model.x[option].setub(0)
     return model
 
 
