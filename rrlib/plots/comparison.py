@@ -1,5 +1,6 @@
 """Pictures of what changed between two plans of a case, of any kind."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
@@ -7,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from rrlib.plots import periodic
+from rrlib.plots.platforms import platform_occupation, track_schematic
 from rrlib.plots.station import blocking_stairs, buffer_distribution
 from rrlib.plots.style import AFTER, BEFORE, axes, literal, panels
 from rrlib.plots.time_distance import time_distance
@@ -72,6 +74,17 @@ def diagrams(old: Any, new: Any, train: str) -> tuple[Figure, str]:
     for ax, title in zip(sides, ("before", "after"), strict=True):
         ax.set_title(title, loc="left")
     return figure, caption
+
+
+def track_and_platforms(old: Any, new: Any) -> Iterator[tuple[Axes, str]]:
+    """With their captions, as far as the case is a station that has them."""
+    if old.kind != "station":
+        return
+    if new.track:
+        yield track_schematic(new), "The track, not to scale, with its platforms in blue."
+    if any(stop.platform for train in new.trains for stop in train.chosen.stops):
+        caption = "When each platform is blocked: before in the upper half of its row, after below."
+        yield platform_occupation(old, new), caption
 
 
 def delay_pairs(table: pd.DataFrame, label: str, ax: Axes | None = None) -> Axes:

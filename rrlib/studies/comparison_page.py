@@ -10,7 +10,7 @@ from typing import Any
 import matplotlib.pyplot as plt
 import pandas as pd
 
-from rrlib.plots.comparison import delay_pairs, diagrams
+from rrlib.plots.comparison import delay_pairs, diagrams, track_and_platforms
 from rrlib.stats import worded
 from rrlib.storage.tables.markup import html_table
 from rrlib.studies.comparison import Comparison
@@ -61,6 +61,7 @@ def _parts(found: Comparison) -> Iterator[str]:
     yield f"<ul>{''.join(f'<li>{html.escape(note)}</li>' for note in found.notes)}</ul>"
     change = (found.by_train["after"] - found.by_train["before"]).abs().fillna(0)
     yield "<h2>Diagrams</h2>"
+    yield from (_figure(ax.figure, caption) for ax, caption in track_and_platforms(*found.plans))
     yield _figure(*diagrams(*found.plans, str(change.idxmax())))
     place, measure = "station", "mean delay on arrival (s)"
     if found.plans[0].kind == "station":

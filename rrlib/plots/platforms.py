@@ -1,0 +1,157 @@
+"""Pictures of a station's platforms: where they lie, and which train holds them when."""
+
+import re
+import textwrap
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import chain
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.patches import Patch
+
+from rrlib.errors import InputError
+from rrlib.plots.lanes import in_lanes
+from rrlib.plots.style import BLUE, GREY, ORANGE, SKY, axes, clock_ticks, literal
+from rrlib.station.case import StationCase, Stop, Train
+
+_WIDTH = 13.0  # inches
+_LONGEST, _MOST_ROWS = 7200.0, 60  # of one occupation chart
+_LOOKS = {
+    (0, False): ("before", "#D0D0D0"),
+    (1, False): ("after", SKY),
+    (0, True): ("before, of a train that changes platform", "#F6DCA8"),
+    (1, True): ("after, at its new platform", ORANGE),
+}
+
+
+def platforms_of(case: StationCase) -> dict[tuple[str, str], str]:
+    """The name of each platform, by its station and its resource. Some route stops at each."""
+    stops = (stop for train in case.trains for route in train.routes for stop in route.stops)
+    names = {(p.station, p.track): p.name for p in case.layout.platforms} if case.layout else {}
+    return {s[0:4:3]: names.get(s[0:4:3], s.platform) for s in stops if s.platform}
+
+
+def track_schematic(case: StationCase, ax: Axes | None = None) -> Axes:
+    """The track along one axis and not to scale, with numbered platforms.
+
+    Of a layout, only the track that some train may use is drawn, with its stations' platforms.
+    """
+    if not case.track:
+        raise InputError("the case has no table of track to draw")
+    track, platforms = case.track, platforms_of(case)
+    if case.layout:
+        usable = set(case.resources)
+        served = {p.station for p in case.layout.platforms if p.track in usable}
+        platforms = {
+            (p.station, p.track): p.name for p in case.layout.platforms if p.station in served
+        }
+        usable |= {resource for _, resource in platforms}
+        track = tuple(piece for piece in track if piece.resource in usable) or track
+    lines = defaultdict(list)
+    for name, *ends in in_lanes(track, {resource for _, resource in platforms}):
+        lines[name].append(np.reshape(ends, (2, 2)))
+    heights = np.unique([line[:, 1] for own in lines.values() for line in own])
+    ax = axes(
+        ax,
+        (
+            _WIDTH,
+            float(np.clip(1.0 + 0.25 * min(len(heights), heights[-1] - heights[0] + 1), 2.5, 8.0)),
+        ),
+    )
+    ax.add_collection(LineCollection([*chain(*lines.values())], color=GREY, lw=0.9))
+    stations = defaultdict[str, dict[str, str]](dict)
+    for (station, resource), name in platforms.items():
+        if resource in lines:
+            stations[station][resource] = name
+    for station, names in stations.items():
+        corners = {resource: np.concatenate(lines[resource]) for resource in names}
+        middle = np.median([own[:, 0].mean() for own in corners.values()])
+        for resource, own in corners.items():
+            ax.add_collection(
+                LineCollection(lines[resource], color=BLUE, lw=3, capstyle="projecting")
+            )
+            x, y = own[np.argsort(own[:, 0])].T
+            place = np.clip(middle, x[0] + np.ptp(x) / 4, x[-1] - np.ptp(x) / 4)
+            box = {"color": "white", "pad": 0.6}
+            name = literal(names[resource])
+            ax.text(place, np.interp(place, x, y), name, ha="center", va="center", size=8, bbox=box)
+        title = literal(textwrap.fill(station, 20))
+        ax.annotate(title, (middle, heights[-1]), (0, 10), textcoords="offset points", ha="center")
+    ax.autoscale()
+    ax.margins(x=0.01)
+    ax.set_axis_off()
+    return ax
+
+
+def platform_occupation(old: StationCase, new: StationCase, ax: Axes | None = None) -> Axes:
+    """A row for each platform: its blocking times in the `old` plan above, and in the `new` below.
+
+    A chart has room for two hours and 60 platforms, and its label says if there are more.
+    """
+    names = platforms_of(old) | platforms_of(new)
+    plans = [{key: (t, s) for key, t, s in _calls(plan)} for plan in (old, new)]
+    held = {stop[0:4:3] for calls in plans for _, stop in calls.values()}
+    if not held:
+        raise InputError("no train of the case stops at a platform")
+    stations = list(dict.fromkeys(station for station, _ in names))
+    order = sorted(held, key=lambda key: (stations.index(key[0]), _naturally(names[key])))
+    row = {key: i + stations.index(key[0]) for i, key in enumerate(order[:_MOST_ROWS])}
+    times = [time for calls in plans for call in calls.values() for time in _blocked(*call)]
+    begin = 0.0 if old.period else min(times) - 30
+    end = min(old.period or max(times) + 30, begin + _LONGEST)
+    ax = axes(ax, (_WIDTH, 1.3 + 0.29 * (max(row.values()) + 2)))
+    for side, calls in enumerate(plans):
+        for key, (train, stop) in calls.items():
+            if stop[0:4:3] not in row:
+                continue
+            changed = plans[1 - side].get(key, (train, stop))[1].platform != stop.platform
+            y, (reserve, release) = row[stop[0:4:3]] + 0.42 * (side - 0.5), _blocked(train, stop)
+            turns = (
+                [old.period * (k - reserve // old.period) for k in (-1, 0)] if old.period else [0]
+            )
+            for left, right in np.clip(np.add.outer(turns, [reserve, release]), begin, end):
+                if right > left:
+                    ax.barh(y, right - left, 0.42, left, color=_LOOKS[side, changed][1], ec="white")
+                    room = int(235 * (right - left) / (end - begin))  # in letters
+                    text = train.name if len(train.name) <= room else train.name[: room - 1] + "…"
+                    if room > 2 or len(train.name) <= room:
+                        style: dict[str, Any] = {"ha": "center", "va": "center_baseline"}
+                        ax.text((left + right) / 2, y, literal(text), size=6.5, **style)
+    for station in dict.fromkeys(station for station, _ in row):
+        y = min(y for key, y in row.items() if key[0] == station) - 0.65
+        ax.text(0.005, y, literal(station), transform=ax.get_yaxis_transform(), weight="bold")
+    ax.hlines(np.add(list(row.values()), 0.5), begin, end, color="0.88", lw=0.6)
+    ax.set_yticks(list(row.values()), [literal(names[key]) for key in row], fontsize=8)
+    more = "; the first two hours" * (end - begin == _LONGEST)
+    more += f"; {len(row)} of {len(order)} platforms" * (len(row) < len(order))
+    ax.set(xlim=(begin, end), ylim=(max(row.values()) + 0.6, -1.5))
+    ax.set(xlabel=f"time (h:mm){more}", ylabel="platform")
+    clock_ticks(ax.xaxis)
+    ax.tick_params(top=True, labeltop=True)
+    ax.grid(axis="x", color="0.92")
+    keys = [Patch(color=colour, label=label) for label, colour in _LOOKS.values()]
+    ax.figure.legend(handles=keys, frameon=False, ncols=4, loc="outside upper center")
+    return ax
+
+
+def _calls(case: StationCase) -> Iterator[tuple[tuple[str, int], Train, Stop]]:
+    for train in case.trains:
+        for number, stop in enumerate(train.chosen.stops):
+            if stop.platform:
+                yield (train.name, number), train, stop
+
+
+def _blocked(train: Train, stop: Stop) -> tuple[float, float]:
+    """The clock times of the platform's block, or of the stop where the platform is no resource."""
+    for resource, reserve, release, _ in train.chosen.blocks:
+        if resource == stop.platform and reserve <= stop.arrival <= release:
+            return train.start + reserve, train.start + release
+    return train.start + stop.arrival, train.start + stop.departure
+
+
+def _naturally(name: str) -> str:
+    """A key that sorts platform 2 before 10."""
+    return re.sub(r"\d+", lambda number: number[0].zfill(9), name)
