@@ -5,6 +5,7 @@ generated case: no public source counts them by train.
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -45,7 +46,7 @@ def _loaded(train: Train, rng: np.random.Generator, unevenness: float) -> Train:
 
     usual = train.passengers
     load = aboard = around(usual)
-    calls = []
+    calls: list[dict[str, Any]] = []
     for stop in train.chosen.stops:
         share, boarding = ALIGHTING, BOARDING * usual
         if stop.boarding or stop.alighting:

@@ -115,7 +115,7 @@ class PairCosts:
         table = self.table._replace(
             weighted=weighted,
             delay=self.case.entry_delay * ("delays" in objective),
-            option_cost=penalty * ~self.usable,
+            option_cost=np.where(self.usable, 0.0, penalty),
             penalty=float(penalty),
         )
         return replace(self, table=table)
