@@ -7,7 +7,7 @@ the columns' points a lane apart with the fewest changes of lane.
 
 from collections import defaultdict
 from collections.abc import Collection, Hashable, Sequence
-from itertools import combinations, pairwise
+from itertools import pairwise
 
 import networkx as nx
 import numpy as np
@@ -18,9 +18,9 @@ from scipy.stats import rankdata
 from rrlib.station.case import Segment
 from rrlib.support.arrays import Floats
 
-_COLUMNS, _KNOTS, _SWEEPS = 130, 40, 8
+_COLUMNS, _KNOTS = 200, 40
 _PLATFORM_COLUMNS = 4  # at least, so that there is room for a number
-_STIFF = 8.0  # a platform's track bends only if that spares this many other bends
+_STIFF, _KINK = 8.0, 2.0  # the cost of a bend in a platform, and at a crossing; elsewhere it is 1
 
 
 def in_lanes(track: Sequence[Segment], platforms: Collection[str]) -> list[Segment]:
@@ -34,16 +34,18 @@ def in_lanes(track: Sequence[Segment], platforms: Collection[str]) -> list[Segme
     edges = [sorted(pair, key=lambda n: (x[n], n)) for pair in ends.reshape(-1, 2).tolist()]
     column = _columns(x, edges, [piece.resource in platforms for piece in pieces])
 
-    graph = nx.DiGraph()
+    graph, fixed = nx.DiGraph(), dict[Hashable, float]()
     for number, (piece, (west, east)) in enumerate(zip(pieces, edges, strict=True)):
         passed = range(column[west], column[east] + 1)
         way = [west, *((number, c) for c in passed[1:-1]), east]
         offsets = np.linspace(aside[west], aside[east], len(way))
         for point, c, offset in zip(way, passed, offsets, strict=True):
             graph.add_node(point, column=c, aside=offset)
+            if piece.resource in platforms:
+                fixed[point] = offsets.mean()
         stiffness = _STIFF if piece.resource in platforms else 1.0
         nx.add_path(graph, way, resource=piece.resource, stiffness=stiffness)
-    lane, at = _lanes(graph, _ordered(graph)), graph.nodes(data="column")
+    lane, at = _lanes(graph, _ordered(graph, fixed)), graph.nodes(data="column")
     return [Segment(r, at[a], lane[a], at[b], lane[b]) for a, b, r in graph.edges(data="resource")]
 
 
@@ -72,28 +74,25 @@ def _columns(x: Floats, edges: Sequence[Sequence[int]], is_platform: Sequence[bo
     return list((early + late) // 2)
 
 
-def _ordered(graph: nx.DiGraph) -> list[list[Hashable]]:
-    """Each column's points from below. Sweeps sort them by their neighbours in the last column."""
+def _ordered(graph: nx.DiGraph, fixed: dict[Hashable, float]) -> list[list[Hashable]]:
+    """Each column's points from below. The `fixed` ones, of platforms, keep the map's order.
+
+    Outward from the widest station, the others are sorted by where their tracks come from.
+    """
     found = defaultdict(list)
     for point, _ in sorted(graph.nodes(data="aside"), key=lambda each: each[1]):
         found[graph.nodes[point]["column"]].append(point)
-    columns, tried = [found[c] for c in sorted(found)], []
-    rank = {point: i for points in columns for i, point in enumerate(points)}
-    for sweep in range(_SWEEPS):
-        tried.append((sum(_crossings(graph, c, rank) for c in columns), [*map(list, columns)]))
-        behind = graph.succ if sweep % 2 else graph.pred
-        for points in reversed(columns) if sweep % 2 else columns:
+    columns, rank = [found[c] for c in sorted(found)], dict[Hashable, int]()
+    widest = int(np.argmax([sum(point in fixed for point in points) for points in columns]))
+    for side, behind in (columns[widest::-1], graph.succ), (columns[widest:], graph.pred):
+        for number, points in enumerate(side):
             # A track that begins here keeps its place.
-            led = [point for point in points if behind[point]]
-            led.sort(key=lambda p: sum(rank[n] for n in behind[p]) / len(behind[p]))
-            points[:] = [led.pop(0) if behind[point] else point for point in points]
+            led = {p: np.mean([rank[n] for n in behind[p]]) for p in points if number and behind[p]}
+            for places in led, fixed:
+                moved = iter(sorted((p for p in points if p in places), key=places.__getitem__))
+                points[:] = [next(moved) if point in places else point for point in points]
             rank |= {point: i for i, point in enumerate(points)}
-    return min(tried, key=lambda each: each[0])[1]
-
-
-def _crossings(graph: nx.DiGraph, points: list[Hashable], rank: dict[Hashable, int]) -> int:
-    pairs = combinations(graph.edges(points), 2)
-    return sum((rank[a] - rank[c]) * (rank[b] - rank[d]) < 0 for (a, b), (c, d) in pairs)
+    return columns
 
 
 def _lanes(graph: nx.DiGraph, columns: list[list[Hashable]]) -> dict[Hashable, float]:
@@ -108,7 +107,7 @@ def _lanes(graph: nx.DiGraph, columns: list[list[Hashable]]) -> dict[Hashable, f
         into += [number[p, point] for p in sorted(graph.pred[point], key=rank.__getitem__)]
         onward += [number[point, p] for p in sorted(graph[point], key=rank.__getitem__)[::-1]]
     change = sparse.vstack([rise, rise[into] - rise[onward]])
-    weight = [value for *_, value in graph.edges(data="stiffness")] + [_STIFF] * len(into)
+    weight = [value for *_, value in graph.edges(data="stiffness")] + [_KINK] * len(into)
     # Each change is a sum of four parts: up and down, by a lane at most and by more, which is
     # dearer, so that a long change becomes a ladder.
     parts = sparse.hstack([sparse.eye_array(len(weight)) * sign for sign in (1, -1, 1, -1)])

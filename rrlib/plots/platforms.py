@@ -53,7 +53,8 @@ def track_schematic(case: StationCase, ax: Axes | None = None) -> Axes:
     lines = defaultdict(list)
     for name, *ends in in_lanes(track, {resource for _, resource in platforms}):
         lines[name].append(np.reshape(ends, (2, 2)))
-    heights = np.unique([line[:, 1] for own in lines.values() for line in own])
+    points = np.concatenate([*chain(*lines.values())])
+    heights = np.unique(points[:, 1])
     ax = axes(
         ax,
         (
@@ -62,6 +63,7 @@ def track_schematic(case: StationCase, ax: Axes | None = None) -> Axes:
         ),
     )
     ax.add_collection(LineCollection([*chain(*lines.values())], color=GREY, lw=0.9))
+    box = {"color": "white", "pad": 0.6}
     stations = defaultdict[str, dict[str, str]](dict)
     for (station, resource), name in platforms.items():
         if resource in lines:
@@ -75,11 +77,13 @@ def track_schematic(case: StationCase, ax: Axes | None = None) -> Axes:
             )
             x, y = own[np.argsort(own[:, 0])].T
             place = np.clip(middle, x[0] + np.ptp(x) / 4, x[-1] - np.ptp(x) / 4)
-            box = {"color": "white", "pad": 0.6}
             name = literal(names[resource])
             ax.text(place, np.interp(place, x, y), name, ha="center", va="center", size=8, bbox=box)
-        title = literal(textwrap.fill(station, 20))
-        ax.annotate(title, (middle, heights[-1]), (0, 10), textcoords="offset points", ha="center")
+        near = points[abs(points[:, 0] - middle) <= np.ptp(points[:, 0]) / 25]
+        top = middle, np.concatenate([near, *corners.values()])[:, 1].max()
+        title = literal(textwrap.fill(station, 12))
+        style: dict[str, Any] = {"ha": "center", "size": 9, "weight": "bold"}
+        ax.annotate(title, top, (0, 10), textcoords="offset points", **style)
     ax.autoscale()
     ax.margins(x=0.01)
     ax.set_axis_off()
@@ -96,7 +100,9 @@ def platform_occupation(old: StationCase, new: StationCase, ax: Axes | None = No
     held = {stop[0:4:3] for calls in plans for _, stop in calls.values()}
     if not held:
         raise InputError("no train of the case stops at a platform")
-    stations = list(dict.fromkeys(station for station, _ in names))
+    along = {piece.resource: piece.x0 for piece in new.track}
+    places = sorted(names, key=lambda key: along.get(key[1], 0.0))
+    stations = list(dict.fromkeys(station for station, _ in places))
     order = sorted(held, key=lambda key: (stations.index(key[0]), _naturally(names[key])))
     row = {key: i + stations.index(key[0]) for i, key in enumerate(order[:_MOST_ROWS])}
     times = [time for calls in plans for call in calls.values() for time in _blocked(*call)]
