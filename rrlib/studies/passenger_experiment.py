@@ -243,6 +243,31 @@ def run_experiment(
     )
 
 
+def within_its_span(case: StationCase) -> StationCase:
+    """Windows that keep each train between the plan's first and last departure at a main station.
+
+    Otherwise a search would thin out an hour that does not repeat, by pushing trains over its ends.
+    A main station is one at which most trains stop.
+    """
+    rows = [(t.name, s.station, t.start + s.departure) for t in case.trains for s in t.chosen.stops]
+    if case.period or not rows:
+        return case
+    calls = pd.DataFrame(rows, columns=["train", "station", "time"])
+    calls = calls[calls.groupby("station")["train"].transform("nunique") > len(case.trains) / 2]
+    times = calls.groupby("station")["time"]
+    back = (calls["time"] - times.transform("min")).groupby(calls["train"]).min()
+    ahead = (times.transform("max") - calls["time"]).groupby(calls["train"]).min()
+    trains = (
+        replace(
+            train,
+            earliest=max(train.earliest, train.start - back.get(train.name, np.inf)),
+            latest=min(train.latest, train.start + ahead.get(train.name, np.inf)),
+        )
+        for train in case.trains
+    )
+    return replace(case, trains=tuple(trains))
+
+
 def without_dwell_delays(case: StationCase) -> StationCase:
     trains = []
     for train in case.trains:

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,6 +8,7 @@ import rrlib
 from rrlib.adapters.observed.records import read_observations
 from rrlib.adapters.observed.runs import Window, collect_runs
 from rrlib.batch.catalogue import find_notebooks
+from rrlib.station.case import Block, Route, StationCase, Stop, Train
 from rrlib.studies import passenger_robustness as study
 from rrlib.studies.observed_delays import entry_shape
 from rrlib.studies.passenger_experiment import (
@@ -14,6 +17,7 @@ from rrlib.studies.passenger_experiment import (
     Design,
     Experiment,
     run_experiment,
+    within_its_span,
 )
 from rrlib.studies.starts import pooled, seeds_of
 from tests.station.random_cases import is_allowed
@@ -99,3 +103,16 @@ def test_the_spread_marked_for_brussels_is_the_observed_one(public_data):
     shape = entry_shape(collect_runs(records, Window(stops, stops[2], 7 * 3600, 8 * 3600)))
     [notebook] = find_notebooks(["burggraeve"])
     assert round(shape.observed.std(), 2) == notebook.defaults["observed_spread"]
+
+
+def test_trains_stay_between_the_first_and_last_departure_of_a_main_station():
+    def train(name, start, *stations):
+        stops = tuple(Stop(s, 60 * i, 60 * i + 30) for i, s in enumerate(stations))
+        return Train(name, start, (Route("r", (Block(name, 0, 200),), stops),), latest=start + 500)
+
+    # S is left at 30, 190 and 1030. Only b stops at the halt, which binds nobody.
+    case = StationCase((train("a", 0, "S"), train("b", 100, "halt", "S"), train("c", 1000, "S")))
+    held = within_its_span(case)
+    assert (held.earliest.tolist(), held.latest.tolist()) == ([0, -60, 0], [500, 600, 1000])
+    cyclic = replace(case, period=3600)
+    assert within_its_span(cyclic) is cyclic
