@@ -122,7 +122,9 @@ def test_compare_gives_what_moved_and_the_paired_change(command, case, tmp_path)
         alone = command("simulate", plan, "--runs", 20)[1]
         assert found["mean_delay"][when] == pytest.approx(alone["mean_delay"])
     text = page.read_text(encoding="utf-8")
-    assert text.count('src="data:image/png') == 3 and "&lt;new&gt;" in text and "<new>" not in text
+    pictures = 5 if rrlib.read_case(case).kind == "station" else 3  # with its track and platforms
+    assert text.count('src="data:image/png') == pictures
+    assert "&lt;new&gt;" in text and "<new>" not in text
     assert "http" not in re.sub('"data:[^"]*', "", text)
 
 
