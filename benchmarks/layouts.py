@@ -144,15 +144,14 @@ def _brussels(folder: Path, scratch: Path) -> Iterator[Row]:
             "import", "layout", layout, "--timetable", feed, *span, "--routes", 24, "--out", given
         )
         mended = command("improve", given, "--method", "repair", "--max-shift", 180, "--out", case)
-        facts = laid.output | mended.output
+        given_facts, facts = laid.output, mended.output
         yield Row(
             f"Brussels, {begin} to {end}: `import osm`, `import layout` with 24 routes a train, "
             "and the repair within 180 s",
-            "{trains} trains with {conflicts} conflicts; {retimed} move, by {mean_shift:.1f} s over "
-            "all and {largest_shift:.0f} s at most, and {replatformed} change platform; ".format(
-                **facts
-            )
-            + f"{mapped.seconds:.0f} s, {laid.seconds:.0f} s and {mended.seconds:.0f} s",
+            f"{given_facts['trains']} trains with {given_facts['conflicts']} conflicts; "
+            f"{facts['retimed']} move, by {facts['mean_shift']:.1f} s over all and "
+            f"{facts['largest_shift']:.0f} s at most, and {facts['replatformed']} change platform; "
+            f"{mapped.seconds:.0f} s, {laid.seconds:.0f} s and {mended.seconds:.0f} s",
             "a mean shift of 25 s, 8 changes of platform",
             rrlib.check(rrlib.read_case(case)).ok
             and facts["mean_shift"] <= 25
