@@ -31,6 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> Summary:
+    from rrlib.plots.platforms import layout_schematic
     from rrlib.plots.station import layout_diagram
 
     if args.out.exists() and (not args.out.is_dir() or any(args.out.iterdir())):
@@ -38,12 +39,14 @@ def run(args: argparse.Namespace) -> Summary:
             "is there already, and may hold your changes; choose a new folder", args.out
         )
     plan = import_osm(args.file, args.railway or ("rail",), args.area)
+    # To scale, the platforms of several stations would run together.
+    draw = layout_schematic if len({p.station for p in plan.platforms}) > 1 else layout_diagram
     with atomic_folder(args.out) as draft:
         write_layout(plan, draft)
-        layout_diagram(plan).get_figure(root=True).savefig(draft / "layout.png", dpi=130)  # type: ignore[union-attr]
+        draw(plan).get_figure(root=True).savefig(draft / "layout.png", dpi=130)  # type: ignore[union-attr]
     headline = (
         f"Wrote a layout to {args.out}. Compare its layout.png with the railway that you know."
     )
     return speech.plainly(
-        plan, headline, "import", "layout", args.out, "--timetable", "trains.csv", "--out", "case"
+        plan, headline, "import", "layout", args.out, "--timetable", "feed.zip", "--out", "case"
     )

@@ -2,11 +2,12 @@
 
 import re
 import textwrap
-from collections import defaultdict
-from collections.abc import Iterator
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
 from itertools import chain
 from typing import Any
 
+import networkx as nx
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
@@ -15,7 +16,9 @@ from matplotlib.patches import Patch
 from rrlib.errors import InputError
 from rrlib.plots.lanes import in_lanes
 from rrlib.plots.style import BLUE, GREY, ORANGE, SKY, axes, clock_ticks, literal
-from rrlib.station.case import StationCase, Stop, Train
+from rrlib.station.case import Segment, StationCase, Stop, Train
+from rrlib.station.track.building import segments
+from rrlib.station.track.plan import TrackPlan
 
 _WIDTH = 13.0  # inches
 _LONGEST, _MOST_ROWS = 7200.0, 60  # of one occupation chart
@@ -31,7 +34,7 @@ def platforms_of(case: StationCase) -> dict[tuple[str, str], str]:
     """The name of each platform, by its station and its resource. Some route stops at each."""
     stops = (stop for train in case.trains for route in train.routes for stop in route.stops)
     names = {(p.station, p.track): p.name for p in case.layout.platforms} if case.layout else {}
-    return {s[0:4:3]: names.get(s[0:4:3], s.platform) for s in stops if s.platform}
+    return {_place(s): names.get(_place(s), s.platform) for s in stops if s.platform}
 
 
 def track_schematic(case: StationCase, ax: Axes | None = None) -> Axes:
@@ -50,9 +53,37 @@ def track_schematic(case: StationCase, ax: Axes | None = None) -> Axes:
         }
         usable |= {resource for _, resource in platforms}
         track = tuple(piece for piece in track if piece.resource in usable) or track
+    return _schematic(track, platforms, {}, ax)
+
+
+def layout_schematic(plan: TrackPlan, ax: Axes | None = None) -> Axes:
+    """As `track_schematic`, for the connected track with most platforms, and with its line ends.
+
+    Sidings are left out, unless they have a platform.
+    """
+    graph = nx.Graph((track.start, track.end) for track in plan.tracks)
+    held = Counter(plan.track[platform.track].start for platform in plan.platforms)
+    nodes = max(nx.connected_components(graph), key=lambda part: sum(held[n] for n in part))
+    shown = {
+        t.name
+        for t in plan.tracks
+        if t.start in nodes and (not t.siding or t.name in plan.platform_on)
+    }
+    track = [piece for piece in segments(plan) if piece.resource in shown]
+    platforms = {(p.station, p.track): p.name for p in plan.platforms}
+    return _schematic(track, platforms, {plan.meeting[e.node][0]: e.name for e in plan.ends}, ax)
+
+
+def _schematic(
+    track: Sequence[Segment],
+    platforms: dict[tuple[str, str], str],
+    ends: dict[str, str],
+    ax: Axes | None,
+) -> Axes:
+    """`ends` has the names of line ends, by their tracks."""
     lines = defaultdict(list)
-    for name, *ends in in_lanes(track, {resource for _, resource in platforms}):
-        lines[name].append(np.reshape(ends, (2, 2)))
+    for name, *piece in in_lanes(track, {resource for _, resource in platforms}):
+        lines[name].append(np.reshape(piece, (2, 2)))
     points = np.concatenate([*chain(*lines.values())])
     heights = np.unique(points[:, 1])
     ax = axes(
@@ -84,8 +115,16 @@ def track_schematic(case: StationCase, ax: Axes | None = None) -> Axes:
         title = literal(textwrap.fill(station, 12))
         style: dict[str, Any] = {"ha": "center", "size": 9, "weight": "bold"}
         ax.annotate(title, top, (0, 10), textcoords="offset points", **style)
+    for resource in sorted(ends.keys() & lines.keys()):
+        own = np.concatenate(lines[resource])
+        side = 1 if own[:, 0].mean() > points[:, 0].mean() else -1
+        style = {"ha": "left" if side > 0 else "right", "va": "center", "size": 7}
+        tip = own[np.argmax(side * own[:, 0])]
+        ax.annotate(
+            literal(ends[resource]), tip, (3 * side, 0), textcoords="offset points", **style
+        )
     ax.autoscale()
-    ax.margins(x=0.01)
+    ax.margins(x=0.09 if ends else 0.01)
     ax.set_axis_off()
     return ax
 
@@ -97,7 +136,7 @@ def platform_occupation(old: StationCase, new: StationCase, ax: Axes | None = No
     """
     names = platforms_of(old) | platforms_of(new)
     plans = [{key: (t, s) for key, t, s in _calls(plan)} for plan in (old, new)]
-    held = {stop[0:4:3] for calls in plans for _, stop in calls.values()}
+    held = {_place(stop) for calls in plans for _, stop in calls.values()}
     if not held:
         raise InputError("no train of the case stops at a platform")
     along = {piece.resource: piece.x0 for piece in new.track}
@@ -111,10 +150,10 @@ def platform_occupation(old: StationCase, new: StationCase, ax: Axes | None = No
     ax = axes(ax, (_WIDTH, 1.3 + 0.29 * (max(row.values()) + 2)))
     for side, calls in enumerate(plans):
         for key, (train, stop) in calls.items():
-            if stop[0:4:3] not in row:
+            if _place(stop) not in row:
                 continue
             changed = plans[1 - side].get(key, (train, stop))[1].platform != stop.platform
-            y, (reserve, release) = row[stop[0:4:3]] + 0.42 * (side - 0.5), _blocked(train, stop)
+            y, (reserve, release) = row[_place(stop)] + 0.42 * (side - 0.5), _blocked(train, stop)
             turns = (
                 [old.period * (k - reserve // old.period) for k in (-1, 0)] if old.period else [0]
             )
@@ -131,8 +170,9 @@ def platform_occupation(old: StationCase, new: StationCase, ax: Axes | None = No
         ax.text(0.005, y, literal(station), transform=ax.get_yaxis_transform(), weight="bold")
     ax.hlines(np.add(list(row.values()), 0.5), begin, end, color="0.88", lw=0.6)
     ax.set_yticks(list(row.values()), [literal(names[key]) for key in row], fontsize=8)
-    more = "; the first two hours" * (end - begin == _LONGEST)
-    more += f"; {len(row)} of {len(order)} platforms" * (len(row) < len(order))
+    more = "; the first two hours" if end - begin == _LONGEST else ""
+    if len(row) < len(order):
+        more += f"; {len(row)} of {len(order)} platforms"
     ax.set(xlim=(begin, end), ylim=(max(row.values()) + 0.6, -1.5))
     ax.set(xlabel=f"time (h:mm){more}", ylabel="platform")
     clock_ticks(ax.xaxis)
@@ -141,6 +181,10 @@ def platform_occupation(old: StationCase, new: StationCase, ax: Axes | None = No
     keys = [Patch(color=colour, label=label) for label, colour in _LOOKS.values()]
     ax.figure.legend(handles=keys, frameon=False, ncols=4, loc="outside upper center")
     return ax
+
+
+def _place(stop: Stop) -> tuple[str, str]:
+    return stop.station, stop.platform
 
 
 def _calls(case: StationCase) -> Iterator[tuple[tuple[str, int], Train, Stop]]:

@@ -1,5 +1,6 @@
 """The commuter type is 150 m long, accelerates at 1 m/s² and brakes at 0.9. 72 km/h is 20 m/s."""
 
+import math
 import random
 
 import pytest
@@ -213,3 +214,20 @@ def test_any_map_gives_a_layout_that_reads_back_with_every_stop(mapped, tmp_path
     write_layout(plan, tmp_path)
     assert read_layout(tmp_path) == plan and len(plan.ends) == 2
     assert {platform.station for platform in plan.platforms} == {f"S{n}" for n in stops}
+
+
+@pytest.mark.parametrize("shape", ["ring", "triangle", "line"])
+def test_the_command_draws_a_map_of_any_shape(command, tmp_path, shape):
+    turn = math.pi / 6 if shape != "line" else 0.01
+    nodes = {
+        n: (900 * math.sin(turn * n) / turn, 900 * math.cos(turn * n) / turn) for n in range(1, 13)
+    }
+    nodes |= {n: (*nodes[n], stop(f"$S_{n}")) for n in (2, 6, 9)} | {13: (0, 0), 14: (9, -4000)}
+    ways = {
+        "ring": [rail(*range(1, 13), 1)],
+        "triangle": [rail(*range(1, 13), 1), rail(4, 13, 11), rail(13, 14)],
+        "line": [rail(*range(1, 13))],
+    }
+    file = write_map(tmp_path / "map.osm", nodes, ways[shape])
+    code, facts = command("import", "osm", file, "--out", tmp_path / "l", "--area", 7, 49, 9, 51)
+    assert (code, facts["platforms"]) == (0, 3) and (tmp_path / "l" / "layout.png").exists()
