@@ -19,6 +19,7 @@ from rrlib.errors import InputError, RunError, warn
 from rrlib.outcomes import Summary
 from rrlib.support.arrays import Floats
 
+_UNDECIDED = "infeasible or unbounded"
 # Both of Pyomo's sets of termination conditions, by name.
 _STATUS = {
     "convergenceCriteriaSatisfied": "optimal",
@@ -26,7 +27,7 @@ _STATUS = {
     "globallyOptimal": "optimal",
     "provenInfeasible": "infeasible",
     "infeasible": "infeasible",
-    "infeasibleOrUnbounded": "infeasible",
+    "infeasibleOrUnbounded": _UNDECIDED,
     "unbounded": "unbounded",
     "maxTimeLimit": "time limit",
     "iterationLimit": "node limit",
@@ -64,7 +65,7 @@ _MAGNIFIED = 1024.0  # lifts a tie-break above the solvers' absolute tolerances
 class SolveReport(Summary):
     """How a solve ended. `objective` and `bound` are NaN where the solver has none."""
 
-    status: str  # optimal, time limit, node limit, infeasible, unbounded, or the solver's word
+    status: str  # optimal, time limit, node limit, infeasible, unbounded, or why it failed
     objective: float
     bound: float
 
@@ -116,11 +117,19 @@ def solve(
     cost = objective.expr
     if tie_break is not None:
         objective.set_value(_MAGNIFIED * (cost + int(objective.sense) * tie_break))
-    try:
+
+    def run() -> SolveReport:
         if name == "highs":
-            report = _solve_with_highs(model, {**limits, **(options or {})}, warm_start)
-        else:
-            report = _solve_with_other(model, name, limits, warm_start)
+            return _solve_with_highs(model, {**limits, **(options or {})}, warm_start)
+        return _solve_with_other(model, name, limits, warm_start)
+
+    try:
+        report = run()
+        if report.status == _UNDECIDED:
+            # With nothing to gain it cannot be unbounded, so any solution shows that it was.
+            objective.set_value(0)
+            report = run()
+            report = SolveReport("unbounded" if report.found else report.status, math.nan, math.nan)
     finally:
         objective.set_value(cost)
     if tie_break is None or not report.found:
@@ -191,19 +200,29 @@ def _solve_with_highs(model: Any, options: dict[str, Any], warm_start: bool) -> 
         # Pyomo would ignore a misspelt option.
         if probe.setOptionValue(name, value) != highspy.HighsStatus.kOk:
             raise InputError(f"HiGHS does not accept the option {name} = {value!r}")
-    results = SolverFactory("highs").solve(
-        model,
-        load_solutions=False,
-        raise_exception_on_nonoptimal_result=False,
-        warmstart_discrete_vars=warm_start,
-        # HiGHS fixes its thread count once a process, and one thread is repeatable.
-        threads=1,
-        solver_options=options,
-    )
-    found = results.incumbent_objective is not None
+    # HiGHS keeps its first thread count for the whole process, and fails under any other. So ours,
+    # which is one to be repeatable, must neither meet nor leave a count.
+    highspy.Highs.resetGlobalScheduler(True)
+    try:
+        results = SolverFactory("highs").solve(
+            model,
+            load_solutions=False,
+            raise_exception_on_nonoptimal_result=False,
+            warmstart_discrete_vars=warm_start,
+            threads=1,
+            solver_options=options,
+        )
+    finally:
+        highspy.Highs.resetGlobalScheduler(True)
+    ending = results.termination_condition.name
+    found = results.incumbent_objective is not None and ending != "unbounded"
     if found:
         results.solution_loader.load_vars()
-    return _report(model, results.termination_condition.name, found, results.objective_bound)
+    elif ending not in _STATUS:
+        log = results.solver_log.splitlines()
+        said = [line for line in log if line.startswith(("ERROR", "Model status"))]
+        ending = f"failed: {' '.join(' '.join(said).split()) or ending}"
+    return _report(model, ending, found, results.objective_bound)
 
 
 def _solve_with_other(
@@ -228,7 +247,7 @@ def _solve_with_other(
         ending = results.solver.termination_condition.name
         # Without an integer solution, CBC hands back its relaxation, and Gurobi an empty one.
         found = len(results.solution) > 0 and len(results.solution(0).variable) > 0
-        found = found and _STATUS.get(ending) not in ("infeasible", "unbounded")
+        found = found and _STATUS.get(ending) not in ("infeasible", "unbounded", _UNDECIDED)
         found = found and ending != "intermediateNonInteger"
         if found:
             model.solutions.load_from(results)

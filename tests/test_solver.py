@@ -125,3 +125,36 @@ def test_fixed_values_that_break_a_constraint_are_infeasible(solver):
     model.spare = pyo.Var(bounds=(0, 1))
     model.cost.expr += model.spare
     assert solve(model, solver).status == "infeasible"
+
+
+def one_variable(domain, most=None):
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(domain=domain, bounds=(0, most))
+    model.y = pyo.Var(domain=domain, bounds=(0, None))
+    model.cost = pyo.Objective(expr=-model.x)
+    model.apart = pyo.Constraint(expr=model.y - model.x >= 1)
+    return model
+
+
+@pytest.mark.parametrize("domain", [pyo.Reals, pyo.Integers])
+def test_an_unbounded_model_is_not_called_infeasible(domain):
+    model = one_variable(domain)
+    report = solve(model)
+    assert (report.status, report.found, str(model.cost.expr)) == ("unbounded", False, "- x")
+    model.close = pyo.Constraint(expr=model.y - model.x <= 0)
+    assert solve(model).status == "infeasible"
+
+
+def test_our_solves_and_a_users_with_two_threads_leave_each_other_alone():
+    from pyomo.contrib.solver.common.factory import SolverFactory
+
+    for _ in range(2):
+        own = SolverFactory("highs").solve(one_variable(pyo.Integers, 3), threads=2)
+        assert own.incumbent_objective == solve(one_variable(pyo.Integers, 3)).objective == -3
+
+
+def test_a_solve_that_fails_says_why():
+    model = one_variable(pyo.Reals)
+    model.cost.set_value(-1e25 * model.y)
+    report = solve(model)
+    assert not report.found and report.status.startswith("failed: ERROR: Cannot minimize")
