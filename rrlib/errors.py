@@ -4,7 +4,8 @@ import difflib
 import os
 import warnings
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 
 
 def locate(
@@ -83,3 +84,23 @@ def unknown(what: str, name: str, known: Iterable[str], most: int = 20) -> str:
     close = difflib.get_close_matches(name.casefold(), by_folded, n=1)
     hint = f" (did you mean '{by_folded[close[0]]}'?)" if close else ""
     return f"unknown {what} '{name}'{hint}; choose from: {', '.join(names)}"
+
+
+def require_known(
+    what: str, name: str, known: Collection[str], file: str | os.PathLike[str] | None = None
+) -> None:
+    """Refuse a name that is not among the `known` ones."""
+    if name not in known:
+        raise InputError(unknown(what, name, known), file)
+
+
+@contextmanager
+def located(
+    file: str | os.PathLike[str] | None = None, about: str = "", catch: type[Exception] = InputError
+) -> Iterator[None]:
+    """Say in which `file`, and `about` which entry, the block has found something wrong."""
+    try:
+        yield
+    except catch as error:
+        cause = error.cause if isinstance(error, InputError) else str(error)
+        raise InputError(f"{about}: {cause}" if about else cause, file) from None

@@ -10,7 +10,7 @@ from typing import Any
 import yaml
 
 from rrlib.batch.catalogue import Notebook
-from rrlib.errors import InputError, unknown
+from rrlib.errors import InputError, located, unknown
 from rrlib.storage.tables.cells import parse_flag, parse_number
 
 
@@ -34,11 +34,9 @@ def resolve(
         like = notebook.defaults[name]
         if like == []:  # which does not show the type of its items
             like = notebook.paper.get(name) or [""]
-        try:
+        about = f"{notebook.name}: parameter '{name}' (default {notebook.defaults[name]!r})"
+        with located(about=about, catch=ValueError):
             values[name] = _convert(value, like)
-        except ValueError as error:
-            cause = f"parameter '{name}' (default {notebook.defaults[name]!r}): {error}"
-            raise InputError(f"{notebook.name}: {cause}") from None
     for name, paths in input_paths(notebook, values).items():
         for path in paths:
             if not path.exists():

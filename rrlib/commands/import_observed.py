@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from rrlib.adapters.observed.layouts import FIELDS
 from rrlib.commands import speech
-from rrlib.errors import InputError
+from rrlib.errors import InputError, located
 from rrlib.outcomes import Summary
 from rrlib.storage.cases.folders import check_destination, write_case
 from rrlib.storage.tables.cells import clean, parse_number, parse_time
@@ -68,14 +68,10 @@ def run(args: argparse.Namespace) -> Summary:
     from rrlib.adapters.observed.importing import import_observed
     from rrlib.adapters.observed.runs import Window
 
-    try:
+    with located(about="--between", catch=ValueError):
         begin, end = map(parse_time, args.between)
-    except ValueError as error:
-        raise InputError(f"--between: {error}") from None
-    try:
+    with located(about="--km", catch=ValueError):
         km = [parse_number(item) for item in _items(args.km)] if args.km else None
-    except ValueError as error:
-        raise InputError(f"--km: {error}") from None
     window = Window(tuple(_items(args.stations)), clean(args.at), begin, end, args.days or "")
     check_destination(args.out, *args.files)
     imported = import_observed(

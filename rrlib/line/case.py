@@ -20,7 +20,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rrlib.delays import Shocks
-from rrlib.errors import InputError, unknown
+from rrlib.errors import InputError, require_known, unknown
 from rrlib.line.delay_rules import DelayRule
 from rrlib.line.links import Link, check_together
 from rrlib.outcomes import Summary
@@ -290,10 +290,8 @@ class LineCase(Summary):
                 raise InputError(f"{what} '{name}' is listed {count} times")
         if set(np.sign(np.diff([station.km for station in self.stations]))) not in ({1}, {-1}):
             raise InputError("the km must rise, or fall, from each station to the next")
-        if self.dispatching not in DISPATCHING:
-            raise InputError(unknown("dispatching rule", self.dispatching, DISPATCHING))
-        if self.objective not in OBJECTIVES:
-            raise InputError(unknown("objective", self.objective, OBJECTIVES))
+        require_known("dispatching rule", self.dispatching, DISPATCHING)
+        require_known("objective", self.objective, OBJECTIVES)
         if not 0 <= self.step <= 3600 or self.step % 1:
             raise InputError(f"the step must be whole seconds from 0 to 3600, not {self.step:g}")
         if self.publishes:

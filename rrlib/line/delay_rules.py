@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 
 from rrlib.delays import DelayLaw
-from rrlib.errors import InputError, unknown
+from rrlib.errors import InputError, require_known
 
 DELAY_KINDS = ("entry", "run", "dwell")
 
@@ -38,8 +38,7 @@ class DelayRule:
     direction: int = 0
 
     def __post_init__(self) -> None:
-        if self.kind not in DELAY_KINDS:
-            raise InputError(unknown("kind of delay", self.kind, DELAY_KINDS))
+        require_known("kind of delay", self.kind, DELAY_KINDS)
         if not 0 <= self.mean < math.inf:
             raise InputError(f"a mean delay must be 0 or more, not {self.mean:g}")
         if self.direction not in (-1, 0, 1):

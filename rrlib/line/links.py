@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
 
-from rrlib.errors import InputError, unknown
+from rrlib.errors import InputError, require_known
 
 LINK_KINDS = ("turnaround", "through", "connection")
 
@@ -39,8 +39,7 @@ class Link:
     time: float | None = None
 
     def __post_init__(self) -> None:
-        if self.kind not in LINK_KINDS:
-            raise InputError(unknown("kind of link", self.kind, LINK_KINDS))
+        require_known("kind of link", self.kind, LINK_KINDS)
         if self.from_train == self.to_train:
             raise InputError("a link needs two different trains, or a train and a time")
         if bool(self.from_train and self.to_train) != (self.time is None):

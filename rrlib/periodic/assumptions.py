@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from rrlib.errors import InputError, unknown
+from rrlib.errors import InputError, require_known
 
 MODES = ("soft", "hard", "off")
 
@@ -63,8 +63,7 @@ class Spreading:
 
     def __post_init__(self) -> None:
         for mode in (self.departures, self.arrivals):
-            if mode not in MODES:
-                raise InputError(unknown("spreading", str(mode), MODES))
+            require_known("spreading", str(mode), MODES)
         _require_number("tolerance", self.tolerance)
         if not isinstance(self.corridors, list | tuple) or not all(
             isinstance(stops, list | tuple) and len(stops) > 1 for stops in self.corridors

@@ -5,7 +5,7 @@ import textwrap
 import tomllib
 from typing import Any
 
-from rrlib.errors import InputError, unknown
+from rrlib.errors import InputError, require_known, unknown
 from rrlib.support.home import data_path
 
 
@@ -19,8 +19,7 @@ def answer(exercise: str, **given: object) -> None:
     Numbers may be off by 1%. Nothing is printed while every answer is None.
     """
     known = exercises()
-    if exercise not in known:
-        raise InputError(unknown("exercise", exercise, known))
+    require_known("exercise", exercise, known)
     entry = known[exercise]
     for name in given.keys() - entry["answers"].keys():
         raise InputError(unknown("answer", name, entry["answers"]))

@@ -15,7 +15,7 @@ from IPython.display import display
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from rrlib.errors import InputError, unknown
+from rrlib.errors import InputError, require_known
 from rrlib.stats import Estimate, Verdict
 from rrlib.storage.tables.markup import html_table, latex_table, markdown_table
 from rrlib.storage.tables.writing import write_csv
@@ -73,8 +73,7 @@ class Record:
         An index that is not a plain count becomes the first columns.
         """
         case = case or self._case
-        if case not in _CASE_LABELS:
-            raise InputError(unknown("case", case, _CASE_LABELS))
+        require_known("case", case, _CASE_LABELS)
         caption = f"{caption} {_CASE_LABELS[case]}"
         columns = _columns(frame)
         places = {

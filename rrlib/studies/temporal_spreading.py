@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from rrlib.errors import InputError, unknown
+from rrlib.errors import require_known
 from rrlib.outcomes import Customise, Improvement, refuse_customising
 from rrlib.periodic.case import PeriodicCase
 from rrlib.periodic.costs.alternatives import Group, find_alternatives, merged
@@ -47,8 +47,7 @@ def _label(component: str) -> str:
 
 def with_variant(case: PeriodicCase, name: str) -> PeriodicCase:
     """The case with one of VARIANTS as its spreading; tolerance and corridors stay."""
-    if name not in VARIANTS:
-        raise InputError(unknown("variant", name, VARIANTS))
+    require_known("variant", name, VARIANTS)
     departures, arrivals = VARIANTS[name]
     spreading = replace(case.spreading, departures=departures, arrivals=arrivals)
     return replace(case, spreading=spreading)

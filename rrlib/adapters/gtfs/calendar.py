@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from rrlib.adapters.gtfs.feed import optional_table
-from rrlib.errors import InputError
+from rrlib.errors import InputError, located
 from rrlib.storage.tables.cells import parse_date
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
@@ -16,10 +16,8 @@ _DAYS_SEARCHED = 400
 
 
 def as_date(date: str | dt.date) -> dt.date:
-    try:
+    with located(catch=ValueError):
         return parse_date(date.strftime("%Y-%m-%d") if isinstance(date, dt.date) else str(date))
-    except ValueError as error:
-        raise InputError(str(error)) from None
 
 
 class Calendar:

@@ -19,7 +19,7 @@ from rrlib.adapters.gtfs.stop_times import TIMES, StopTimes, Trip
 from rrlib.adapters.gtfs.stops import Stops
 from rrlib.adapters.gtfs.trains import ESTIMATES, portions
 from rrlib.adapters.gtfs.writing import clock, write_columns
-from rrlib.errors import InputError
+from rrlib.errors import InputError, located
 from rrlib.line.case import LineCase, Train
 from rrlib.line.publishing import breaches, with_rules
 from rrlib.storage.tables.archives import list_files
@@ -148,10 +148,8 @@ def _published(trip: Trip, start: int | None) -> Floats:
 
 
 def _time(train: Train, extra: Mapping[str, str], column: str) -> int | None:
-    try:
+    with located(about=f"the {column} of train '{train.name}'", catch=ValueError):
         return round(parse_time(extra[column])) if extra.get(column) else None
-    except ValueError as error:
-        raise InputError(f"the {column} of train '{train.name}': {error}") from None
 
 
 def _foreign(train: Train, feed: Path) -> InputError:

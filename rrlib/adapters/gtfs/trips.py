@@ -11,7 +11,7 @@ from rrlib.adapters.gtfs.calendar import Calendar
 from rrlib.adapters.gtfs.feed import positions, required_table, tolerating
 from rrlib.adapters.gtfs.stop_times import StopTimes, Trip
 from rrlib.adapters.gtfs.stops import Stops
-from rrlib.errors import InputError, unknown, warn
+from rrlib.errors import InputError, require_known, warn
 
 MODES = {
     "tram": (0, 5, *range(900, 1000)),
@@ -132,8 +132,7 @@ def _read_routes(
     # A route of unknown type may be a railway.
     wanted = {id for id, route in routes.items() if route.type in (*(types or RAIL_TYPES), -1)}
     for name in names:
-        if name not in labelled:
-            raise InputError(unknown("route", name, labelled), table.file)
+        require_known("route", name, labelled, table.file)
     if names:
         wanted &= set().union(*(labelled[name] for name in names))
     if not wanted:

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from rrlib.adapters.netzgrafik.drawing import Drawing, Leg, Line
-from rrlib.errors import InputError, some, unknown
+from rrlib.errors import require_known, some, unknown
 from rrlib.outcomes import Imported
 from rrlib.periodic.case import Activities, Demand, Events, Mirrors, PeriodicCase, Windows
 from rrlib.periodic.costs.distances import stop_distances
@@ -199,8 +199,7 @@ def import_netzgrafik(
     Returns:
         The `case`, counts as `facts`, and `notes` with a sentence for each assumption.
     """
-    if free not in FREEDOMS:
-        raise InputError(unknown("locks to free", free, FREEDOMS))
+    require_known("locks to free", free, FREEDOMS)
     drawn = Drawing(drawing)
     network = _Network(drawn, free)
     with drawn.reading("its analyticsSettings"):

@@ -12,7 +12,7 @@ from rrlib.adapters.observed.fitting import fit_model
 from rrlib.adapters.observed.model import Model, measures
 from rrlib.adapters.observed.records import read_observations
 from rrlib.adapters.observed.runs import Runs, Window, collect_runs
-from rrlib.errors import InputError, RunError, unknown
+from rrlib.errors import InputError, RunError, require_known
 from rrlib.line.feasibility import check as check_line
 from rrlib.outcomes import Imported
 from rrlib.station.feasibility import check as check_station
@@ -62,8 +62,7 @@ def fit_case(
 ) -> Imported[Any]:
     """A line or station case of the trains that run on `min_share` of the days or more."""
     stations = runs.window.stations
-    if kind not in KINDS:
-        raise InputError(unknown("kind of case", kind, KINDS))
+    require_known("kind of case", kind, KINDS)
     if not 0 <= min_share <= 1:
         raise InputError(f"the share of days must be from 0 to 1, not {min_share:g}")
     if km is not None and len(km) != len(stations):

@@ -24,7 +24,7 @@ from rrlib.adapters.observed.layouts import (
     parts,
 )
 from rrlib.adapters.observed.moments import on_one_clock, read_clock, zone_named
-from rrlib.errors import InputError, unknown
+from rrlib.errors import InputError, located, unknown
 from rrlib.storage.tables import units
 from rrlib.storage.tables.archives import Source, as_source, is_workbook, list_files
 from rrlib.storage.tables.cells import clean, split_moment
@@ -228,10 +228,8 @@ def _rows(
     clocks = {
         f: read_clock(table, parts(f, layout[f]), dates) for f in layouts.CLOCKS if f in layout
     }
-    try:
+    with located(table.file, catch=ValueError):
         times, is_utc = on_one_clock(clocks, dates, zone)
-    except ValueError as error:
-        raise InputError(str(error), table.file) from None
     if not zone and layouts.is_in_utc(layout):
         seconds, offsets = clocks["planned"]
         is_utc |= bool(np.any(np.isfinite(seconds) & np.isnan(offsets)))

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from rrlib.adapters.sbb.routes import TimedPath, alternatives, penalty, planned_path, to_route
 from rrlib.adapters.sbb.source import Run, read_scenario
-from rrlib.errors import InputError
+from rrlib.errors import InputError, located
 from rrlib.outcomes import Imported
 from rrlib.station.case import DEFAULT_ENTRY_DELAY, StationCase, Train
 from rrlib.station.feasibility import check
@@ -53,7 +53,7 @@ def import_sbb(
     scenario = read_scenario(Path(instance), Path(solution) if solution else None)
     connected = _connected_markers(scenario.runs)
     trains = []
-    try:
+    with located(instance):
         connections = tuple(_connections(scenario.runs))
         if not solution:
             from rrlib.adapters.sbb.first_plan import with_first_plan
@@ -75,8 +75,6 @@ def import_sbb(
             trains.append(
                 Train(run.name, run.times[0], candidates, entry_delay=entry_delay, windows=windows)
             )
-    except InputError as error:
-        raise InputError(error.cause, instance) from None
     source = {"format": "SBB Train Schedule Optimisation Challenge", "instance": scenario.label}
     source |= {"solution": Path(solution).name} if solution else {}
     case = with_connections(StationCase(tuple(trains), source=source, connections=connections))

@@ -145,14 +145,14 @@ class _Node:
             moment, midnight = moment.replace(tzinfo=None), midnight.replace(tzinfo=None)
         return (moment - midnight).total_seconds()
 
-    def in_sequence(self, required: bool = True) -> list["_Node"]:
+    def in_sequence(self) -> list["_Node"]:
         def position(item: _Node) -> int:
             number = item.get("sequence_number")
             if not re.fullmatch(r"-?\d+", number.name()):
                 raise number.error(f"expected a whole number, found '{number.value}'")
             return int(number.name())
 
-        return sorted(self.items(required), key=position)
+        return sorted(self.items(), key=position)
 
     def by_name(self, key: str) -> dict[str, "_Node"]:
         found: dict[str, _Node] = {}

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rrlib.errors import InputError, unknown
+from rrlib.errors import InputError, require_known
 from rrlib.line.case import Call, LineCase, Station, Train
 from rrlib.line.feasibility import check
 from rrlib.support.arrays import Floats
@@ -55,8 +55,7 @@ class LineDesign:
     fast_weight: float = 1.0
 
     def __post_init__(self) -> None:
-        if self.supplement_at not in SUPPLEMENT_PLACES:
-            raise InputError(unknown("supplement place", self.supplement_at, SUPPLEMENT_PLACES))
+        require_known("supplement place", self.supplement_at, SUPPLEMENT_PLACES)
         if self.stations < 2 or min(self.length_km, self.fast_speed, self.slow_speed) <= 0:
             raise InputError("a line needs two stations or more, and a length and speeds above 0")
         if min(self.supplement, self.fast_dwell, self.slow_dwell) < 0:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rrlib.errors import InputError, unknown
+from rrlib.errors import InputError, require_known
 from rrlib.line.case import LineCase
 from rrlib.line.publishing import changes
 from rrlib.support.arrays import Flags, Floats
@@ -103,8 +103,7 @@ class Limits:
     extra_travel: float | None = None
 
     def __post_init__(self) -> None:
-        if self.trains not in TRAIN_GROUPS:
-            raise InputError(unknown("group of trains", self.trains, TRAIN_GROUPS))
+        require_known("group of trains", self.trains, TRAIN_GROUPS)
         for label, limit in (("largest shift", self.max_shift), ("extra time", self.extra_travel)):
             if limit is not None and not 0 <= limit < math.inf:
                 raise InputError(f"the {label} must be 0 or more, not {limit}")

@@ -20,7 +20,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from rrlib.errors import InputError, unknown
+from rrlib.errors import InputError, require_known
 from rrlib.line.case import LineCase
 from rrlib.line.feasibility import running_conflicts
 from rrlib.line.simulation import movement
@@ -61,8 +61,7 @@ class Rescheduling:
     shorten_waits: bool = False
 
     def __post_init__(self) -> None:
-        if self.objective not in OBJECTIVES:
-            raise InputError(unknown("objective", self.objective, OBJECTIVES))
+        require_known("objective", self.objective, OBJECTIVES)
 
 
 def repair(case: LineCase, incident: Incident, how: Rescheduling | None = None) -> LineCase:

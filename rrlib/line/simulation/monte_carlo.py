@@ -26,7 +26,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from rrlib.delays import PUNCTUAL_BELOW, check_run_options
-from rrlib.errors import InputError, unknown
+from rrlib.errors import InputError, require_known
 from rrlib.line.case import DISPATCHING, LineCase
 from rrlib.line.simulation import movement
 from rrlib.line.simulation.arrays import Policy, given_delays
@@ -301,8 +301,7 @@ def replay(
 def dispatcher_of(
     case: LineCase, dispatching: str, punctual_below: float = PUNCTUAL_BELOW
 ) -> Dispatcher:
-    if dispatching not in DISPATCHING:
-        raise InputError(unknown("dispatching rule", dispatching, DISPATCHING))
+    require_known("dispatching rule", dispatching, DISPATCHING)
     if not punctual_below > 0:
         raise InputError(f"the punctuality threshold must be positive, not {punctual_below}")
     return Dispatcher(case, Policy(_RULES[dispatching], np.empty(0), float(punctual_below)))

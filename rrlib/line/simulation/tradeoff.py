@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rrlib.delays import PUNCTUAL_BELOW
-from rrlib.errors import InputError, unknown
+from rrlib.errors import InputError, require_known
 from rrlib.line.case import OBJECTIVES, LineCase
 from rrlib.line.models.events import Events
 from rrlib.line.simulation.arrays import given_delays
@@ -35,8 +35,7 @@ class Tradeoff:
     def __post_init__(self) -> None:
         if not 0 < self.alpha <= 1:
             raise InputError(f"alpha must be above 0 and at most 1, not {self.alpha}")
-        if self.at not in OBJECTIVES:
-            raise InputError(unknown("objective", self.at, OBJECTIVES))
+        require_known("objective", self.at, OBJECTIVES)
 
     def value(self, travel: Any, delay: Any) -> Any:
         return self.alpha * travel + (1 - self.alpha) * delay

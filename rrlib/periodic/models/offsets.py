@@ -1,19 +1,8 @@
 """Periodic differences in a Pyomo model: each needs an integer, the whole periods that it spans."""
 
-from collections import Counter
 from typing import Any
 
 import pyomo.environ as pyo
-
-
-def distinct(names: list[str]) -> list[str]:
-    """Indices for a model: a name that comes again gets its count, as in `7 (2)`."""
-    seen: Counter[str] = Counter()
-    indices = []
-    for name in names:
-        seen[name] += 1
-        indices.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
-    return indices
 
 
 class PeriodicOffsets:

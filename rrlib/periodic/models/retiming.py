@@ -16,12 +16,13 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from rrlib.errors import numbered
 from rrlib.periodic.case import PeriodicCase, Run
 from rrlib.periodic.costs.objective import Objective
 from rrlib.periodic.costs.reflowing import Flows
 from rrlib.periodic.feasibility import check
 from rrlib.periodic.models.formulation import Formulation
-from rrlib.periodic.models.offsets import PeriodicOffsets, distinct
+from rrlib.periodic.models.offsets import PeriodicOffsets
 from rrlib.periodic.models.spreading import add_spreading, chords
 from rrlib.solver import require_solution
 from rrlib.support.arrays import Floats, Ints
@@ -110,7 +111,7 @@ def build_model(
 
     m = pyo.ConcreteModel("spreading")
     m.case = case
-    m.t = pyo.Var(distinct(case.events.id.tolist()), domain=pyo.Integers)
+    m.t = pyo.Var(numbered(case.events.id.tolist()), domain=pyo.Integers)
     offsets = PeriodicOffsets(m, period)
     time = offsets.time
     for t, first, now, last in zip(time, earliest, unrolled, latest, strict=True):
@@ -136,7 +137,7 @@ def build_model(
     curves = _loss_curves(objective, flows)
     on_runs = set(case.on_runs.tolist())
     matter = np.flatnonzero((span < period - 1) | (flows.on_activity > 0)).tolist()
-    ids = distinct(activities.id.tolist())
+    ids = numbered(activities.id.tolist())
     used = {ids[a]: a for a in sorted({*matter, *on_runs, *curves})}
 
     @m.Expression(list(used))

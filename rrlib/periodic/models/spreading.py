@@ -24,10 +24,11 @@ import numpy as np
 import pyomo.environ as pyo
 from numpy.typing import NDArray
 
+from rrlib.errors import numbered
 from rrlib.periodic.costs.alternatives import Group
 from rrlib.periodic.costs.waiting import breakpoints
 from rrlib.periodic.models.formulation import Formulation
-from rrlib.periodic.models.offsets import PeriodicOffsets, distinct
+from rrlib.periodic.models.offsets import PeriodicOffsets
 
 
 def chords(x: NDArray[Any], y: NDArray[Any]) -> list[tuple[float, float]]:
@@ -52,7 +53,7 @@ def add_spreading(
             (g.pairs[0], "departures" if g.is_departure else "arrivals") for g in groups
         )
     ]
-    m.group = pyo.Block(distinct(labels))
+    m.group = pyo.Block(numbered(labels))
     waiting = []
     for block, group in zip(m.group.values(), groups, strict=True):
         block.s = pyo.Var(range(len(group.events)), bounds=group.limits or (0, period))

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from rrlib.delays import FAMILIES, DelayLaw, Shocks
-from rrlib.errors import InputError
+from rrlib.errors import InputError, located
 from rrlib.storage.tables.cells import parse_number, parse_time
 from rrlib.storage.tables.columns import Table
 from rrlib.storage.tables.documents import known_settings
@@ -50,7 +50,5 @@ def read_shocks(entries: Any, file: str) -> Shocks:
     """The table [shocks] of case.toml."""
     if not isinstance(entries, dict):
         raise InputError("shocks must be a table: write [shocks] and its entries below", file)
-    try:
+    with located(file, "shocks"):
         return Shocks(**known_settings(entries, vars(Shocks()), file))
-    except InputError as error:
-        raise InputError(f"shocks: {error.cause}", file) from None

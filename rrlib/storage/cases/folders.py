@@ -11,7 +11,7 @@ from typing import Any
 
 import tomli_w
 
-from rrlib.errors import InputError, unknown, warn
+from rrlib.errors import InputError, require_known, warn
 from rrlib.line.case import LineCase
 from rrlib.periodic.case import PeriodicCase
 from rrlib.station.case import StationCase
@@ -66,8 +66,7 @@ def read_case(folder: PathLike, *, timetable: PathLike | None = None) -> Case:
         tables = ", ".join(f"{name}.csv" for name in _TELLING_TABLES.values())
         raise InputError(f"not a case: it has no case.toml with a kind, and none of {tables}", path)
     kind = str(kind).strip().casefold()
-    if kind not in KINDS:
-        raise InputError(unknown("kind", kind, KINDS), str(file))
+    require_known("kind", kind, KINDS, str(file))
     if timetable and kind != "periodic":
         raise InputError(f"is a {kind} case; only a periodic one takes another timetable", path)
     module = _format_module(kind)

@@ -8,7 +8,7 @@ from typing import Any
 
 import tomli_w
 
-from rrlib.errors import InputError
+from rrlib.errors import InputError, located
 from rrlib.station.track.plan import (
     SWITCH_KINDS,
     Interlocking,
@@ -92,10 +92,8 @@ def read_tables(
             raise tracks.error(list(plan.track).index(meeting[2]), None, cause)
     settings = dict(known_settings(settings, (*Interlocking._fields, "signalling", "notes"), file))
     notes = settings.pop("notes", [])
-    try:
+    with located(file):
         plan = plan.with_signalling(str(settings.pop("signalling", "cab")).strip().casefold())
-    except InputError as error:
-        raise InputError(error.cause, file) from None
     for key, value in settings.items():
         if type(value) not in (int, float) or not 0 <= value <= 600:
             raise InputError(

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from rrlib.errors import InputError, unknown, warn
+from rrlib.errors import InputError, require_known, unknown, warn
 from rrlib.line.case import DISPATCHING, OBJECTIVES, Call, LineCase, Station, Train
 from rrlib.storage.cases.line_delays import read_delays, write_delays
 from rrlib.storage.cases.line_links import with_links, write_links
@@ -157,10 +157,9 @@ def _check_settings(settings: Mapping[str, Any], file: Path) -> dict[str, float]
         elif not isinstance(value, _OTHERS[key]):
             kinds = {str: "text in quotes", list: "a list", dict: "a table", bool: "true or false"}
             raise InputError(f"{key} must be {kinds[_OTHERS[key]]}, not {value!r}", file)
-    if (rule := settings.get("dispatching", LineCase.dispatching)) not in DISPATCHING:
-        raise InputError(unknown("dispatching rule", rule, DISPATCHING), file)
-    if (objective := settings.get("objective", LineCase.objective)) not in OBJECTIVES:
-        raise InputError(unknown("objective", objective, OBJECTIVES), file)
+    rule = settings.get("dispatching", LineCase.dispatching)
+    require_known("dispatching rule", rule, DISPATCHING, file)
+    require_known("objective", settings.get("objective", LineCase.objective), OBJECTIVES, file)
     if settings.get("step", 0) > 3600:
         raise InputError("step must be at most 3600 seconds", file)
     return {key: float(settings.get(key, default)) for key, (default, _) in _NUMBERS.items()}

@@ -6,7 +6,7 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
-from rrlib.errors import InputError
+from rrlib.errors import located
 from rrlib.line.case import LineCase
 from rrlib.line.links import LINK_KINDS, Link
 from rrlib.storage.tables.archives import Source
@@ -50,10 +50,8 @@ def with_links(case: LineCase, source: Source) -> LineCase:
             cause = f"these trains are linked in row {table.rows[rows[link.ends]]} too"
             raise table.error(position, "to_train", cause)
         links.append(link)
-    try:
+    with located(table.file):
         return replace(case, links=tuple(links))
-    except InputError as error:
-        raise InputError(error.cause, table.file) from None
 
 
 def write_links(links: Sequence[Link], folder: Path) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from rrlib.errors import InputError, unknown, warn
+from rrlib.errors import InputError, located, unknown, warn
 from rrlib.periodic.assumptions import Assumptions, Spreading
 from rrlib.periodic.case import (
     TRAVELLED,
@@ -99,10 +99,8 @@ def read(
         **(_read_rules(folder, position) if version >= 2 else {}),
         **config,
     )
-    try:
+    with located(folder / "case.toml"):
         return replace(case, **_read_settings(settings, case))
-    except InputError as error:
-        raise InputError(error.cause, folder / "case.toml") from None
 
 
 def write(case: PeriodicCase, folder: Path) -> dict[str, Any]:

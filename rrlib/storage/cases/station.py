@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from rrlib.delays import DelayLaw
-from rrlib.errors import InputError, unknown, warn
+from rrlib.errors import InputError, located, unknown, warn
 from rrlib.station.case import (
     DEFAULT_ENTRY_DELAY,
     Block,
@@ -107,10 +107,8 @@ def _read_settings(settings: Mapping[str, Any], file: Path) -> dict[str, Any]:
     settings = known_settings(settings, _SETTINGS, file)
     options: dict[str, Any] = {}
     if "period" in settings:
-        try:
+        with located(file, "period", ValueError):
             options["period"] = parse_time(str(settings["period"]))
-        except ValueError as error:
-            raise InputError(f"period: {error}", file) from None
         if not 0 < options["period"] < math.inf:
             raise InputError(f"period must be positive, not {settings['period']}", file)
     for key in settings.keys() & {*_LAWS, "source"}:

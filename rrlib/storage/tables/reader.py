@@ -44,11 +44,11 @@ def find_table(container: PathLike, name: str) -> Source | None:
     return found[0] if found else None
 
 
-def require_table(container: PathLike, name: str, suffix: str = ".csv") -> Source:
+def require_table(container: PathLike, name: str) -> Source:
     """As `find_table`, with an error where the table is missing."""
     source = find_table(container, name)
     if source is None:
-        raise InputError(f"has no {name}{suffix}", container)
+        raise InputError(f"has no {name}.csv", container)
     return source
 
 

@@ -23,7 +23,7 @@ from rrlib.adapters.gtfs.completion.passing_times import (
     quickest_runs,
 )
 from rrlib.adapters.gtfs.completion.placing import Placing
-from rrlib.errors import InputError, RunError, some, unknown
+from rrlib.errors import InputError, RunError, require_known, some
 from rrlib.line.assumptions import Assumptions
 from rrlib.line.case import Call, LineCase, Station, Train
 from rrlib.line.feasibility import check
@@ -72,8 +72,7 @@ def complete(
     """
     names = [station.name for station in stations]
     for name in (*assumed.station_tracks, *(end for ends in assumed.single_track for end in ends)):
-        if name not in names:
-            raise InputError(unknown("station on the corridor", name, names))
+        require_known("station on the corridor", name, names)
     stations = _declared(stations, assumed)
     km = np.array([station.km for station in stations], dtype=float)
     passing_track = np.array([station.tracks > 1 for station in stations])
