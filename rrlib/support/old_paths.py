@@ -8,108 +8,66 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
-MOVES = {
-    "arrays": "support.arrays",
-    "budget": "support.budget",
-    "clock": "support.clock",
-    "compiling": "support.compiling",
+# Modules that kept their names, by their old package and their new one.
+_SAME_NAME = {
+    ("", "support"): "arrays budget clock compiling files home parallel progress",
+    ("formats", "storage.cases"): "delay_laws line line_delays line_timetable periodic station",
+    ("formats", "storage.tables"): (
+        "archives cells columns decoding documents large_tables limits markup workbooks writing"
+    ),
+    ("line", "adapters.gtfs.completion"): (
+        "layout overtake_model overtakes passing_times public_timetable"
+    ),
+    ("line", "line.generate"): "examples main_line",
+    ("line", "line.methods"): "analytical calibration retiming",
+    ("line", "line.models"): (
+        "empirical_prediction events precedences propagated_prediction timetabling"
+    ),
+    ("line", "line.search"): "even_supplements",
+    ("line", "line.simulation"): (
+        "arrays disruption exponentials incidents movement sampling tradeoff"
+    ),
+    ("periodic", "periodic.costs"): (
+        "alternatives distances objective passenger_time ragged reflowing risks waiting"
+    ),
+    ("periodic", "periodic.generate"): "examples networks",
+    ("periodic", "periodic.methods"): "retiming",
+    ("periodic", "periodic.models"): "formulation spreading",
+    ("periodic", "periodic.search"): "blocks landscape shifting",
+    ("periodic", "periodic.simulation"): "propagation",
+    ("station", "station.costs"): "buffers pair_kernels pairs spans",
+    ("station", "station.generate"): "brussels examples halle layout",
+    ("station", "station.methods"): (
+        "bottleneck draft exact platforming routing spreading timetabling"
+    ),
+    ("station", "station.models"): "dominance",
+    ("station", "station.search"): "knock_on passenger_time",
+    ("station", "station.simulation"): "dispatching scenarios timelines",
+}
+
+_RENAMED = {
     "customising": "solver",
     "descent.room": "descent.region",
-    "files": "support.files",
-    "formats.archives": "storage.tables.archives",
-    "formats.cells": "storage.tables.cells",
-    "formats.columns": "storage.tables.columns",
-    "formats.decoding": "storage.tables.decoding",
-    "formats.delay_laws": "storage.cases.delay_laws",
-    "formats.documents": "storage.tables.documents",
-    "formats.large_tables": "storage.tables.large_tables",
     "formats.layout.folders": "storage.cases.layout",
-    "formats.limits": "storage.tables.limits",
-    "formats.line": "storage.cases.line",
-    "formats.line_delays": "storage.cases.line_delays",
-    "formats.line_timetable": "storage.cases.line_timetable",
-    "formats.markup": "storage.tables.markup",
-    "formats.periodic": "storage.cases.periodic",
     "formats.sbb_routes": "adapters.sbb.routes",
     "formats.sbb_source": "adapters.sbb.source",
-    "formats.station": "storage.cases.station",
-    "formats.workbooks": "storage.tables.workbooks",
-    "formats.writing": "storage.tables.writing",
-    "home": "support.home",
-    "line.analytical": "line.methods.analytical",
-    "line.arrays": "line.simulation.arrays",
-    "line.calibration": "line.methods.calibration",
-    "line.disruption": "line.simulation.disruption",
-    "line.empirical_prediction": "line.models.empirical_prediction",
-    "line.even_supplements": "line.search.even_supplements",
-    "line.events": "line.models.events",
-    "line.examples": "line.generate.examples",
-    "line.exponentials": "line.simulation.exponentials",
     "line.generator": "line.generate.plain_line",
-    "line.incidents": "line.simulation.incidents",
-    "line.layout": "adapters.gtfs.completion.layout",
-    "line.main_line": "line.generate.main_line",
-    "line.movement": "line.simulation.movement",
-    "line.overtake_model": "adapters.gtfs.completion.overtake_model",
-    "line.overtakes": "adapters.gtfs.completion.overtakes",
-    "line.passing_times": "adapters.gtfs.completion.passing_times",
-    "line.precedences": "line.models.precedences",
-    "line.propagated_prediction": "line.models.propagated_prediction",
-    "line.public_timetable": "adapters.gtfs.completion.public_timetable",
-    "line.retiming": "line.methods.retiming",
-    "line.sampling": "line.simulation.sampling",
     "line.simulation.tied_arrays": "line.simulation.network",
     "line.simulation.tied_movement": "line.simulation.movement",
-    "line.timetabling": "line.models.timetabling",
-    "line.tradeoff": "line.simulation.tradeoff",
     "moves": "support.old_paths",
     "on_demand": "support.old_paths",  # lazy-loader does its work, which was never public
-    "parallel": "support.parallel",
-    "periodic.alternatives": "periodic.costs.alternatives",
-    "periodic.blocks": "periodic.search.blocks",
-    "periodic.distances": "periodic.costs.distances",
-    "periodic.examples": "periodic.generate.examples",
-    "periodic.formulation": "periodic.models.formulation",
-    "periodic.landscape": "periodic.search.landscape",
-    "periodic.networks": "periodic.generate.networks",
-    "periodic.objective": "periodic.costs.objective",
-    "periodic.passenger_time": "periodic.costs.passenger_time",
-    "periodic.propagation": "periodic.simulation.propagation",
-    "periodic.ragged": "periodic.costs.ragged",
-    "periodic.reflowing": "periodic.costs.reflowing",
-    "periodic.retiming": "periodic.methods.retiming",
-    "periodic.risks": "periodic.costs.risks",
-    "periodic.shifting": "periodic.search.shifting",
-    "periodic.spreading": "periodic.models.spreading",
     "periodic.models.turns": "periodic.models.offsets",
     "periodic.turns": "periodic.models.offsets",
-    "periodic.waiting": "periodic.costs.waiting",
-    "progress": "support.progress",
     "shocks": "delays",
-    "station.bottleneck": "station.methods.bottleneck",
-    "station.brussels": "station.generate.brussels",
-    "station.buffers": "station.costs.buffers",
     "station.clique": "station.methods.bottleneck",
-    "station.dispatching": "station.simulation.dispatching",
-    "station.dominance": "station.models.dominance",
-    "station.draft": "station.methods.draft",
-    "station.exact": "station.methods.exact",
-    "station.examples": "station.generate.examples",
     "station.generator": "station.generate.trains",
-    "station.halle": "station.generate.halle",
-    "station.knock_on": "station.search.knock_on",
-    "station.layout": "station.generate.layout",
-    "station.pair_kernels": "station.costs.pair_kernels",
-    "station.pairs": "station.costs.pairs",
-    "station.passenger_time": "station.search.passenger_time",
-    "station.platforming": "station.methods.platforming",
-    "station.routing": "station.methods.routing",
-    "station.scenarios": "station.simulation.scenarios",
     "station.search.confinement": "station.search.shift_limits",
-    "station.spans": "station.costs.spans",
-    "station.spreading": "station.methods.spreading",
-    "station.timelines": "station.simulation.timelines",
-    "station.timetabling": "station.methods.timetabling",
+}
+
+MOVES = _RENAMED | {
+    f"{old}.{name}".lstrip("."): f"{new}.{name}"
+    for (old, new), names in _SAME_NAME.items()
+    for name in names.split()
 }
 
 # Packages whose modules kept their names.
