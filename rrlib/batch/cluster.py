@@ -8,6 +8,7 @@ import tempfile
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -48,9 +49,10 @@ def cluster_runner(address: str) -> Iterator[tuple[Runner, int, list[dict[str, s
             for number, path in enumerate(paths):
                 places[name].append(f"inputs/{name}/{number}/{path.resolve().name}")
                 files.update(_pack(path, places[name][-1]))
-        task = _Task(run.notebook, run.parameters, places, files, code_hash)
+        # Bound here, since Dask would search a task's arguments for tasks of its own.
+        task = partial(_work, run.notebook, run.parameters, places, files, code_hash)
         try:
-            ending, written = client.submit(task.run, pure=False).result()
+            ending, written = client.submit(task, pure=False).result()
         except Exception as error:  # of the cluster, since a notebook's own come back as `ending`
             return Execution(f"the cluster failed: {type(error).__name__}: {error}")
         _unpack(written, folder)
@@ -67,32 +69,24 @@ def cluster_runner(address: str) -> Iterator[tuple[Runner, int, list[dict[str, s
         yield run_there, max(2 * threads, 16), [each for each in answers if isinstance(each, dict)]
 
 
-class _Task:
-    """Not a dataclass, whose fields Dask would search for tasks of its own."""
-
-    def __init__(
-        self,
-        notebook: Notebook,
-        parameters: Mapping[str, Any],
-        places: Mapping[str, list[str]],
-        files: Files,
-        code_hash: str,
-    ) -> None:
-        self.notebook, self.parameters, self.places = notebook, parameters, places
-        self.files, self.code_hash = files, code_hash
-
-    def run(self) -> tuple[Execution, Files]:
-        if _code_hash() != self.code_hash:
-            raise RunError("a worker's rrlib differs from the client's; install the same on both")
-        with tempfile.TemporaryDirectory(prefix="rrlib-") as scratch:
-            root, out = Path(scratch), Path(scratch) / "out"
-            out.mkdir()
-            _unpack(self.files, root)
-            paths = {name: [str(root / p) for p in ps] for name, ps in self.places.items()}
-            environment = {"RRLIB_CORES": "1", "RRLIB_HOME": scratch}
-            notebook = replace(self.notebook, folder=root / "modules")
-            ending = execute_in(out, notebook, with_inputs(self.parameters, paths), environment)
-            return ending, _pack(out, ".")
+def _work(
+    notebook: Notebook,
+    parameters: Mapping[str, Any],
+    places: Mapping[str, list[str]],
+    files: Files,
+    code_hash: str,
+) -> tuple[Execution, Files]:
+    if _code_hash() != code_hash:
+        raise RunError("a worker's rrlib differs from the client's; install the same on both")
+    with tempfile.TemporaryDirectory(prefix="rrlib-") as scratch:
+        root, out = Path(scratch), Path(scratch) / "out"
+        out.mkdir()
+        _unpack(files, root)
+        paths = {name: [str(root / p) for p in ps] for name, ps in places.items()}
+        environment = {"RRLIB_CORES": "1", "RRLIB_HOME": scratch}
+        notebook = replace(notebook, folder=root / "modules")
+        ending = execute_in(out, notebook, with_inputs(parameters, paths), environment)
+        return ending, _pack(out, ".")
 
 
 def _code_hash() -> str:

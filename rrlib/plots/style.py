@@ -1,5 +1,7 @@
 """The look that all figures share."""
 
+from typing import Any
+
 import matplotlib.pyplot as plt
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
@@ -28,17 +30,11 @@ def axes(ax: Axes | None = None, size: tuple[float, float] = (7.5, 4.0)) -> Axes
 
 
 def panels(
-    rows: int = 1, columns: int = 2, size: tuple[float, float] = (10.0, 4.0), **sharing: bool
+    rows: int = 1, columns: int = 2, size: tuple[float, float] = (10.0, 4.0), **sharing: Any
 ) -> tuple[Figure, list[Axes]]:
     """A figure and its axes in reading order. `sharing` takes sharex and sharey."""
     figure = plt.figure(figsize=size, layout="constrained")
-    grid = figure.subplots(
-        rows,
-        columns,
-        squeeze=False,
-        sharex=sharing.get("sharex", False),
-        sharey=sharing.get("sharey", False),
-    )
+    grid = figure.subplots(rows, columns, squeeze=False, **sharing)
     return figure, [axes(ax) for ax in grid.flat]
 
 

@@ -188,29 +188,18 @@ def zone_table(trials: Mapping[Key, Trial], intervals: bool = False) -> pd.DataF
 
     With `intervals`, the means over the runs are Estimates.
     """
-    paper = published("van-hoeck-zones").set_index(["zone", "routes"])
-    return _frame(
-        {
-            key: _row(trial, "initial", trial.initial.cost, intervals)
-            | _as_published(paper.loc[key])
-            for key, trial in trials.items()
-        },
-        "routes",
-    )
+    rows = {key: _row(t, "initial", t.initial.cost, intervals) for key, t in trials.items()}
+    return _beside_paper(rows, "van-hoeck-zones", "routes")
 
 
 def sample_table(trials: Mapping[Key, Trial], intervals: bool = False) -> pd.DataFrame:
     """The paper's Tables 2 and 3. Percentages are gaps to the optimum."""
-    paper = published("van-hoeck-samples").set_index(["zone", "sample"])
-    return _frame(
-        {
-            key: _row(trial, "optimum", trial.exact.objective, intervals)
-            | _as_published(paper.loc[key])
-            for key, trial in trials.items()
-            if trial.exact
-        },
-        "sample",
-    )
+    rows = {
+        key: _row(trial, "optimum", trial.exact.objective, intervals)
+        for key, trial in trials.items()
+        if trial.exact
+    }
+    return _beside_paper(rows, "van-hoeck-samples", "sample")
 
 
 def control_table(trials: Mapping[Key, Trial], retimed: Mapping[Key, Trial]) -> pd.DataFrame:
@@ -343,8 +332,10 @@ def _change(cost: Estimate, base: float) -> Estimate:
     return (cost - Estimate(base, 0.0)).scaled(100 / base if base else 0.0)
 
 
-def _as_published(row: pd.Series) -> dict[str, float]:
-    return {f"paper: {str(name).replace('_percent', ' %')}": value for name, value in row.items()}
+def _beside_paper(rows: Mapping[Key, dict[str, Any]], name: str, level: str) -> pd.DataFrame:
+    paper = published(name).set_index(["zone", level])
+    paper = paper.rename(columns=lambda column: f"paper: {column.replace('_percent', ' %')}")
+    return _frame({key: row | dict(paper.loc[key].items()) for key, row in rows.items()}, level)
 
 
 def _frame(rows: Mapping[Key, Mapping[str, Any]], second_level: str) -> pd.DataFrame:

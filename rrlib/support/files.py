@@ -45,8 +45,13 @@ def _is_old(path: Path) -> bool:
     return time.time() - path.stat().st_mtime > 86400
 
 
-def _clear_drafts(target: Path) -> None:
-    """Remove what killed writes of `target` left, and put back a folder that one moved aside."""
+def _prepared(destination: PathLike) -> Path:
+    """The place to write to, with its parent made.
+
+    What killed writes left there is removed, and a folder that one moved aside is put back.
+    """
+    target = Path(destination).resolve()
+    target.parent.mkdir(parents=True, exist_ok=True)
     names = os.listdir(target.parent)  # noqa: PTH208 (a Path for each makes a full folder slow)
     for match in filter(None, map(_LEFT_BEHIND.fullmatch, names)):
         if (match["stem"], match["suffix"]) != (target.stem, target.suffix):
@@ -57,14 +62,13 @@ def _clear_drafts(target: Path) -> None:
                 path.rename(target)
             elif is_free:
                 shutil.rmtree(path) if path.is_dir() else path.unlink()
+    return target
 
 
 @contextmanager
 def atomic_file(path: PathLike) -> Iterator[Path]:
     """Yield a path to write, which takes the place of `path` when the block succeeds."""
-    target = Path(path).resolve()
-    target.parent.mkdir(parents=True, exist_ok=True)
-    _clear_drafts(target)
+    target = _prepared(path)
     draft = _beside(target, "draft")
     try:
         draft.touch()
@@ -91,10 +95,8 @@ def atomic_folder(path: PathLike) -> Iterator[Path]:
 
     The caller decides whether what is at `path` may go.
     """
-    target = Path(path).resolve()
+    target = _prepared(path)
     draft, old = _beside(target, "draft"), _beside(target, "old")
-    target.parent.mkdir(parents=True, exist_ok=True)
-    _clear_drafts(target)
     draft.mkdir()
     try:
         with _claimed(draft):

@@ -13,7 +13,7 @@ import numpy as np
 from rrlib.delays import DelayLaw, run_batches
 from rrlib.line.case import LineCase
 from rrlib.line.delay_rules import DEFAULT_DELAYS
-from rrlib.line.simulation.arrays import Delays
+from rrlib.line.simulation.arrays import Delays, given_delays
 from rrlib.line.simulation.exponentials import fill_exponential
 from rrlib.support.arrays import Floats, Ints
 
@@ -100,5 +100,4 @@ def _shocked(
     holds *= np.where(rows.first[:, None], entry if at_entry else 1.0, running)
     runs = delays.draws[delays.run] * delays.run_scale[:, None] * running
     runs += scale * shocks.draw_incidents(rng, incidents * (rows.min_run * ~rows.last)[:, None])
-    lines, ones = np.arange(len(rows)), np.ones(len(rows))
-    return Delays(np.concatenate([holds, runs]), lines, ones, lines + len(rows), ones)
+    return given_delays(holds, runs)
