@@ -20,7 +20,7 @@ from rrlib.station.track.plan import (
     TrackPlan,
     TrainType,
 )
-from rrlib.storage.tables.columns import Table
+from rrlib.storage.tables.columns import Table, or_none
 from rrlib.storage.tables.documents import known_settings, read_settings
 from rrlib.storage.tables.reader import find_table, read_table, require_table
 from rrlib.storage.tables.scrutiny import scrutinised
@@ -72,16 +72,11 @@ def read_tables(
 ) -> TrackPlan:
     """The tables' names begin with `prefix`, and `settings` come from `file`."""
 
-    def table(name: str, required: bool = False) -> Table | None:
-        source = (require_table if required else find_table)(folder, prefix + name)
-        return read_table(source, *COLUMNS[name]) if source else None
-
     def rows(name: str, read: Callable[[Table, TrackPlan], Any]) -> Any:
-        found = table(name, name in ("ends", "types"))
-        return () if found is None else tuple(read(found, plan))
+        source = (require_table if name in ("ends", "types") else find_table)(folder, prefix + name)
+        return tuple(read(read_table(source, *COLUMNS[name]), plan)) if source else ()
 
-    tracks = table("track", True)
-    assert tracks is not None
+    tracks = read_table(require_table(folder, f"{prefix}track"), *COLUMNS["track"])
     plan = TrackPlan(_tracks(tracks))
     plan = replace(plan, switches=rows("switches", _switches))
     for node, meeting in plan.meeting.items():
@@ -133,8 +128,7 @@ def _tracks(table: Table) -> tuple[Track, ...]:
 
 
 def _optional(table: Table, column: str, least: float, most: float, unit: str) -> list[Any]:
-    numbers = table.numbers(column, math.nan, least, most, unit).tolist()
-    return [None if math.isnan(number) else number for number in numbers]
+    return or_none(table.numbers(column, math.nan, least, most, unit))
 
 
 def _require_at(
@@ -216,9 +210,7 @@ def _types(table: Table, _: TrackPlan) -> list[TrainType]:
     }
     columns = [table.numbers(name, None, *limits).tolist() for name, limits in ranges.items()]
     passengers = table.numbers("passengers", 1.0, minimum=0).tolist()
-    return [
-        TrainType(*row) for row in zip(table.distinct("type"), *columns, passengers, strict=True)
-    ]
+    return list(map(TrainType, table.distinct("type"), *columns, passengers))
 
 
 def _nodes(table: Table, plan: TrackPlan) -> list[tuple[Any, ...]]:

@@ -12,7 +12,7 @@ from rrlib.errors import InputError, require_known, unknown, warn
 from rrlib.line.case import DISPATCHING, OBJECTIVES, Call, LineCase, Station, Train
 from rrlib.storage.cases.line_delays import read_delays, write_delays
 from rrlib.storage.cases.line_links import with_links, write_links
-from rrlib.storage.cases.line_timetable import PUBLISHED, extras, read_calls
+from rrlib.storage.cases.line_timetable import PUBLISHED, read_calls
 from rrlib.storage.cases.versions import NEEDS_FORMAT_2, name_newer_tables, read_versioned
 from rrlib.storage.tables.columns import Table
 from rrlib.storage.tables.documents import known_settings
@@ -52,7 +52,7 @@ def read(folder: Path, settings: Mapping[str, Any], version: int = 2) -> LineCas
     is_recorded = "observed" in settings.get("source", {}) and not settings.keys() & _RULES[:2]
     public = () if is_recorded else PUBLISHED
     source = require_table(folder, "timetable")
-    timetable = read_versioned(source, required, _CALL_COLUMNS, public, version)
+    timetable = read_versioned(source, (required, _CALL_COLUMNS, public), version)
     calls = read_calls(timetable, stations, numbers["supplement"], numbers["min_dwell"])
     _check_tracks(timetable, stations, calls)
     trains = _read_trains(folder, calls, version)
@@ -180,13 +180,13 @@ def _check_tracks(
 
 
 def _read_stations(folder: Path, tracks: int, headway: float, version: int) -> tuple[Station, ...]:
-    source, required = require_table(folder, "stations"), ("station", "km")
-    table = read_versioned(source, required, _STATION_COLUMNS, ["single_track"], version)
+    headings = ("station", "km"), _STATION_COLUMNS, ("single_track",)
+    table = read_versioned(require_table(folder, "stations"), headings, version)
     single = table.used().flags("single_track", False).tolist()
     if len(table) < 2:
         raise InputError("a line needs at least two stations", table.file)
     km = table.numbers("km", unit="km")
-    columns = zip(
+    columns = (
         table.distinct("station"),
         km.tolist(),
         table.integers("tracks", tracks, minimum=1, maximum=10**6).tolist(),
@@ -194,11 +194,10 @@ def _read_stations(folder: Path, tracks: int, headway: float, version: int) -> t
         table.durations("clearance", 0.0).tolist(),
         [count or None for count in table.integers("tracks_back", 0, minimum=1).tolist()],
         [gap or None for gap in table.durations("headway_back", 0.0, minimum=1).tolist()],
-        extras(table),
+        table.filled(table.extra),
         single,
-        strict=True,
     )
-    stations = [Station(*values) for values in columns]
+    stations = list(map(Station, *columns))
     order = np.argsort(-km if (np.diff(km) < 0).all() else km, kind="stable")
     for position in np.flatnonzero(np.diff(km[order]) == 0):
         other = stations[order[position]].name
@@ -220,14 +219,17 @@ def _read_trains(
         types = dict(zip(table.distinct("type"), _type_values(table), strict=True))
     trains = {name: Train(name, path, **types.get(Train.type, {})) for name, path in calls.items()}
     if source := find_table(folder, "trains"):
-        table = read_versioned(
-            source, ("train",), ("type", *_TYPE_COLUMNS), ("locked", "pattern"), version
-        )
+        headings = ("train",), ("type", *_TYPE_COLUMNS), ("locked", "pattern")
+        table = read_versioned(source, headings, version)
         locked = table.used().flags("locked", False).tolist()
         patterns = table.used().text("pattern", "")
         kinds = table.text("type", Train.type)
         listed = zip(
-            table.distinct("train"), kinds, _type_values(table), extras(table), strict=True
+            table.distinct("train"),
+            kinds,
+            _type_values(table),
+            table.filled(table.extra),
+            strict=True,
         )
         for position, (name, kind, own, extra) in enumerate(listed):
             if name not in trains:
@@ -258,8 +260,5 @@ def _type_values(table: Table) -> list[dict[str, Any]]:
         "freight": table.flags("freight", False).tolist(),
         "stop_loss": table.durations("stop_loss", 0.0).tolist(),
     }
-    cells = {name: table.text(name, "") for name in values}
-    return [
-        {name: column[position] for name, column in values.items() if cells[name][position]}
-        for position in range(len(table))
-    ]
+    given = enumerate(table.filled(values))
+    return [{name: values[name][position] for name in names} for position, names in given]

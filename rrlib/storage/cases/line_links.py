@@ -10,6 +10,7 @@ from rrlib.errors import located
 from rrlib.line.case import LineCase
 from rrlib.line.links import LINK_KINDS, Link
 from rrlib.storage.tables.archives import Source
+from rrlib.storage.tables.columns import or_none
 from rrlib.storage.tables.reader import read_table
 from rrlib.storage.tables.writing import time_cells, write_csv
 
@@ -30,7 +31,7 @@ def with_links(case: LineCase, source: Source) -> LineCase:
         ),
         table.durations("min_time", 0.0).tolist(),
         table.durations("max_wait", 0.0).tolist(),
-        [None if math.isnan(time) else time for time in table.times("time", math.nan).tolist()],
+        or_none(table.times("time", math.nan)),
         strict=True,
     )
     links: list[Link] = []

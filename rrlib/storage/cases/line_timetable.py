@@ -10,19 +10,10 @@ import numpy as np
 
 from rrlib.errors import InputError, unknown
 from rrlib.line.case import Call, Station
-from rrlib.storage.tables.columns import Table
+from rrlib.storage.tables.columns import Table, or_none
 from rrlib.support.clock import TOLERANCE, format_time
 
 PUBLISHED = ("published_arrival", "published_departure")
-
-
-def extras(table: Table) -> list[dict[str, str]]:
-    """For each row, its filled cells in the columns that rrlib does not use."""
-    columns = {heading: table.text(heading, "") for heading in table.extra}
-    return [
-        {heading: cells[position] for heading, cells in columns.items() if cells[position]}
-        for position in range(len(table))
-    ]
 
 
 def read_calls(
@@ -45,7 +36,7 @@ def read_calls(
     unstated = np.array(table.text("stop", "")) == ""
     stop = np.where(unstated, at_end | (dwell > 0) | (min_dwell > 0), table.flags("stop", False))
     usual_dwell = np.where(stop & ~at_end, np.minimum(dwell, longest_min_dwell), 0.0)
-    columns = zip(
+    columns = (
         table.text("station"),
         arrival.tolist(),
         departure.tolist(),
@@ -53,14 +44,10 @@ def read_calls(
         np.where(np.isnan(min_dwell), usual_dwell, min_dwell).tolist(),
         stop.tolist(),
         table.text("track", ""),
-        extras(table),
-        *(
-            [None if math.isnan(t) else t for t in table.used().times(name, math.nan).tolist()]
-            for name in PUBLISHED
-        ),
-        strict=True,
+        table.filled(table.extra),
+        *(or_none(table.used().times(name, math.nan)) for name in PUBLISHED),
     )
-    calls = [Call(*values) for values in columns]
+    calls = list(map(Call, *columns))
     places = {station.name: index for index, station in enumerate(stations)}
     trains = {}
     for train, own in positions.items():

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, fields, replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -290,6 +290,5 @@ def _read_settings(settings: Mapping[str, Any], case: PeriodicCase) -> dict[str,
         entries = settings.get(name, {})
         if not isinstance(entries, dict):
             raise InputError(f"{name} must be a section: [{name}]")
-        known = [entry.name for entry in fields(section)]
-        found[name] = section(**known_settings(entries, known, "case.toml"))
+        found[name] = section(**known_settings(entries, vars(section()), "case.toml"))
     return found

@@ -22,7 +22,7 @@ from rrlib.station.case import (
 from rrlib.station.rules import Approach
 from rrlib.storage.cases import station_rules
 from rrlib.storage.cases.delay_laws import LAW_COLUMNS, law_columns, read_laws
-from rrlib.storage.cases.station_rules import BLOCK_POINTS, STOP_POINTS, Rows
+from rrlib.storage.cases.station_rules import BLOCK_POINTS, STOP_POINTS, Rows, route_number
 from rrlib.storage.cases.versions import name_newer_tables, read_versioned
 from rrlib.storage.tables.cells import parse_time
 from rrlib.storage.tables.columns import Table
@@ -40,6 +40,10 @@ _TRAIN_OPTIONS = (
 )
 _DYNAMICS = ("braking", "acceleration")
 _NEWER_BLOCK_COLUMNS = (*BLOCK_POINTS, *Approach._fields)
+# The columns that are required, optional, and new in format 2.
+_TRAINS = ("train", "start", "route"), _TRAIN_OPTIONS, _DYNAMICS
+_BLOCKS = ("train", "route", *Block._fields[:3]), Block._fields[3:], _NEWER_BLOCK_COLUMNS
+_STOPS = ("train", *Stop._fields[:3]), ("route", *Stop._fields[3:]), STOP_POINTS
 
 _Blocks = dict[str, dict[str, list[Block]]]  # by train and route
 
@@ -47,13 +51,7 @@ _Blocks = dict[str, dict[str, list[Block]]]  # by train and route
 def read(folder: Path, settings: Mapping[str, Any], version: int = 2) -> StationCase:
     """Read a case, given what its case.toml holds."""
     options = _read_settings(settings, folder / "case.toml")
-    table = read_versioned(
-        require_table(folder, "trains"),
-        ("train", "start", "route"),
-        _TRAIN_OPTIONS,
-        _DYNAMICS,
-        version,
-    )
+    table = read_versioned(require_table(folder, "trains"), _TRAINS, version)
     if not len(table):
         raise InputError("has no trains", table.file)
     names = table.distinct("train")
@@ -76,22 +74,14 @@ def write(case: StationCase, folder: Path) -> dict[str, Any]:
     blocks = [row for option in options for row in station_rules.block_rows(*option)]
     stops = [row for option in options for row in station_rules.stop_rows(*option)]
     usual = Block._field_defaults | Approach._field_defaults
-    write_records(
-        folder / "blocks.csv",
-        ("train", "route", *Block._fields, *_NEWER_BLOCK_COLUMNS),
-        blocks,
-        usual,
-    )
-    write_records(
-        folder / "stops.csv",
-        ("train", "route", *Stop._fields, *STOP_POINTS),
-        stops,
-        Stop._field_defaults,
-    )
-    write_records(
-        folder / "separations.csv", Separation._fields, case.separations, Separation._field_defaults
-    )
-    write_records(folder / "track.csv", Segment._fields, case.track, {})
+    tables: dict[str, tuple[Sequence[str], Sequence[Any], Mapping[str, Any]]] = {
+        "blocks": (("train", "route", *Block._fields, *_NEWER_BLOCK_COLUMNS), blocks, usual),
+        "stops": (("train", "route", *Stop._fields, *STOP_POINTS), stops, Stop._field_defaults),
+        "separations": (Separation._fields, case.separations, Separation._field_defaults),
+        "track": (Segment._fields, case.track, {}),
+    }
+    for name, table in tables.items():
+        write_records(folder / f"{name}.csv", *table)
     station_rules.write_rules(case, folder)
     laws = {name: getattr(case, name) for name in _LAWS}
     return {
@@ -130,10 +120,7 @@ def _read_law(key: str, entries: Mapping[str, Any], file: Path) -> DelayLaw:
 
 
 def _read_routes(folder: Path, trains: Sequence[str], version: int) -> dict[str, list[Route]]:
-    source, required = require_table(folder, "blocks"), ("train", "route", *Block._fields[:3])
-    table = read_versioned(
-        source, required, Block._fields[3:], _NEWER_BLOCK_COLUMNS, version, False
-    )
+    table = read_versioned(require_table(folder, "blocks"), _BLOCKS, version, keep_extra=False)
     rows = defaultdict(list)
     columns = (
         table.text("resource"),
@@ -165,14 +152,7 @@ def _add_stops(
     source = find_table(folder, "stops")
     if source is None:
         return None
-    table = read_versioned(
-        source,
-        ("train", *Stop._fields[:3]),
-        ("route", *Stop._fields[3:]),
-        STOP_POINTS,
-        version,
-        False,
-    )
+    table = read_versioned(source, _STOPS, version, keep_extra=False)
     rows, stops = defaultdict(list), defaultdict(list)
     columns = (
         table.text("station"),
@@ -186,12 +166,9 @@ def _add_stops(
     keys = zip(table.references("train", "train", routes), table.text("route", ""), strict=True)
     last_row, outside = {}, None
     for i, ((train, name), stop) in enumerate(zip(keys, map(Stop, *columns), strict=True)):
-        names = [route.name for route in routes[train]]
-        if name and name not in names:
-            raise table.error(i, "route", f"train '{train}': {unknown('route', name, names)}")
-        last_row[train] = i
-        for r in [names.index(name)] if name else range(len(names)):
-            route = routes[train][r]
+        last_row[train], own = i, routes[train]
+        for r in [route_number(table, i, train, name, own)] if name else range(len(own)):
+            route = own[r]
             if outside is None and stop.arrival > route.end:
                 outside = i
             rows[train, route.name].append(i)
@@ -199,8 +176,8 @@ def _add_stops(
             with table.at(i):
                 # Tried with one block and the stop before, to name the row without waiting long.
                 Route(route.name, route.blocks[:1], tuple(stops[train, r][-2:]))
-    for (train, r), own in stops.items():
-        routes[train][r] = replace(routes[train][r], stops=tuple(own))
+    for (train, r), calls in stops.items():
+        routes[train][r] = replace(routes[train][r], stops=tuple(calls))
     for train, i in last_row.items():
         if len({tuple(stop.demand for stop in route.stops) for route in routes[train]}) > 1:
             cause = f"the routes of '{train}' must have the same stations, passengers and delays"
@@ -225,21 +202,19 @@ def _read_trains(table: Table, routes: dict[str, list[Route]]) -> Iterator[Train
     }
     start, chosen = table.clock_times("start").tolist(), table.text("route")
     laws = read_laws(table, "entry_")
-    labels = {heading: table.text(heading, "") for heading in table.extra}
+    labels = table.filled(table.extra)
     for i, name in enumerate(table.text("train")):
-        names = [route.name for route in routes[name]]
-        if not names:
+        if not routes[name]:
             raise table.error(i, "train", f"'{name}' has no rows in the table of blocks")
-        if chosen[i] not in names:
-            raise table.error(i, "route", f"train '{name}': {unknown('route', chosen[i], names)}")
+        route = route_number(table, i, name, chosen[i], routes[name])
         with table.at(i):
             train = Train(
                 name,
                 start[i],
                 tuple(routes[name]),
-                names.index(chosen[i]),
+                route,
                 entry_law=laws[i],
-                labels={heading: cells[i] for heading, cells in labels.items() if cells[i]},
+                labels=labels[i],
                 **{field: values[i].item() for field, values in numbers.items()},
             )
         yield train

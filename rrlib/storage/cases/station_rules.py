@@ -30,6 +30,14 @@ Rows = Mapping[tuple[str, str], Sequence[int]]
 """The positions in a table of each train's and route's rows."""
 
 
+def route_number(table: Table, row: int, train: str, name: str, routes: Sequence[Route]) -> int:
+    """Which of a train's routes a row names."""
+    names = [route.name for route in routes]
+    if name not in names:
+        raise table.error(row, "route", f"train '{train}': {unknown('route', name, names)}")
+    return names.index(name)
+
+
 def with_timing(
     folder: Path,
     routes: dict[str, list[Route]],
@@ -93,10 +101,8 @@ def _read_points(
         )
         keys = zip(table.references("train", "train", routes), table.text("route"), strict=True)
         for i, (key, point) in enumerate(zip(keys, map(Point, *columns), strict=True)):
-            if key not in points and key[1] not in (names := [r.name for r in routes[key[0]]]):
-                raise table.error(
-                    i, "route", f"train '{key[0]}': {unknown('route', key[1], names)}"
-                )
+            if key not in points:
+                route_number(table, i, *key, routes[key[0]])
             if points[key] and point.time < points[key][-1].time:
                 raise table.error(
                     i, "time", "is before the point above; list them in running order"

@@ -13,21 +13,15 @@ NEEDS_FORMAT_2 = "is not applied; for that, write format = 2 in case.toml"
 
 
 def read_versioned(
-    source: Source,
-    required: Sequence[str],
-    optional: Sequence[str],
-    newer: Sequence[str],
-    version: int,
-    keep_extra: bool = True,
+    source: Source, columns: Sequence[Sequence[str]], version: int, keep_extra: bool = True
 ) -> Table:
-    """In format 1, the `newer` columns are further columns like any other."""
-    table = read_table(
-        source,
-        required,
-        [*optional, *(newer if version >= 2 else ())],
-        keep_extra=keep_extra,
-        named=newer,
-    )
+    """`columns` has the required, the optional and the newer ones.
+
+    In format 1, the newer are further columns like any other.
+    """
+    required, optional, newer = columns
+    known = [*optional, *newer] if version >= 2 else optional
+    table = read_table(source, required, known, keep_extra=keep_extra, named=newer)
     for name in read_headings(source, [*required, *newer]) if version < 2 else ():
         if name in newer:
             warn(InputError(NEEDS_FORMAT_2, table.file, column=name))

@@ -7,7 +7,7 @@ however often it occurs. Positions count data rows from 0; errors give the file'
 import datetime as dt
 import math
 import re
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -80,6 +80,14 @@ class Table:
     def text(self, column: str, default: str | None = None) -> list[str]:
         """Cells as they stand, so ids such as `007` and `NA` are kept."""
         return list(self._convert(column, str, default, object))
+
+    def filled(self, columns: Iterable[str]) -> list[dict[str, str]]:
+        """For each row, its cells in these columns, without the blanks."""
+        texts = {column: self.text(column, "") for column in columns}
+        return [
+            {column: text[row] for column, text in texts.items() if text[row]}
+            for row in range(len(self))
+        ]
 
     def distinct(self, column: str, tidy: Callable[[str], str] = str) -> list[str]:
         """Names that may each stand in one row only."""
@@ -273,6 +281,11 @@ def table_of(file: str, rows: Sequence[int], columns: Mapping[str, Sequence[str]
     codes = np.arange(len(rows), dtype=np.int32)
     coded = {name: Column(name, values, codes) for name, values in columns.items()}
     return Table(file, np.array(rows, np.int32), coded, (), "")
+
+
+def or_none(values: Floats) -> list[float | None]:
+    """With None for each blank, which was read as NaN."""
+    return [None if math.isnan(value) else value for value in values.tolist()]
 
 
 def _within(value: float, text: str, minimum: float, maximum: float) -> float:

@@ -9,7 +9,7 @@ import difflib
 import io
 import re
 from array import array
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from itertools import chain, islice, takewhile
@@ -87,16 +87,12 @@ def read_table(
         elif missing:
             found = ", ".join(heading[:40] for heading in start.headings[:30] if heading)
             cause = f"has no column '{missing[0]}'; its columns are: {found}"
-            raise InputError(
-                cause if found else "is empty", str(source), start.row if found else None
-            )
+            raise start.error(cause, start.row) if found else start.error("is empty")
         elif headerless or scrutiny.is_strict():
             _check_above_header(start, comment)
         places = start.places(keys)
         extra = {h: i for i, h in enumerate(start.headings) if h and i not in places.values()}
-        unused = [
-            h for h in extra if not _check_extra(h, keys, places, warn_misspelt, source, start.row)
-        ]
+        unused = [h for h in extra if not _check_extra(h, keys, places, warn_misspelt, start)]
         wanted = sorted((places | (extra if keep_extra else {})).items(), key=lambda item: item[1])
         rows, columns = _read_rows(start, dict(wanted), comment)
     for name in places:
@@ -134,6 +130,9 @@ class _Start:
     rows: Iterator[list[str]]  # all of them, the top ones included
     row: int  # the header's, from 1; data follows it
     headings: list[str]
+
+    def error(self, cause: str, row: int | None = None, column: str | None = None) -> InputError:
+        return InputError(cause, str(self.source), row, column)
 
     def places(self, keys: Mapping[str, str]) -> dict[str, int]:
         found = [(keys.get(_key(h, keys)), i) for i, h in enumerate(self.headings)]
@@ -231,25 +230,23 @@ def _check_above_header(start: _Start, comment: str | None) -> None:
         is_data = is_full and (comment or any(re.match(r"\d", cell) for cell in row))
         if is_data and not _skipped(row, comment):
             cause = f"stands above the header in row {start.row}; move it below, or delete it"
-            raise InputError(cause, str(start.source), number)
+            raise start.error(cause, number)
 
 
 def _check_extra(
     heading: str,
     keys: Mapping[str, str],
-    places: Mapping[str, int],
+    found: Collection[str],
     warn_misspelt: bool,
-    source: Source,
-    row: int,
+    start: _Start,
 ) -> bool:
     """Refuse a second heading for one column. Say whether it was warned of as a misspelling."""
     key = _key(heading, keys)
     if key in keys:
-        raise InputError(f"two columns give '{keys[key]}'; keep one", str(source), row, heading)
-    absent = [k for k, name in keys.items() if name not in places]
+        raise start.error(f"two columns give '{keys[key]}'; keep one", start.row, heading)
+    absent = [k for k, name in keys.items() if name not in found]
     if warn_misspelt and (close := difflib.get_close_matches(key, absent, n=1, cutoff=0.85)):
-        cause = f"is not used; did you mean '{keys[close[0]]}'?"
-        warn(InputError(cause, str(source), row, heading))
+        warn(start.error(f"is not used; did you mean '{keys[close[0]]}'?", start.row, heading))
         return True
     return False
 
@@ -318,7 +315,7 @@ def _names_stray_cell(row: list[str], start: _Start, number: int) -> bool:
     for place, cell in enumerate(row):
         if cell.strip() and not "".join(start.headings[place : place + 1]):
             cause = f"'{cell[:40]}' is not used, as column {place + 1} has no heading"
-            warn(InputError(cause, str(start.source), number))
+            warn(start.error(cause, number))
             return True
     return False
 
@@ -359,5 +356,5 @@ def _fitted(row: list[str], start: _Start, number: int) -> list[str]:
             f"has {len(row)} cells where the header has {width}; "
             f"put quotes around a cell that holds {start.delimiter!r}"
         )
-        raise InputError(cause, str(start.source), number)
+        raise start.error(cause, number)
     return row[:width] + [""] * (width - len(row))
