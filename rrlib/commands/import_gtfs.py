@@ -1,6 +1,7 @@
 """`rrlib import gtfs`."""
 
 import argparse
+from typing import Any
 
 from rrlib.adapters.gtfs.importing import import_gtfs
 from rrlib.adapters.gtfs.overview import describe_feed
@@ -11,6 +12,7 @@ from rrlib.line.assumptions import Assumptions
 from rrlib.outcomes import Summary
 from rrlib.storage.cases.folders import check_destination, write_case
 
+_REPEATABLE: dict[str, Any] = {"action": "append", "default": []}
 _ASSUMED = {
     "headway": ("S", "seconds between two trains on one track"),
     "shortest_headway": ("S", "closer trains get a further running track"),
@@ -33,13 +35,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--skip-bad-trips", action="store_true", help="leave out and list trips that cannot be true"
     )
-    add(
-        "--via", action="append", default=[], metavar="STATION", help="to choose a line; repeatable"
-    )
-    add("--route", action="append", default=[], metavar="R", help="only this route; repeatable")
-    add(
-        "--route-type", action="append", default=[], type=int, metavar="N", help="default: all rail"
-    )
+    add("--via", **_REPEATABLE, metavar="STATION", help="to choose a line; repeatable")
+    add("--route", **_REPEATABLE, metavar="R", help="only this route; repeatable")
+    add("--route-type", **_REPEATABLE, type=int, metavar="N", help="default: all rail")
     add_public_times(parser, "the feed's step, and never earlier")
     group = parser.add_argument_group("assumptions")
     for name, (metavar, purpose) in _ASSUMED.items():
@@ -48,16 +46,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         group.add_argument(flag, type=float, default=default, metavar=metavar, help=text)
     group.add_argument(
         "--single-track",
-        action="append",
-        default=[],
+        **_REPEATABLE,
         nargs=2,
         metavar=("FROM", "TO"),
         help="both directions share one track between these stations; repeatable",
     )
     group.add_argument(
         "--tracks",
-        action="append",
-        default=[],
+        **_REPEATABLE,
         metavar="[STATION=]N",
         help="station tracks a direction, at all stations or at one; repeatable; default: 1",
     )

@@ -13,22 +13,21 @@ from rrlib.storage.tables.cells import clean, parse_number, parse_time
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
     add_file_arguments(parser)
-    parser.add_argument(
-        "--stations", required=True, metavar="A,B,C", help="in the order of the line"
-    )
-    parser.add_argument("--at", required=True, metavar="B", help="where the time window holds")
-    parser.add_argument(
+    add("--stations", required=True, metavar="A,B,C", help="in the order of the line")
+    add("--at", required=True, metavar="B", help="where the time window holds")
+    add(
         "--between",
         required=True,
         nargs=2,
         metavar=("07:00", "08:00"),
         help="planned departures from the first time until just before the second",
     )
-    parser.add_argument("--out", required=True, metavar="CASE", help="the folder to write")
-    parser.add_argument("--kind", choices=("line", "station"), default="line", help="default: line")
-    parser.add_argument("--km", metavar="0,2.1,3.8", help="line cases: where the stations are")
-    parser.add_argument(
+    add("--out", required=True, metavar="CASE", help="the folder to write")
+    add("--kind", choices=("line", "station"), default="line", help="default: line")
+    add("--km", metavar="0,2.1,3.8", help="line cases: where the stations are")
+    add(
         "--min-share",
         type=float,
         default=0.5,

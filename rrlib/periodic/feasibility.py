@@ -9,7 +9,7 @@ import numpy as np
 
 from rrlib.outcomes import Check
 from rrlib.periodic.case import PeriodicCase
-from rrlib.periodic.costs.distances import stop_distances
+from rrlib.periodic.costs.distances import between_stops
 from rrlib.support.arrays import Floats
 
 
@@ -47,13 +47,8 @@ def journey_times(case: PeriodicCase, ideal: bool = False) -> Floats:
     """
     activities, demand = case.activities, case.demand
     lengths = activities.lower + case.change_penalty * (activities.type == "change")
-    lengths = lengths + (not ideal) * case.slack()
-    arrivals = np.flatnonzero(~case.events.is_departure)
-    to_event = stop_distances(case, lengths)[:, arrivals]
-    to_stop = np.full((len(case.stops),) * 2, np.inf)
-    np.minimum.at(to_stop, case.stop_numbers(case.events.stop[arrivals]), to_event.T)
-    np.fill_diagonal(to_stop, 0.0)
-    return to_stop[case.stop_numbers(demand.destination), case.stop_numbers(demand.origin)]
+    journeys = between_stops(case, lengths + (not ideal) * case.slack())
+    return journeys[case.stop_numbers(demand.origin), case.stop_numbers(demand.destination)]
 
 
 def _total(case: PeriodicCase, times: Floats) -> float:

@@ -58,20 +58,14 @@ def is_export(feed: Path) -> bool:
     return info is not None and EXPORT_VERSION in info.text("feed_version", "")
 
 
-def optional_table(
-    feed: Path,
-    name: str,
-    required: Sequence[str],
-    optional: Sequence[str] = (),
-    keep_extra: bool = False,
-) -> Table | None:
-    """None where the file is absent, or has no rows."""
+def optional_table(feed: Path, name: str, *columns: Sequence[str], **options: Any) -> Table | None:
+    """As `read_table` reads it; None where the file is absent, or has no rows."""
     source = find_table(feed, name)
     if source is None:
         return None
     try:
         # Feeds may add any columns of their own.
-        table = read_table(source, required, optional, keep_extra=keep_extra, warn_misspelt=False)
+        table = read_table(source, *columns, **options, warn_misspelt=False)
     except InputError as error:
         if error.cause == "is empty":
             return None
@@ -79,14 +73,8 @@ def optional_table(
     return table if len(table) else None
 
 
-def required_table(
-    feed: Path,
-    name: str,
-    required: Sequence[str],
-    optional: Sequence[str] = (),
-    keep_extra: bool = False,
-) -> Table:
-    table = optional_table(feed, name, required, optional, keep_extra)
+def required_table(feed: Path, name: str, *columns: Sequence[str], **options: Any) -> Table:
+    table = optional_table(feed, name, *columns, **options)
     if table is None:
         raise InputError(f"{name}.txt is missing or has no rows, and a GTFS feed needs it", feed)
     return table

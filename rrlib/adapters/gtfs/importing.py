@@ -71,11 +71,10 @@ def import_gtfs(
     if bool(origin) != bool(destination):
         raise InputError("give both ends of the corridor, or neither")
     with opened(feed) as root:
-        stops = Stops(root)
-        day = ServiceDay(root, stops, as_date(date) if date else None, route_types, routes)
+        day = ServiceDay(root, Stops(root), as_date(date) if date else None, route_types, routes)
         ends = (origin, *via, destination) if origin and destination else None
-        line, notes = _corridor(stops, day, ends, via, skip_bad_trips)
-        imported = _import(root, stops, day, line, assumptions or Assumptions(), notes)
+        line, notes = _corridor(day, ends, via, skip_bad_trips)
+        imported = _import(day, line, assumptions or Assumptions(), notes)
     source = {"format": "gtfs", "feed": Path(feed).resolve().name, **imported.case.source}
     case = with_rules(replace(imported.case, source=source), step, never_earlier, keep_patterns)
     rules = {"step": case.step, "never_earlier": case.never_earlier, "objective": case.objective}
@@ -86,10 +85,10 @@ def import_gtfs(
 
 
 def _corridor(
-    stops: Stops, day: ServiceDay, ends: Sequence[str] | None, via: Sequence[str], skip: bool
+    day: ServiceDay, ends: Sequence[str] | None, via: Sequence[str], skip: bool
 ) -> tuple[dict[int, float], list[str]]:
     """Each station of the line with its km, and notes. Bad trips are taken out of `day`."""
-    network = Network(stops.places, day.trips)
+    stops, network = day.stops, Network(day.stops.places, day.trips)
 
     def find(name: str) -> int:
         return stops.find(name, network.served, f"on {day.date}")
@@ -144,13 +143,9 @@ def _screen(stops: Stops, day: ServiceDay, line: set[int], skip: bool) -> Iterat
 
 
 def _import(
-    root: Path,
-    stops: Stops,
-    day: ServiceDay,
-    line: Mapping[int, float],
-    assumed: Assumptions,
-    notes: list[str],
+    day: ServiceDay, line: Mapping[int, float], assumed: Assumptions, notes: list[str]
 ) -> Imported[LineCase]:
+    root, stops = day.feed, day.stops
     names = dict(zip(line, stops.unique_names(line), strict=True))
     stations = [
         Station(names[index], km, extra=_station_extra(stops.places[index]))

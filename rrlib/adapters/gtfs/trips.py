@@ -58,11 +58,12 @@ class ServiceDay:
         route_types: Collection[int] = (),
         route_names: Sequence[str] = (),
     ) -> None:
+        self.feed, self.stops = feed, stops
         route_faults: dict[str, InputError] = {}
         routes, wanted = _read_routes(feed, route_types, route_names, route_faults)
         table = required_table(feed, "trips", ("route_id", "service_id", "trip_id"), TRIP_FIELDS)
         route_ids, services = table.text("route_id", ""), table.text("service_id", "")
-        columns = {name: table.text(name, "") for name in TRIP_FIELDS if table.has(name)}
+        fields = table.filled(filter(table.has, TRIP_FIELDS))
         self._faults: dict[str, InputError] = {}
         rows = positions(table, "trip_id", self._faults)
         self.listed: dict[str, Listing] = {}
@@ -76,8 +77,7 @@ class ServiceDay:
                 wanted.add(route)
             if route in route_faults:
                 self._faults.setdefault(id, route_faults[route])
-            fields = {name: cells[row] for name, cells in columns.items() if cells[row]}
-            self.listed[id] = Listing(routes[route], services[row], fields)
+            self.listed[id] = Listing(routes[route], services[row], fields[row])
         self._on_rails = {id for id, trip in self.listed.items() if trip.route.id in wanted}
         self.by_service = Counter(self.listed[id].service for id in self._on_rails)
         self.calendar = calendar = Calendar(feed)

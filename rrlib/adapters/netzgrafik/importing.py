@@ -11,7 +11,7 @@ from rrlib.adapters.netzgrafik.drawing import Drawing, Leg, Line
 from rrlib.errors import require_known, some, unknown
 from rrlib.outcomes import Imported
 from rrlib.periodic.case import Activities, Demand, Events, Mirrors, PeriodicCase, Windows
-from rrlib.periodic.costs.distances import stop_distances
+from rrlib.periodic.costs.distances import between_stops
 from rrlib.storage.tables.reader import read_table
 from rrlib.support.files import PathLike
 
@@ -283,12 +283,10 @@ def _read_demand(path: PathLike, drawing: Drawing) -> Demand:
 
 def _assumed_demand(case: PeriodicCase) -> Demand:
     """A gravity law: a station weighs as much as its calls, and pairs less the further apart."""
-    events, stop = case.events, case.stop_numbers(case.events.stop)
+    stop = case.stop_numbers(case.events.stop)
     size = np.bincount(stop) * ~np.char.endswith(case.stops, " (passing)")
-    to_event = stop_distances(case, case.activities.lower.astype(float))
-    far = np.full((len(size),) * 2, np.inf)
-    np.minimum.at(far, stop[~events.is_departure], to_event[:, ~events.is_departure].T)
-    pull = np.outer(size, size) / (30 + far.T * case.time_unit / 60) ** 2
+    far = between_stops(case, case.activities.lower.astype(float))
+    pull = np.outer(size, size) / (30 + far * case.time_unit / 60) ** 2
     np.fill_diagonal(pull, 0.0)
     customers = np.rint(_ASSUMED_PER_TRAIN * case.trains * pull / max(pull.sum(), 1e-12))
     origin, destination = np.nonzero(customers)

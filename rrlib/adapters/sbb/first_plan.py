@@ -1,7 +1,7 @@
 """A first solution for an instance that comes without one."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import networkx as nx
@@ -9,6 +9,7 @@ import networkx as nx
 from rrlib.adapters.sbb.routes import State, state_graph
 from rrlib.adapters.sbb.source import Run, Scenario
 from rrlib.errors import RunError, some
+from rrlib.station.rules import Connection
 from rrlib.station.search.insertion import FREE, Leg, Tie, insert_all
 from rrlib.station.search.paths import MAY_WAIT, STOPS
 from rrlib.support.budget import Budget
@@ -16,16 +17,13 @@ from rrlib.support.budget import Budget
 TRIES_PER_TRAIN, _MOST_TRIES = 40, 10_000
 
 
-def with_first_plan(scenario: Scenario, seed: int = 0) -> Scenario:
+def with_first_plan(scenario: Scenario, connections: Iterable[Connection], seed: int) -> Scenario:
     """Each train on any path of its graph, with the challenge's objective as low as is found."""
     number = {run.name: i for i, run in enumerate(scenario.runs)}
     trains = [_legs(run, scenario.release_times) for run in scenario.runs]
     ties = [
-        Tie((i, need.place, 0), (number[train], marker, 1), seconds)
-        for i, run in enumerate(scenario.runs)
-        for need in run.requirements
-        for train, marker, seconds in need.connections
-        if train != run.name
+        Tie((number[first], arrives, 0), (number[second], leaves, 1), seconds)
+        for first, arrives, second, leaves, seconds in connections
     ]
     budget = Budget(iterations=min(TRIES_PER_TRAIN * len(trains), _MOST_TRIES))
     paths = insert_all([[leg for _, leg in legs] for legs in trains], ties, budget, seed)

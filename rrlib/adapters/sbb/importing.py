@@ -58,7 +58,7 @@ def import_sbb(
         if not solution:
             from rrlib.adapters.sbb.first_plan import with_first_plan
 
-            scenario = with_first_plan(scenario, seed)
+            scenario = with_first_plan(scenario, connections, seed)
         for run in progress(scenario.runs, "Timing routes", unit="train"):
             planned = planned_path(run)
             others = (

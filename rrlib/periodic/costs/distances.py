@@ -29,3 +29,13 @@ def stop_distances(case: PeriodicCase, lengths: Floats, *, backwards: bool = Fal
     keep = order[np.unique((tail * size + head)[order], return_index=True)[1]]
     graph = csr_array((length[keep], (tail[keep], head[keep])), shape=(size, size))
     return dijkstra(graph, indices=np.arange(count, size))[:, :count]
+
+
+def between_stops(case: PeriodicCase, lengths: Floats) -> Floats:
+    """Origins by destinations: the shortest path from any departure to any arrival."""
+    arrivals = np.flatnonzero(~case.events.is_departure)
+    to_event = stop_distances(case, lengths)[:, arrivals]
+    to_stop = np.full((len(case.stops),) * 2, np.inf)
+    np.minimum.at(to_stop, case.stop_numbers(case.events.stop[arrivals]), to_event.T)
+    np.fill_diagonal(to_stop, 0.0)
+    return to_stop.T

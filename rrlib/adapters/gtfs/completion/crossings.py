@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from rrlib.adapters.gtfs.completion.layout import Layout
+from rrlib.adapters.gtfs.completion.layout import Layout, most_at_once
 from rrlib.adapters.gtfs.completion.passing_times import Sheet, Times
 from rrlib.adapters.gtfs.completion.placing import Placing, gaps_to
 from rrlib.line.case import LineCase, Station, Train
@@ -166,10 +166,9 @@ def _more_tracks(case: LineCase) -> Iterator[tuple[int, int]]:
     rows = case.rows
     for berth in rows.berth_orders():
         if rows.shared[berth[0]]:
-            freed = (rows.departure + rows.clearance)[berth]
-            most = 1 + np.triu(freed[:, None] > rows.arrival[berth], 1).sum(axis=0).max()
+            most = most_at_once(rows.arrival[berth], (rows.departure + rows.clearance)[berth])
             if most > rows.tracks[berth[0]]:
-                yield int(rows.station[berth[0]]), int(most)
+                yield int(rows.station[berth[0]]), most
     # Trains that still share a stretch do not pass each other: one starts or ends inside it.
     found = passages(case)
     for pair in map(list, meets(case, found)):

@@ -49,8 +49,8 @@ def fit_layout(times: Times, headway: float, shortest_headway: float) -> Layout:
             gaps = np.diff(ends[chosen == lane], axis=0)
             headways[section] = gaps.min(initial=headways[section])
             if section + 1 < sections:
-                through = trains[(chosen == lane) & runs[trains, section + 1]]
-                most = _most_at_once(times, through, section + 1)
+                there = trains[(chosen == lane) & runs[trains, section + 1]], section + 1
+                most = most_at_once(times.arrival[there], times.departure[there])
                 station_tracks[section + 1] = max(station_tracks[section + 1], most)
     return Layout(track, headways, station_tracks, too_close)
 
@@ -71,8 +71,7 @@ def _share_tracks(ends: Floats, headway: float) -> Ints:
     return np.array(chosen, np.int64)
 
 
-def _most_at_once(times: Times, trains: Ints, station: int) -> int:
-    """For trains in the order of their arrivals."""
-    arrives, leaves = times.arrival[trains, station], times.departure[trains, station]
+def most_at_once(arrives: Floats, leaves: Floats) -> int:
+    """The station tracks that trains need, given in the order of their arrivals."""
     still_there = np.triu(leaves[:, None] > arrives[None, :], k=1)
     return 1 + int(still_there.sum(axis=0).max(initial=0))

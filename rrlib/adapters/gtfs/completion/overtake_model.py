@@ -19,7 +19,6 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from rrlib.adapters.gtfs.completion.passing_times import Times
 from rrlib.adapters.gtfs.completion.placing import Placing, lag, lead
 from rrlib.solver import BRANCH_AT_ONCE, solve, tie_breakers
 from rrlib.support.arrays import Floats
@@ -38,35 +37,50 @@ _TIE_BREAK = 1e-4
 Meeting = tuple[int, int, int]  # two trains, and a section or station
 
 
+class _Problem:
+    """The trains that are `free` to move between `early` and `late`, and those that they meet.
+
+    Of the pairs that can come close anywhere, `close` has the sections where they can, and `orders`
+    says who is ahead where they cannot.
+    """
+
+    def __init__(self, placing: Placing, free: list[int]) -> None:
+        self.placing, self.free = placing, free
+        self.early, self.late = early, late = placing.windows(free)
+        self.orders, self.close = dict[Meeting, bool](), list[Meeting]()
+        for one in free:
+            surely_ahead, surely_behind = lead(late, one, early), lag(early, one, late)
+            near = np.maximum(surely_ahead, surely_behind) < placing.headway + _BUFFER
+            for other in np.flatnonzero(near.any(axis=1)).tolist():
+                if other in free and other <= one:
+                    continue
+                for section in np.flatnonzero(~np.isnan(surely_ahead[other])).tolist():
+                    self.orders[one, other, section] = bool(surely_ahead[other, section] > 0)
+                    if near[other, section]:
+                        self.close.append((one, other, section))
+
+
 def settle(placing: Placing, free: list[int], solved: dict[bytes, Floats]) -> list[int]:
     """Move the trains in `free`, and note the tracks and headways that their new times need.
 
     Where the model would be large, only the first of them move, and two at least. Returns those.
     `solved` remembers placings, as a periodic timetable poses the same problem hour after hour.
     """
-    early, late = placing.windows(free)
-    orders, close = _meetings(placing, free, early, late)
-    if len(close) > _MEETINGS_AT_MOST and len(free) > 2:
+    problem = _Problem(placing, free)
+    if len(problem.close) > _MEETINGS_AT_MOST and len(free) > 2:
         return settle(placing, free[:-1], solved)
-    times, start = placing.times, np.nanmin(early.departure[free])
-    problem = _fingerprint(placing, free, orders, early, late, start)
-    if problem not in solved:
-        _solve(placing, free, orders, close, early, late)
-        solved[problem] = np.array([times.arrival[free], times.departure[free]]) - start
-    times.arrival[free], times.departure[free] = solved[problem] + start
+    times, start = placing.times, np.nanmin(problem.early.departure[free])
+    if (key := _fingerprint(problem, start)) not in solved:
+        _solve(problem)
+        solved[key] = np.array([times.arrival[free], times.departure[free]]) - start
+    times.arrival[free], times.departure[free] = solved[key] + start
     return free
 
 
-def _fingerprint(
-    placing: Placing,
-    free: list[int],
-    orders: dict[Meeting, bool],
-    early: Times,
-    late: Times,
-    start: float,
-) -> bytes:
+def _fingerprint(problem: _Problem, start: float) -> bytes:
     """All that the model is built from, with times counted from `start`."""
-    trains = sorted({*free, *(other for _, other, _ in orders)})
+    placing, free, early, late = problem.placing, problem.free, problem.early, problem.late
+    trains = sorted({*free, *(other for _, other, _ in problem.orders)})
     ends = (early.arrival, early.departure, late.arrival, late.departure)
     parts = (
         np.searchsorted(trains, free),
@@ -78,21 +92,14 @@ def _fingerprint(
     return b"".join(part.tobytes() for part in parts)
 
 
-def _solve(
-    placing: Placing,
-    free: list[int],
-    orders: dict[Meeting, bool],
-    close: list[Meeting],
-    early: Times,
-    late: Times,
-) -> None:
-    model = pyo.ConcreteModel()
-    arrival = _Events(early.arrival, late.arrival, free)
-    departure = _Events(early.departure, late.departure, free)
+def _solve(problem: _Problem) -> None:
+    model, placing, free = pyo.ConcreteModel(), problem.placing, problem.free
+    arrival = _Events(problem.early.arrival, problem.late.arrival, free)
+    departure = _Events(problem.early.departure, problem.late.departure, free)
     model.arrival, model.departure = arrival.variables, departure.variables
     cost = _add_running(model, placing, free, arrival, departure)
-    cost += _add_headways(model, placing, close, ((departure, 0), (arrival, 1)))
-    cost += _add_overtakes(model, placing, orders, arrival, departure)
+    cost += _add_headways(model, placing, problem.close, ((departure, 0), (arrival, 1)))
+    cost += _add_overtakes(model, problem, arrival, departure)
     model.cost = pyo.Objective(expr=cost)
     priced = model.slower, model.faster, model.tight, model.ahead, model.apart, model.overtaken
     choices = [variable for component in priced for variable in component.values()]
@@ -126,24 +133,6 @@ class _Events:
 
     def __getitem__(self, event: tuple[int, int]) -> Any:
         return self.variables[event] if event in self.variables else float(self.earliest[event])
-
-
-def _meetings(
-    placing: Placing, free: list[int], early: Times, late: Times
-) -> tuple[dict[Meeting, bool], list[Meeting]]:
-    """For pairs that can come close: who is ahead where they cannot, and where they can."""
-    orders, close = {}, []
-    for one in free:
-        surely_ahead, surely_behind = lead(late, one, early), lag(early, one, late)
-        near = np.maximum(surely_ahead, surely_behind) < placing.headway + _BUFFER
-        for other in np.flatnonzero(near.any(axis=1)).tolist():
-            if other in free and other <= one:
-                continue
-            for section in np.flatnonzero(~np.isnan(surely_ahead[other])).tolist():
-                orders[one, other, section] = bool(surely_ahead[other, section] > 0)
-                if near[other, section]:
-                    close.append((one, other, section))
-    return orders, close
 
 
 def _add_running(
@@ -207,13 +196,9 @@ def _add_headways(
     ) + _SHORTFALL_SECOND * sum(model.more_shortfall.values())
 
 
-def _add_overtakes(
-    model: Any,
-    placing: Placing,
-    orders: dict[Meeting, bool],
-    arrival: _Events,
-    departure: _Events,
-) -> Any:
+def _add_overtakes(model: Any, problem: _Problem, arrival: _Events, departure: _Events) -> Any:
+    placing, orders = problem.placing, problem.orders
+
     def ahead(meeting: Meeting) -> Any:
         return model.ahead[meeting] if meeting in model.ahead else int(orders[meeting])
 

@@ -9,6 +9,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +18,6 @@ from rrlib.adapters.gtfs.completion.layout import Layout, fit_layout
 from rrlib.adapters.gtfs.completion.overtakes import place_overtakes
 from rrlib.adapters.gtfs.completion.passing_times import (
     Sheet,
-    Times,
     estimate_times,
     minimum_runs,
     quickest_runs,
@@ -60,6 +60,15 @@ class PublicTrain:
         return 1 if self.calls[-1].station > self.calls[0].station else -1
 
 
+class _Direction(NamedTuple):
+    """One direction once it is placed, with its stations in running order."""
+
+    stations: Sequence[Station]
+    trains: Sequence[PublicTrain]
+    placing: Placing
+    layout: Layout
+
+
 def complete(
     stations: Sequence[Station],
     trains: Sequence[PublicTrain],
@@ -83,20 +92,14 @@ def complete(
     }
     line = Crossings(list(stations), placings)
     line.place()
-    equipped, notes = line.stations, list(_general_notes(assumed))
+    notes = list(_general_notes(assumed))
     built: dict[str, Train] = {}
     layouts = {}
     for way, placing in line.placings.items():
-        sheet, times = placing.sheet, placing.times
-        layouts[way] = layout = fit_layout(times, assumed.headway, _shortest_headway(assumed))
-        minimum = minimum_runs(sheet, times, assumed.supplement)
-        in_order = [station.name for station in equipped][::way]
-        for index, train in enumerate(running[way]):
-            extras = {names[call.station]: call.extra for call in train.calls}
-            built[train.name] = _train(
-                train, index, in_order, extras, sheet, times, minimum, layout, assumed
-            )
-        notes += _direction_notes(equipped[::way], running[way], sheet, times, layout, assumed)
+        layouts[way] = fit_layout(placing.times, assumed.headway, _shortest_headway(assumed))
+        direction = _Direction(line.stations[::way], running[way], placing, layouts[way])
+        built |= {train.name: train for train in _trains(direction, names, assumed)}
+        notes += _direction_notes(direction, assumed)
     case = line.equip(layouts, assumed.headway, tuple(built[train.name] for train in trains))
     if conflicts := check(case).conflicts:
         raise RunError(f"the placing of passing times left a conflict: {conflicts[0]}")
@@ -172,45 +175,41 @@ def _place(
     return placing
 
 
-def _train(
-    train: PublicTrain,
-    index: int,
-    names: Sequence[str],
-    extras: Mapping[str, Mapping[str, str]],
-    sheet: Sheet,
-    times: Times,
-    minimum: Floats,
-    layout: Layout,
-    assumed: Assumptions,
-) -> Train:
-    published_dwell = np.nan_to_num(sheet.departure[index] - sheet.arrival[index])
-    columns = np.flatnonzero(~np.isnan(times.arrival[index])).tolist()
-    calls = []
-    for column in columns:
-        goes_on, stop = column < columns[-1], bool(sheet.stop[index, column])
-        lane = int(layout.track[index, column]) if goes_on else 0
-        call = Call(
-            names[column],
-            float(times.arrival[index, column]),
-            float(times.departure[index, column]),
-            min_run=float(minimum[index, column]) if goes_on else 0.0,
-            min_dwell=float(min(published_dwell[column], assumed.min_dwell)) if stop else 0.0,
-            stop=stop,
-            track=str(lane + 1) if lane else "",
-            extra=extras.get(names[column], {}),
+def _trains(direction: _Direction, names: Sequence[str], assumed: Assumptions) -> Iterator[Train]:
+    """`names` are the stations that the public calls refer to."""
+    stations, trains, placing, layout = direction
+    sheet, times = placing.sheet, placing.times
+    minimum = minimum_runs(sheet, times, assumed.supplement)
+    for index, train in enumerate(trains):
+        extras = {names[call.station]: call.extra for call in train.calls}
+        published_dwell = np.nan_to_num(sheet.departure[index] - sheet.arrival[index])
+        columns = np.flatnonzero(~np.isnan(times.arrival[index])).tolist()
+        calls = []
+        for column in columns:
+            goes_on, stop = column < columns[-1], bool(sheet.stop[index, column])
+            lane = int(layout.track[index, column]) if goes_on else 0
+            call = Call(
+                stations[column].name,
+                float(times.arrival[index, column]),
+                float(times.departure[index, column]),
+                min_run=float(minimum[index, column]) if goes_on else 0.0,
+                min_dwell=float(min(published_dwell[column], assumed.min_dwell)) if stop else 0.0,
+                stop=stop,
+                track=str(lane + 1) if lane else "",
+                extra=extras.get(stations[column].name, {}),
+            )
+            calls.append(call)
+        # After a published wait at a passing point, the running time already holds the loss.
+        waits = any(call.departure > call.arrival and not call.stop for call in calls[1:-1])
+        stop_loss = 0.0 if waits else float(assumed.stop_loss)
+        yield Train(
+            train.name,
+            tuple(calls),
+            train.type,
+            stop_loss=stop_loss,
+            extra=train.extra,
+            locked=train.locked,
         )
-        calls.append(call)
-    # After a published wait at a passing point, the running time already holds the loss.
-    waits = any(call.departure > call.arrival and not call.stop for call in calls[1:-1])
-    stop_loss = 0.0 if waits else float(assumed.stop_loss)
-    return Train(
-        train.name,
-        tuple(calls),
-        train.type,
-        stop_loss=stop_loss,
-        extra=train.extra,
-        locked=train.locked,
-    )
 
 
 def _general_notes(assumed: Assumptions) -> Iterator[str]:
@@ -233,21 +232,15 @@ def _general_notes(assumed: Assumptions) -> Iterator[str]:
     )
 
 
-def _direction_notes(
-    stations: Sequence[Station],
-    trains: Sequence[PublicTrain],
-    sheet: Sheet,
-    times: Times,
-    layout: Layout,
-    assumed: Assumptions,
-) -> list[str]:
+def _direction_notes(direction: _Direction, assumed: Assumptions) -> list[str]:
+    stations, trains, placing, layout = direction
     names, given = [s.name for s in stations], np.array([s.tracks for s in stations])
     pairs = [
         f"{trains[second].name} ({gap:g} s behind {trains[first].name} from {names[section]})"
         for section, first, second, gap in layout.too_close
     ]
     waiting = "trains that are overtaken or crossed" if assumed.single_track else "overtaken trains"
-    waits = ((times.arrival < times.departure) & sheet.may_wait).sum(axis=0)
+    waits = ((placing.times.arrival < placing.times.departure) & placing.sheet.may_wait).sum(axis=0)
     running_tracks = layout.track.max(axis=0, initial=0) + 1
     findings = {
         f"{waiting} arrive earlier and wait at": [
