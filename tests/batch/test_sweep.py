@@ -10,6 +10,8 @@ from pathlib import Path
 
 import pytest
 
+from rrlib.support.home import shipped
+
 
 def table(folder):
     with Path(folder, "results.csv").open() as file:
@@ -75,7 +77,10 @@ def test_a_cluster_gives_the_same_numbers_though_a_worker_dies(
         process = subprocess.Popen(
             [sys.executable, "-m", f"distributed.cli.{module}", *words],
             cwd=tmp_path / folder,
-            env={**os.environ, "PYTHONPATH": str(elsewhere.parent)},
+            env={
+                **os.environ,
+                "PYTHONPATH": os.pathsep.join(map(str, (elsewhere.parent, shipped()))),
+            },
         )
         stack.enter_context(process)
         stack.callback(process.kill)

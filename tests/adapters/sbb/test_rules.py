@@ -97,10 +97,9 @@ def test_every_method_keeps_a_train_between_its_earliest_and_latest_time(tmp_pat
     found = rrlib.improve(
         case, method=method, max_shift=600, step=1, iterations=3000 if method == "search" else 3
     )
-    # The second ends at 9:05:00, 100 s after its start.
-    assert (
-        found.case.start.tolist() == [32400, 32600] and judged(found.case, instance, tmp_path) == 0
-    )
+    # The second ends at 9:05:00, 100 s after its start. A repair has no conflict to mend.
+    assert found.case.start.tolist() == [32400, 32470 if method == "repair" else 32600]
+    assert judged(found.case, instance, tmp_path) == 0
 
 
 def test_the_objective_is_traded_only_on_request(tmp_path):
