@@ -78,7 +78,7 @@ class Stops:
         parents = {root for row, root in enumerate(roots) if ids[root] != ids[row]}
         # A feed that has two parent stations means two stations, whatever their names.
         for row in sorted(set(roots), key=lambda row: (row not in parents, row)):
-            name = without_platform(names[row])[0] or ids[row]
+            name = without_platform(names[row])[0] or names[row] or ids[row]
             place = Place(ids[row], name, lats[row], lons[row])
             namesakes = [] if row in parents else by_name[name]
             # A distance of NaN is not far: without coordinates the name decides.
@@ -155,8 +155,8 @@ class Stops:
 
 def without_platform(name: str) -> tuple[str, str]:
     """A stop's name without an ending such as "platform 2", and the number in that, if any."""
-    found = _PLATFORM.search(name)
-    return (name[: found.start()], found["number"] or "") if found else (name, "")
+    found = _PLATFORM.search(f" {name}")
+    return (name[: max(found.start() - 1, 0)], found["number"] or "") if found else (name, "")
 
 
 def _roots(table: Table, rows: dict[str, int], bad: dict[int, InputError]) -> list[int]:

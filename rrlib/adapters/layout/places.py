@@ -66,6 +66,9 @@ class Geography:
     ) -> dict[LineEnd, float]:
         """Those of `ends` that lead from a station to the stops beyond, each with its detour."""
         for place in beyond:
+            ways = ((self.centre[station], self._stop(place), self._node(end.node)) for end in ends)
+            if place is not beyond[-1] and any(is_on_the_way(*way) for way in ways):
+                continue  # It lies inside the layout, so the next one tells more.
             every = {
                 end: self._detour(self.centre[station], end, self._stop(place)) for end in ends
             }

@@ -3,7 +3,7 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations
 from typing import NamedTuple
 
@@ -33,6 +33,10 @@ class Run(NamedTuple):
     offset: float
     platform_stops: Mapping[int, str]  # by stop sequence
 
+    @property
+    def block(self) -> str:
+        return self.listing.fields.get("block_id", "")
+
 
 class Visits:
     """Makes services, and keeps what it had to assume for `notes`."""
@@ -56,17 +60,25 @@ class Visits:
             times = np.where(np.isnan(times), run.trip.interpolated(self.places)[:, None], times)
         return times + run.offset
 
-    def service(self, run: Run, row: int) -> Service | None:
-        """The stretch of a trip around a row at a station; None if the track has no way for it."""
+    def stretch(self, trip: Trip, row: int) -> tuple[int, int]:
+        """The first and last row of a run through the layout, around one at a station."""
+        return self._reach(trip, row, -1), self._reach(trip, row, 1)
+
+    def service(self, run: Run, first: int, last: int) -> Service | None:
+        """A stretch of a trip; None if the track has no way for it."""
         trip, times = run.trip, self.times(run)
         name = run.listing.fields.get("trip_short_name", trip.id)
-        kind, (first, last) = self._type(run.listing), (self._reach(trip, row, d) for d in (-1, 1))
-        ends = 0, len(trip.stations) - 1
+        kind, ends = self._type(run.listing), (0, len(trip.stations) - 1)
         rows = [r for r in range(first, last + 1) if trip.stop[r] or r in ends]
-        calls = []
+        calls: list[Call] = []
         for each in rows:
             if station := self._station(trip, each):
-                call = self._call(station, times[each], kind, each == ends[0], each == ends[1])
+                came = each
+                if calls and calls[-1].station == station and each - 1 in rows:
+                    # Some feeds give a long stop two rows.
+                    came, _ = each - 1, calls.pop()
+                stay = times[came, 0], times[each, 1]
+                call = self._call(station, stay, kind, came == ends[0], each == ends[1])
                 calls.append(call._replace(platform=self._platform(run, each, name)))
             else:
                 self._doubts["Stops that are passed, as the layout has no platform there"].append(
@@ -76,8 +88,8 @@ class Visits:
         exit = self._ends(trip, last, 1, calls[-1] if calls else None)
         enters = math.nan
         if not calls:
-            passed = self._steps(self._station(trip, row), "")
-            enters = round(times[row, 1] - self.router.running_time(kind, entry, passed))
+            passed = self._steps(self._station(trip, first), "")
+            enters = round(times[first, 1] - self.router.running_time(kind, entry, passed))
         aboard = kind.passengers if entry else 0.0
         service = Service(
             name, kind.name, entry, tuple(calls), exit, enters, aboard, self.assumed.entry_delay
@@ -111,9 +123,11 @@ class Visits:
             row = other
         return row
 
-    def _call(self, station: str, times: Floats, kind: TrainType, begins: bool, ends: bool) -> Call:
+    def _call(
+        self, station: str, times: Sequence[float], kind: TrainType, begins: bool, ends: bool
+    ) -> Call:
         """Where a feed gives one time, that is the departure, but at a trip's last stop."""
-        arrival, departure = times.tolist()
+        arrival, departure = map(float, times)
         dwell = self.assumed.turnaround if begins or ends else self.assumed.min_dwell
         if arrival < departure:
             dwell = min(dwell, departure - arrival)

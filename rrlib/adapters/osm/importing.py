@@ -8,7 +8,14 @@ from dataclasses import replace
 import numpy as np
 
 from rrlib.adapters.osm.network import SIDING_SPEED, SPEED, Network, compass, tagged_speed
-from rrlib.adapters.osm.platforms import Site, find_sites, partings, section_of
+from rrlib.adapters.osm.platforms import (
+    UNNUMBERED,
+    Site,
+    find_sites,
+    needless_joints,
+    partings,
+    section_of,
+)
 from rrlib.adapters.osm.reading import Area, Tags, read_railway
 from rrlib.errors import InputError, numbered, some, warn
 from rrlib.station.track.plan import LineEnd, Platform, Signal, Switch, Track, TrackPlan, TrainType
@@ -59,10 +66,7 @@ def import_osm(
     )
     sites = find_sites(network, extract, set(railways))
     open_ends = _open_ends(network, sites)
-    joints = {node for node in network.graph if _is_joint(network, node)}
-    joints |= {site.run[end] for site in sites for end in (0, -1)}
-    joints |= set(partings(network, sites, joints, open_ends))
-    chains = network.chains(joints)
+    chains = network.chains(_joints(network, sites, open_ends))
     nodes = sorted({node for chain in chains for node in (chain[0], chain[-1])})
     labels = numbered([network.nodes[n].tags.get("ref") or f"n{n}" for n in nodes])
     names = dict(zip(nodes, labels, strict=True))
@@ -104,10 +108,18 @@ def _is_main_signal(tags: Tags) -> bool:
     return is_there and any(tags[k] != "no" and tags.get(f"{k}:deactivated") != "yes" for k in keys)
 
 
-def _is_joint(network: Network, node: int) -> bool:
-    tags = network.nodes[node].tags
-    is_marked = _is_main_signal(tags) or tags.get("railway") == "switch"
-    return network.graph.degree[node] != 2 or is_marked or network.changes_speed(node)
+def _joints(network: Network, sites: list[Site], open_ends: set[int]) -> set[int]:
+    """The nodes at which tracks end."""
+    fixed = {site.run[end] for site in sites for end in (0, -1)}
+    for node, degree in network.graph.degree:
+        tags = network.nodes[node].tags
+        if degree != 2 or _is_main_signal(tags) or tags.get("railway") == "switch":
+            fixed.add(node)
+    by_speed = set(filter(network.changes_speed, network.graph.nodes - fixed))
+    joints = fixed | by_speed
+    for site in sites:
+        joints -= needless_joints(network, site, joints, by_speed)
+    return joints | set(partings(network, sites, joints, open_ends))
 
 
 def _open_ends(network: Network, sites: list[Site]) -> set[int]:
@@ -121,8 +133,11 @@ def _open_ends(network: Network, sites: list[Site]) -> set[int]:
 
 
 def _track(network: Network, number: int, chain: list[int], names: dict[int, str]) -> Track:
-    ref, limits = network.tag(chain, "railway:track_ref"), network.graph.edges[chain[:2]]["limits"]
-    speed, speed_back = limits[chain[0]], limits[chain[1]]
+    ref = network.tag(chain, "railway:track_ref")
+    speed, speed_back = (
+        min(edge["limits"][node] for node, _, edge in network.pieces(way))
+        for way in (chain, chain[::-1])
+    )
     return Track(
         f"t{number} ({ref})" if ref else f"t{number}",
         names[chain[0]],
@@ -240,6 +255,8 @@ def _doubts(plan: TrackPlan) -> Iterator[str]:
         return
     stations = Counter(platform.station for platform in plan.platforms).most_common()
     yield f"Platforms: {', '.join(some([f'{n} at {name}' for name, n in stations], 12))}."
+    if unnumbered := sorted({p.station for p in plan.platforms if p.name.startswith(UNNUMBERED)}):
+        yield f"The map does not number all platforms of {', '.join(some(unnumbered))}."
     router = Router(plan)
     entries = router.entries(ANY_END)
     lost = [

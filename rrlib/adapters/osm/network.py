@@ -138,13 +138,15 @@ class Network:
             elif any(limits):
                 if tags.get("railway:switch") == "wye":
                     limits[0] = limits[0] or limits[1]
-                for branch, limit in zip(self._branches(node), limits, strict=True):
+                for branch, limit in zip(self.branches(node), limits, strict=True):
                     if limit:
                         self._limit(node, branch, limit)
         return failed
 
-    def _branches(self, node: int) -> list[int]:
-        """The next nodes on the straight and on the diverging branch."""
+    def branches(self, node: int) -> list[int]:
+        """The next nodes on the straight and on the diverging branch of a plain switch."""
+        if self.graph.degree[node] != 3:
+            return []
         ahead = {n: self.at(n) - self.at(node) or 1 for n in self.graph[node]}
         pair = min(
             combinations(ahead, 2), key=lambda p: abs(cmath.phase(ahead[p[0]] / ahead[p[1]]))

@@ -1,5 +1,6 @@
 """Platforms: each stop on the track, and the track beside each platform that has no stop."""
 
+from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from itertools import accumulate, count, pairwise
 from typing import NamedTuple
@@ -12,10 +13,14 @@ from scipy.spatial import KDTree
 from rrlib.adapters.gtfs.stops import without_platform
 from rrlib.adapters.osm.network import Network
 from rrlib.adapters.osm.reading import Extract, Node, Tags
+from rrlib.errors import numbered
 
 _STEP, _BESIDE, _SHORTEST = 2.0, 5.5, 50.0  # metres
 _SAME_STATION = 600.0  # metres
+_PAST = 100.0  # metres beyond an outline within which a stop belongs to it
+_TURNS = 210.0  # metres on which each of the example trains can turn
 _STUB = 10.0  # metres of track between a line end and the first platform's
+UNNUMBERED = "unnumbered"
 _OTHER_MODES = {"subway", "tram", "bus", "trolleybus", "ferry"}
 
 
@@ -27,6 +32,7 @@ class Site(NamedTuple):
     run: list[int]
     begin: float
     end: float
+    is_drawn_only: bool = False  # an outline with no stop
 
     @property
     def middle(self) -> float:
@@ -40,14 +46,16 @@ def find_sites(network: Network, extract: Extract, railways: set[str]) -> list[S
     forks += [min(ring) for ring in parts if ring.isdisjoint(forks)]
     runs, mapped = network.chains(forks), _Mapped(network, extract, railways)
     sites, seen = [], set[int]()
-    # A stop at a switch goes to the longest run there.
+    # A stop at a switch goes to its trunk, and at a crossing to the longest run.
     for run in sorted(runs, key=network.length, reverse=True):
-        stops = [n for n in run if n not in seen and mapped.is_stop(network.nodes[n].tags)]
+        branches = {a for a, b in (run[:2], run[:-3:-1]) if b in network.branches(a)}
+        stops = [n for n in run if mapped.is_stop(network.nodes[n].tags)]
+        stops = [n for n in stops if n not in seen and n not in branches]
         seen.update(stops)
-        sites += mapped.at_stops(run, stops) if stops else mapped.beside(run)
+        sites += mapped.sites_on(run, stops)
     if not sites:
         sites = [site for run in runs for site in mapped.dead_end(run)]
-    return _with_names(sites)
+    return _with_names(network, sites)
 
 
 class _Mapped:
@@ -69,6 +77,7 @@ class _Mapped:
         self._edges = KDTree(_as_pairs(np.concatenate(points)))
         named = [node for node in named if "name" in node.tags and self._is_for_trains(node.tags)]
         self._stations = [n for n in named if n.tags.get("railway") in ("station", "halt")]
+        self._made_up = (f"Station {n}" if n > 1 else "Station" for n in count(1))
         self._stops = [n for id, n in nodes.items() if id in network.graph and self.is_stop(n.tags)]
 
     def _is_for_trains(self, tags: Tags) -> bool:
@@ -81,43 +90,57 @@ class _Mapped:
 
     def _station_at(self, at: complex) -> str:
         """The name of a stop nearby, so that its station has one name, or the nearest station's."""
-        near = [n for n in self._stops if "name" in n.tags and abs(n.at - at) < _SAME_STATION]
-        found = min(near or self._stations, key=lambda node: abs(node.at - at), default=None)
-        return without_platform(found.tags["name"])[0] if found else "Station"
+        for nodes, reach in (self._stops, _SAME_STATION), (self._stations, 3 * _SAME_STATION):
+            for node in sorted(nodes, key=lambda node: abs(node.at - at)):
+                name = without_platform(node.tags.get("name", ""))[0]
+                if name and abs(node.at - at) < reach:
+                    return name
+        name = next(self._made_up)
+        self._stations.append(Node(at, {"name": name}))
+        return name
 
-    def at_stops(self, run: list[int], stops: list[int]) -> list[Site]:
+    def sites_on(self, run: list[int], stops: list[int]) -> list[Site]:
+        """A stop beside a platform's outline takes its extent, and if need be its number."""
+        sites, outlines = self._at_stops(run, stops), list(self._beside(run))
+        for outline in outlines:
+            near = [s for s in sites if outline.begin - _PAST < s.middle < outline.end + _PAST]
+            if len(near) == 1:
+                merged = outline._replace(
+                    station=near[0].station, name=near[0].name or outline.name
+                )
+                sites[sites.index(near[0])] = merged
+            elif not near:
+                sites.append(outline._replace(is_drawn_only=True))
+        track = _plain(self.network.tag(run, "railway:track_ref"))
+        return [site._replace(name=site.name or track) for site in sites]
+
+    def _at_stops(self, run: list[int], stops: list[int]) -> list[Site]:
         """Stops of one name and number, such as one for each direction, are one platform."""
         sites: list[Site] = []
         for node in stops:
-            (at, tags), metres = (
-                self.network.nodes[node],
-                self.network.length(run[: run.index(node) + 1]),
-            )
+            at, tags = self.network.nodes[node]
+            metres = self.network.length(run[: run.index(node) + 1])
             station, number = without_platform(tags.get("name", ""))
-            near = run[max(run.index(node) - 1, 0) :][:3]
-            name = tags.get("local_ref") or tags.get("ref") or number
-            name = _plain(name or self.network.tag(near, "railway:track_ref"))
+            name = _plain(tags.get("local_ref") or tags.get("ref") or number)
             site = Site(station or self._station_at(at), name, run, metres, metres)
             if sites and sites[-1][:2] == site[:2] and metres - sites[-1].end < _SAME_STATION:
                 site = sites.pop()._replace(end=metres)
             sites.append(site)
-        if len(sites) == 1 and len(outlines := self.beside(run)) == 1:
-            return [sites[0]._replace(begin=outlines[0].begin, end=outlines[0].end)]
         return sites
 
-    def beside(self, run: list[int]) -> list[Site]:
+    def _beside(self, run: list[int]) -> Iterator[Site]:
         points = _along([self.network.at(node) for node in run])
         away, nearest = self._edges.query(_as_pairs(points), distance_upper_bound=_BESIDE)
-        close, sites = np.flatnonzero(away < _BESIDE), []
+        close = np.flatnonzero(away < _BESIDE)
         for part in np.split(close, np.flatnonzero(np.diff(close) * _STEP > _SAME_STATION / 2) + 1):
             if len(part) * _STEP >= _SHORTEST:
                 middle = part[len(part) // 2]
+                # An island's `ref` does not say which edge is which, so the track's comes first.
                 outline = self._refs[nearest[middle]]
                 name = self.network.tag(run, "railway:track_ref")
                 name = _plain(name or ("" if ";" in outline else outline))
                 ends = _STEP * part[0].item(), _STEP * part[-1].item()
-                sites.append(Site(self._station_at(points[middle]), name, run, *ends))
-        return sites
+                yield Site(self._station_at(points[middle]), name, run, *ends)
 
     def dead_end(self, run: list[int]) -> Iterator[Site]:
         network, name = self.network, self.network.tag(run, "railway:track_ref")
@@ -128,19 +151,47 @@ class _Mapped:
                 return
 
 
-def _with_names(sites: list[Site]) -> list[Site]:
-    """Each with a name of its own. A platform that switches cut up keeps its longest part."""
-    found: dict[tuple[str, str], Site] = {}
-    for site in sorted(sites, key=lambda site: (not site.name, site.begin - site.end)):
-        first = found.get(site[:2])
-        if first and site.begin < site.end and {*first.run} & {*site.run}:
-            continue
-        names = (f"{site.name} ({n})" if site.name else str(n - 1) for n in count(2))
-        name = site.name
-        while not name or (site.station, name) in found:
-            name = next(names)
-        found[site.station, name] = site._replace(name=name)
-    return sorted(found.values(), key=lambda site: (site.station, len(site.name), site.name))
+def _with_names(network: Network, sites: list[Site]) -> list[Site]:
+    """Each with a name of its own. A platform that a switch cuts keeps its stop's or longer part."""
+    stations = defaultdict[str, list[Site]](list)
+    for site in sorted(sites, key=lambda site: (site.is_drawn_only, site.begin - site.end)):
+        if not any(_is_continued(network, site, kept) for kept in stations[site.station]):
+            stations[site.station].append(site)
+    found = []
+    for own in stations.values():
+        # A made-up number could be taken for a timetable's.
+        names = numbered(site.name or (UNNUMBERED if own[1:] else "1") for site in own)
+        found += [site._replace(name=name) for site, name in zip(own, names, strict=True)]
+    return sorted(found, key=lambda site: (site.station, len(site.name), site.name))
+
+
+def _is_continued(network: Network, site: Site, other: Site) -> bool:
+    """Whether two sites are one platform, on the two sides of a switch."""
+
+    def ends(each: Site) -> dict[int, tuple[complex, float]]:
+        gaps = each.begin, network.length(each.run) - each.end
+        edges = zip((each.run[:2], each.run[:-3:-1]), gaps, strict=True)
+        return {a: (network.at(b) - network.at(a), gap) for (a, b), gap in edges}
+
+    ours, theirs = ends(site), ends(other)
+    for node in ours.keys() & theirs.keys():
+        (one, gap), (another, other_gap) = ours[node], theirs[node]
+        is_one = site.name == other.name and gap + other_gap < _SAME_STATION
+        is_one |= site.is_drawn_only and gap < _STUB and other_gap < _STUB
+        if is_one and (one * another.conjugate()).real < 0:
+            return True
+    return False
+
+
+def needless_joints(network: Network, site: Site, joints: set[int], movable: set[int]) -> set[int]:
+    """Those of the `movable` that leave a platform's track too short to turn a train on."""
+    found: set[int] = set()
+    while True:
+        section, _ = section_of(network, site, joints - found, ())
+        ends = movable & {section[0], section[-1]}
+        if network.length(section) >= _TURNS or not ends:
+            return found
+        found |= ends
 
 
 def partings(

@@ -10,7 +10,7 @@ import networkx as nx
 
 from rrlib.errors import InputError, unknown
 from rrlib.station.rules import PathStep
-from rrlib.station.track.blocking import STOPS_SHORT
+from rrlib.station.track.blocking import STOPS_SHORT, one_way_parts
 from rrlib.station.track.plan import Platform, Step, TrackPlan, TrainType
 from rrlib.station.track.ways import costs_to, ways
 
@@ -155,6 +155,13 @@ class Router:
                 )
             joined = (Found(n, s, by, so_far + leg) for n, s, by, so_far, leg in longer)
             found = list(islice(_few_alike(joined), _KEPT))
+        if ANY_END in (entry, exit):
+            # A train that may leave anywhere does not go back the way it came, if it can go on.
+            turns = [len(one_way_parts(each.path)) for each in found]
+            fewest = min(
+                n for each, n in zip(found, turns, strict=True) if not each.other_platforms
+            )
+            found = [each for each, n in zip(found, turns, strict=True) if n <= fewest]
         avoided = [self._avoided(*each.path) for each in found]
         most = avoided[0] + _MOST_AVOIDED_IN_ALL
         return [each for each, metres in zip(found, avoided, strict=True) if metres <= most]

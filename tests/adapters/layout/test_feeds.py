@@ -165,9 +165,10 @@ def test_trips_that_begin_end_or_turn_hold_their_platform(plan, laid):
     assert held(begins)[0] == 27000 - 180 - 10
 
 
-def test_the_arrival_that_forms_a_departure_comes_along(plan, laid):
+@pytest.mark.parametrize("block", ["a", ""])
+def test_the_arrival_that_forms_a_departure_comes_along(plan, laid, block):
     trips = {"in": ("Westby 6:40", "Chene_2 6:50"), "out": ("Chene_2 7:10", "Westby 7:20")}
-    [train] = laid(trips, {"in": "a", "out": "a"}).case.trains
+    [train] = laid(trips, {"in": block, "out": block}).case.trains
     assert (train.name, *way(plan, train)) == ("out", "Main west", "2", "Main west")
     assert train.start + train.chosen.stops[0].arrival == pytest.approx(24600, abs=1)
 
@@ -175,6 +176,40 @@ def test_the_arrival_that_forms_a_departure_comes_along(plan, laid):
 def test_coupled_trips_are_one_train(laid):
     front = "Westby 6:55", "Chene_2 7:00 7:02", "Eastby 7:15"
     assert [t.name for t in laid({"a": front, "b": front}).case.trains] == ["a&b"]
+    opposing = "Eastby 6:50", "Chene_2 7:00 7:02", "Westby 7:15"
+    assert len(laid({"a": front, "b": opposing}).case.trains) == 2
+
+
+def test_a_trip_that_comes_twice_is_two_trains_and_two_rows_are_one_stop(laid):
+    there = "Westby 6:55", "Chene_1 7:03", "Chene_1 7:05", "Eastby 7:25"
+    first, again = laid({"t": (*there, "Chene_2 7:45", "Westby 7:55")}).case.trains
+    [stop] = first.chosen.stops
+    assert (first.name, again.name) == ("t", "t/2")
+    assert stop.departure - stop.arrival == pytest.approx(120, abs=1)
+
+
+def test_a_tram_stop_does_not_take_the_railways_station(plan, laid, monkeypatch):
+    monkeypatch.setitem(PLACES, "Elm", (2500, 110))
+    trips = {"up": EASTWARD, "tram": ("Hilltop 7:00", "Elm 7:10", "Eastby 7:20")}
+    files = {
+        "routes": ["route_id,route_type", "r,2", "t,0"],
+        "trips": ["route_id,service_id,trip_id", "r,day,up", "t,day,tram"],
+    }
+    [train] = laid(trips, files=files, at="Elm Halt").case.trains
+    assert way(plan, train) == ("Main west", "2", "1", "Main east")
+
+
+def test_a_station_without_a_stop_is_named_and_does_not_mislead(plan, laid, monkeypatch):
+    monkeypatch.setitem(PLACES, "Ulme", (3000, 50))
+    found = laid({"up": ("Westby 6:55", "Chene_2 7:00", "Ulme 7:05", "Eastby 7:15")})
+    assert "no stop was found for Elm" in str(found.notes)
+    assert way(plan, found.case.trains[0]) == ("Main west", "2", "Main east")
+
+
+def test_a_train_with_no_known_direction_runs_through(plan, laid):
+    trips = {"up": ("Westby 6:55", "Chene_2 7:00", "Eastby 7:15")}
+    [train] = laid(trips, layout=replace(plan, coordinates={}), at="Chêne - Oak").case.trains
+    assert all(len({step.track for step in r.path}) == len(r.path) for r in train.routes)
 
 
 @pytest.mark.parametrize(

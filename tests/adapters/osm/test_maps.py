@@ -231,3 +231,57 @@ def test_the_command_draws_a_map_of_any_shape(command, tmp_path, shape):
     file = write_map(tmp_path / "map.osm", nodes, ways[shape])
     code, facts = command("import", "osm", file, "--out", tmp_path / "l", "--area", 7, 49, 9, 51)
     assert (code, facts["platforms"]) == (0, 3) and (tmp_path / "l" / "layout.png").exists()
+
+
+def outline(x0, x1, y, first, **tags):
+    corners = {first: (x0, y), first + 1: (x1, y)}
+    return corners, ((first, first + 1), {"railway": "platform", **tags})
+
+
+def test_an_outline_far_from_a_stop_is_another_station(mapped, laid):
+    corners, edge = outline(2400, 2600, 2, 10)
+    nodes = {1: WEST, 2: (500, 0, stop("Oak")), 3: EAST, **corners}
+    nodes[4] = 2500, 30, {"railway": "halt", "name": "Elm"}
+    plan = mapped(nodes, rail(1, 2, 3), edge)
+    assert platforms(plan) == [("Elm", "1"), ("Oak", "1")]
+    [train] = laid(plan, "a,W,,8:00\na,Oak,,\na,E,,\n")
+    assert train.chosen.stops[0].arrival == pytest.approx(575 / 20 + 11.1, abs=0.3)
+
+
+def test_a_stop_without_a_number_takes_its_outlines_or_none(mapped):
+    nodes = LOOP | {7: (1500, 0, stop("Oak", "")), 8: (1500, 8, stop("Oak", ""))}
+    ways = rail(1, 2, 7, 3, 4), rail(2, 5, 8, 6, 3)
+    plan = mapped(nodes, *ways)
+    assert [name for _, name in platforms(plan)] == ["unnumbered", "unnumbered (2)"]
+    assert "does not number all platforms of Oak" in str(plan.notes)
+    corners, edge = outline(1400, 1600, 10, 10, ref="4")
+    assert ("Oak", "4") in platforms(mapped(nodes | corners, *ways, edge))
+
+
+def test_a_platform_that_a_switch_cuts_is_one(mapped):
+    nodes = {1: WEST, 2: (900, 0, stop("Oak")), 3: (1000, 0), 4: (1100, 0, stop("Oak")), 5: EAST}
+    ways = rail(1, 2, 3), rail(3, 4, 5, railway__track_ref="101"), rail(3, 6)
+    nodes[6] = 1300, -90
+    assert platforms(mapped(nodes, *ways)) == [("Oak", "1")]
+    corners, edge = outline(850, 1100, 2, 10)
+    assert platforms(mapped(nodes | corners | {4: (1100, 0)}, *ways, edge)) == [("Oak", "1")]
+
+
+def test_a_stop_on_a_switch_serves_both_branches(mapped, laid):
+    nodes = {1: WEST, 2: (500, 0, stop("Oak")), 3: EAST, 4: (2000, 400, {"ref": "N"})}
+    [train] = laid(mapped(nodes, rail(1, 2, 3), rail(2, 4)), "a,W,,8:00\na,Oak,,\na,N,,\n")
+    assert len(train.chosen.stops) == 1
+
+
+def test_a_lower_speed_before_the_buffers_leaves_room_to_turn(mapped, laid):
+    buffers = 1000, 0, {"railway": "buffer_stop"}
+    nodes = {1: WEST, 2: (700, 0, SIGNAL), 3: (900, 0), 4: (980, 0, stop("Oak")), 5: buffers}
+    plan = mapped(nodes, rail(1, 2, 3), rail(3, 4, 5, speed=30))
+    assert plan.track[plan.platforms[0].track][3:5] == (pytest.approx(300, abs=1), 30)
+    assert laid(plan, "a,W,,8:00\na,Oak,,\na,W,,\n")
+
+
+def test_a_stop_named_for_its_platform_belongs_to_the_station_nearby(mapped):
+    nodes = {1: WEST, 2: (500, 0, stop("Gleis 2", "")), 3: (2900, 0, stop("", "1")), 4: EAST}
+    nodes[5] = 500, 30, {"railway": "station", "name": "Oak"}
+    assert platforms(mapped(nodes, rail(1, 2, 3, 4))) == [("Oak", "2"), ("Station", "1")]
