@@ -152,7 +152,7 @@ class _Mapped:
 
 
 def _with_names(network: Network, sites: list[Site]) -> list[Site]:
-    """Each with a name of its own. A platform that a switch cuts keeps its stop's or longer part."""
+    """Each with its own name. A platform that a switch cuts keeps its stop, or its longer part."""
     stations = defaultdict[str, list[Site]](list)
     for site in sorted(sites, key=lambda site: (site.is_drawn_only, site.begin - site.end)):
         if not any(_is_continued(network, site, kept) for kept in stations[site.station]):
