@@ -7,17 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from rrlib.api import check, simulate
 from rrlib.errors import InputError, some
-from rrlib.line import feasibility as line_feasibility
 from rrlib.line.case import LineCase
-from rrlib.line.simulation.monte_carlo import simulate as simulate_line
 from rrlib.outcomes import MEASURES, Summary
-from rrlib.periodic import feasibility as periodic_feasibility
 from rrlib.periodic.case import PeriodicCase
-from rrlib.periodic.simulation.monte_carlo import simulate as simulate_periodic
-from rrlib.station import feasibility as station_feasibility
 from rrlib.station.case import StationCase
-from rrlib.station.simulation.monte_carlo import simulate as simulate_station
 from rrlib.stats import Estimate, estimate, paired, worded
 from rrlib.support.arrays import Floats
 
@@ -44,7 +39,6 @@ class _View(NamedTuple):
     """Planned seconds, by train and event."""
     by_train: pd.Series
     by_place: pd.Series
-    conflicts: int
     delays: object
     """Equal for two plans that meet the same delays."""
     routes: dict[str, str]
@@ -112,7 +106,7 @@ def compare(
         old: A case of any kind.
         new: The same trains with another plan.
         runs: How many days or periods. Default: 1,000.
-        seed: Of the delays. Default: 0.
+        seed: The seed of the delays. Default: 0.
         delay_scale: Multiplies all primary delays. Default: 1.
         dispatching: For a line: `fixed`, `fcfs` or `priority`. Default: the case's.
 
@@ -144,6 +138,7 @@ def compare(
         "added": by_train.index[by_train["before"].isna()].tolist(),
         "removed": by_train.index[by_train["after"].isna()].tolist(),
     }
+    by_train["shift"] = furthest
     if before.routes:
         moved["rerouted"] = sum(
             after.routes.get(t, route) != route for t, route in before.routes.items()
@@ -152,18 +147,9 @@ def compare(
     for name, was in before.by_run.items():
         now = after.by_run[name]
         measures[name] = Measure(*MEASURES[name], estimate(was), estimate(now), paired(now, was))
-    conflicts = before.conflicts, after.conflicts
+    conflicts = len(check(old).conflicts), len(check(new).conflicts)
     notes = tuple(_notes(measures, moved, conflicts, before.delays == after.delays, runs))
-    return Comparison(
-        (old, new),
-        runs,
-        measures,
-        moved,
-        conflicts,
-        by_train.assign(shift=furthest),
-        by_place,
-        notes,
-    )
+    return Comparison((old, new), runs, measures, moved, conflicts, by_train, by_place, notes)
 
 
 def before_and_after(old: Any, new: Any, runs: int, seed: int) -> pd.DataFrame:
@@ -211,7 +197,7 @@ def _in_order_of(old: Any, new: Any) -> Any:
 
 
 def _line(case: LineCase, options: dict[str, Any]) -> _View:
-    done, rows = simulate_line(case, **options, keep_runs=True), case.rows
+    done, rows = simulate(case, **options, keep_runs=True), case.rows
     by_run = {str(name): column.to_numpy() for name, column in pd.DataFrame(done.totals).items()}
     planned = (rows.arrival - rows.departure[rows.start[rows.train]])[rows.alights].mean()
     by_run["planned_travel_time"] = np.full(done.runs, planned)
@@ -226,14 +212,11 @@ def _line(case: LineCase, options: dict[str, Any]) -> _View:
     by_station = calls[rows.alights].groupby("station")["delay"].mean()
     by_station = by_station.reindex([station.name for station in case.stations]).dropna()
     delays = list(times), rows.stop.tolist(), case.delays, case.shocks, done.dispatching
-    conflicts = len(line_feasibility.check(case).conflicts)
-    return _View(
-        by_run, pd.Series(times), done.by_train()["delay"], by_station, conflicts, delays, {}
-    )
+    return _View(by_run, pd.Series(times), done.by_train()["delay"], by_station, delays, {})
 
 
 def _station(case: StationCase, options: dict[str, Any]) -> _View:
-    done = simulate_station(case, **options)
+    done = simulate(case, **options)
     by_run = {name: done.runs[name].to_numpy() for name in _SHORT_LABELS}
     by_run["passenger_time"] = done.runs["passenger_time"].to_numpy() / 3600
     times = {(train.name, "start"): train.start for train in case.trains}
@@ -251,7 +234,6 @@ def _station(case: StationCase, options: dict[str, Any]) -> _View:
         pd.Series(times),
         done.trains.set_index("train")["exit_delay"],
         waits.reindex(case.resources, fill_value=0.0),
-        len(station_feasibility.check(case).conflicts),
         (delays, case.dwell_law, case.run_law, case.shocks),
         {train.name: train.chosen.name for train in case.trains},
         case.period,
@@ -259,13 +241,11 @@ def _station(case: StationCase, options: dict[str, Any]) -> _View:
 
 
 def _periodic(case: PeriodicCase, options: dict[str, Any]) -> _View:
-    done, events, hours = simulate_periodic(case, **options), case.events, case.time_unit / 3600
+    done, events, hours = simulate(case, **options), case.events, case.time_unit / 3600
     by_run = {name: runs for name, runs in done.trains.items() if name in MEASURES}
     by_run["passenger_time"] = hours * done.propagated["total"]
-    planned = periodic_feasibility.check(case)
-    by_run["planned_passenger_time"] = np.full(
-        len(by_run["knock_on"]), hours * planned.facts["travel_time"]
-    )
+    planned = hours * check(case).facts["travel_time"]
+    by_run["planned_passenger_time"] = np.full(len(by_run["knock_on"]), planned)
     names = pd.Series([case.train_name(run.events[0]) for run in case.runs])
     names += names.groupby(names).cumcount().map(lambda count: f" ({count + 1})" if count else "")
     times = pd.Series(case.times * case.time_unit, [names.to_numpy()[case.run_of], events.id])
@@ -277,7 +257,7 @@ def _periodic(case: PeriodicCase, options: dict[str, Any]) -> _View:
     )
     delays = events.id.tolist(), case.assumptions
     period = case.period * case.time_unit
-    return _View(by_run, times, by_train, by_stop, len(planned.conflicts), delays, {}, period)
+    return _View(by_run, times, by_train, by_stop, delays, {}, period)
 
 
 _VIEWS: dict[str, Callable[[Any, dict[str, Any]], _View]] = {
