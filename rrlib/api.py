@@ -112,10 +112,10 @@ def improve(
         method: One of the kind's, which `rrlib improve --help` lists. Default: `search`.
         objective: What to lower, from the same list. Default: the kind's first, or the case's own.
         max_shift: Seconds that a train may move. Default: the kind's, 300 or no limit.
-        seconds: Limit on the time. A search that stops on it is not repeatable. Default: the
+        seconds: Limit on the time in seconds, which makes a search unrepeatable. Default: the
             method's.
         iterations: Limit in the method's own steps, which is repeatable. Default: the method's.
-        seed: Of the search and of any simulated delays. Default: 0.
+        seed: The seed of the search and of any simulated delays. Default: 0.
         customise: Changes each Pyomo model in place before it is solved. Default: no change.
         options: For the kind's own `improve`, such as `solver` or `delay_weight`.
 

@@ -31,7 +31,8 @@ def contents(folder):
 def test_every_command_has_help(capsys, name):
     with pytest.raises(SystemExit, match="0"):
         main([*name.split(), "--help"])
-    assert "--json" in capsys.readouterr().out
+    text = capsys.readouterr().out
+    assert "--json" in text and not re.search(r"\b(None|True|False|Default)\b|\(\)", text)
 
 
 def test_check_simulate_improve(command, case, tmp_path):

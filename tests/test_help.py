@@ -9,6 +9,8 @@ from pathlib import Path
 
 import pytest
 
+from rrlib.adapters.layout.timetable import Assumptions as LayoutAssumptions
+
 PUBLIC = runpy.run_path(str(Path(__file__).parent.parent / "docs" / "conf.py"))["public_names"]()
 CALLS = {
     f"{module}.{name}": item
@@ -43,6 +45,18 @@ def omissions(item):
 def test_every_parameter_default_and_result_is_described():
     missing = {name: found for name, item in CALLS.items() if (found := list(omissions(item)))}
     assert len(CALLS) > 100 and missing == {}
+
+
+def test_a_number_stated_as_the_default_is_the_default():
+    pairs = {}
+    for name, item in (CALLS | {"layout.Assumptions": LayoutAssumptions}).items():
+        text = (inspect.getdoc(item) or "").partition("Args:")[2]
+        for parameter, entry in re.findall(r"^    (\w+): (.*(?:\n        .*)*)", text, re.M):
+            if stated := re.search(r"Default:\s+(\d[\d,]*(?:\.\d+)?)\.(\s|$)", entry):
+                default = inspect.signature(item).parameters[parameter].default
+                if isinstance(default, int | float):
+                    pairs[name, parameter] = float(stated[1].replace(",", "")), default
+    assert len(pairs) > 50 and {key: p for key, p in pairs.items() if p[0] != p[1]} == {}
 
 
 def test_an_omission_is_noticed():

@@ -17,8 +17,8 @@ def reproduce(
     *,
     profile: str,
     given: Mapping[str, Any],
-    data: Path | None,
-    jobs: int | None,
+    data: Path | None = None,
+    jobs: int | None = None,
     force: bool,
 ) -> BatchResult:
     """A parameter in `given` goes to each notebook that has it, and at least one must."""

@@ -29,8 +29,8 @@ def sweep(
     out: Path,
     *,
     profile: str,
-    jobs: int | None,
-    scheduler: str | None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
     force: bool,
 ) -> BatchResult:
     """Write `out`/results.csv: a row for each run, with its parameters and its metrics."""

@@ -4,17 +4,14 @@ import argparse
 
 from rrlib.api import check
 from rrlib.commands import speech
+from rrlib.commands.options import declare
 from rrlib.outcomes import Summary
 from rrlib.storage.cases.folders import read_case
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("case", metavar="CASE", help="the case's folder")
-    add_timetable(parser)
-
-
-def add_timetable(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--timetable", metavar="FILE", help="periodic cases: in place of its own")
+    declare(parser, read_case, timetable="FILE")
 
 
 def run(args: argparse.Namespace) -> Summary:

@@ -2,8 +2,9 @@
 
 import argparse
 
+from rrlib.api import simulate
 from rrlib.commands import speech
-from rrlib.commands.simulate import add_run_arguments
+from rrlib.commands.options import declare, pass_on
 from rrlib.outcomes import MEASURES, Summary
 from rrlib.stats import worded
 from rrlib.storage.cases.folders import read_case
@@ -14,17 +15,15 @@ _TRAINS_SHOWN = 20
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("case", metavar="CASE", help="a station case with a layout")
-    add_run_arguments(parser, runs=100)
+    add("--runs", type=int, default=100, metavar="N", help="default: %(default)s")
+    declare(parser, simulate, seed="S", delay_scale="X")
     add("--keep", metavar="DIR", help="a new folder in which SUMO's files stay")
 
 
 def run(args: argparse.Namespace) -> Summary:
     from rrlib.adapters.sumo.crosscheck import crosscheck
 
-    case = read_case(args.case)
-    found = crosscheck(
-        case, runs=args.runs, seed=args.seed, delay_scale=args.delay_scale, keep=args.keep
-    )
+    found = pass_on(args, crosscheck, case=read_case(args.case))
     totals = [
         (
             MEASURES[m][0],

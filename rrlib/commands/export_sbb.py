@@ -5,25 +5,22 @@ from pathlib import Path
 
 from rrlib.adapters.sbb.exporting import export_sbb
 from rrlib.commands import speech
+from rrlib.commands.options import declare
 from rrlib.errors import InputError
 from rrlib.outcomes import Summary
 from rrlib.storage.cases.folders import read_case
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "case", metavar="CASE", help="a folder from `rrlib import sbb` or `improve`"
-    )
-    parser.add_argument("--instance", required=True, metavar="FILE", help="the one it came from")
-    parser.add_argument("--out", required=True, metavar="SOLUTION", help="the JSON file to write")
+    add = parser.add_argument
+    add("case", metavar="CASE", help="a folder from `rrlib import sbb` or `improve`")
+    declare(parser, export_sbb, instance="--instance FILE", out="--out SOLUTION")
 
 
 def run(args: argparse.Namespace) -> Summary:
     case = read_case(args.case)
-    if (
-        getattr(case, "source", {}).get("solution") == Path(args.out).name
-        and Path(args.out).exists()
-    ):
+    out = Path(args.out)
+    if getattr(case, "source", {}).get("solution") == out.name and out.exists():
         raise InputError(
             "is the solution that the case was imported from; choose a new name", args.out
         )

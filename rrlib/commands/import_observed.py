@@ -5,10 +5,9 @@ import csv
 from dataclasses import replace
 
 from rrlib.adapters.observed.layouts import FIELDS
-from rrlib.commands import speech
+from rrlib.commands.importing import import_case
 from rrlib.errors import InputError, located
 from rrlib.outcomes import Summary
-from rrlib.storage.cases.folders import check_destination, write_case
 from rrlib.storage.tables.cells import clean, parse_number, parse_time
 
 
@@ -72,18 +71,9 @@ def run(args: argparse.Namespace) -> Summary:
     with located(about="--km", catch=ValueError):
         km = [parse_number(item) for item in _items(args.km)] if args.km else None
     window = Window(tuple(_items(args.stations)), clean(args.at), begin, end, args.days or "")
-    check_destination(args.out, *args.files)
-    imported = import_observed(
-        args.files,
-        window,
-        args.kind,
-        columns=column_mapping(args),
-        km=km,
-        min_share=args.min_share,
-        timezone=args.timezone,
-    )
-    write_case(imported.case, args.out, overwrite=True)
-    return speech.imported(replace(imported, facts={**imported.facts, "out": args.out}), args.out)
+    columns = column_mapping(args)
+    spoken = import_case(args, import_observed, args.files, window=window, columns=columns, km=km)
+    return replace(spoken, more={"out": args.out})
 
 
 def _items(text: str) -> list[str]:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from rrlib.adapters.osm.importing import import_osm
 from rrlib.commands import speech
+from rrlib.commands.options import declare, pass_on
 from rrlib.errors import InputError
 from rrlib.outcomes import Summary
 from rrlib.storage.cases.layout import write_layout
@@ -13,21 +14,8 @@ from rrlib.support.files import atomic_folder
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", metavar="FILE", help="an OpenStreetMap extract, as XML or PBF")
     add("--out", required=True, type=Path, metavar="LAYOUT", help="a new folder for the tables")
-    add(
-        "--railway",
-        action="append",
-        metavar="TAG",
-        help="such as light_rail; repeatable; default: rail",
-    )
-    add(
-        "--area",
-        nargs=4,
-        type=float,
-        metavar=("W", "S", "E", "N"),
-        help="the box to take, in degrees; default: the whole extract",
-    )
+    declare(parser, import_osm, file="FILE", railways="--railway TAG...", area="W S E N")
 
 
 def run(args: argparse.Namespace) -> Summary:
@@ -38,7 +26,7 @@ def run(args: argparse.Namespace) -> Summary:
         raise InputError(
             "is there already, and may hold your changes; choose a new folder", args.out
         )
-    plan = import_osm(args.file, args.railway or ("rail",), args.area)
+    plan = pass_on(args, import_osm)
     # To scale, the platforms of several stations would run together.
     draw = layout_schematic if len({p.station for p in plan.platforms}) > 1 else layout_diagram
     with atomic_folder(args.out) as draft:

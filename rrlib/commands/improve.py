@@ -2,12 +2,11 @@
 
 import argparse
 from importlib import import_module
-from inspect import signature
 from typing import Any
 
 from rrlib.api import improve
 from rrlib.commands import speech
-from rrlib.commands.check import add_timetable
+from rrlib.commands.options import ON_OR_OFF, SWITCH, declare, given
 from rrlib.outcomes import MEASURES, Improvement, Summary, objectives_of
 from rrlib.stats import worded
 from rrlib.storage.cases.folders import check_destination, read_case, write_case
@@ -30,36 +29,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog, parser.formatter_class = _choices(), argparse.RawDescriptionHelpFormatter
     add("--method", metavar="M", help="see below; default: the kind's first")
     add("--objective", metavar="O", help="see below; default: the case's, or the first")
-    add("--max-shift", type=float, metavar="S", help="seconds a train may move")
-    add("--seconds", type=float, metavar="N", help="stop after this long")
-    add("--iterations", type=int, metavar="N", help="stop repeatably after these")
-    add("--seed", type=int, default=0, metavar="S", help="default: 0")
-    add("--solver", default="highs", help="any that Pyomo knows; default: highs")
+    declare(parser, improve, max_shift="S", seconds="N", iterations="N", seed="S")
+    declare(parser, _TABLES["station"].improve, solver="SOLVER")
     add("--delay-weight", type=float, metavar="W", help="cost of delay, where travel costs 1")
-    station = parser.add_argument_group("station cases").add_argument
-    flag: dict[str, Any] = {"action": "store_true", "default": None}
-    station("--vary-times", **flag, help="also change running and dwell times")
-    station(
-        "--extra-penalty",
-        type=float,
-        metavar="P",
-        help="points of the challenge's objective that each train may add; default: 0",
-    )
-    station("--keep-conflicts", **flag, help="write the best plan even if conflicts remain")
-    parser.add_argument_group("periodic cases").add_argument(
-        "--max-delay-rise",
-        type=float,
-        metavar="X",
-        help="share by which mean train delay may grow, such as 0 or 0.1; default: any",
-    )
-    add_timetable(parser)
-    line = parser.add_argument_group("line cases").add_argument
-    line("--alpha", type=float, metavar="A", help="weight of travel time, 0 to 1")
-    line("--extra-travel", type=float, metavar="X", help="share by which travel time may grow")
-    line("--trains", metavar="WHICH", help="to retime: all, passenger or freight")
-    line("--dispatching", metavar="RULE", help="fixed, fcfs or priority")
-    line("--runs", type=int, metavar="N", help="simulated days that a model is built on")
-    add_public_times(parser, "the case's")
+    group, call = parser.add_argument_group("station cases"), _TABLES["station"].improve
+    declare(group, call, vary_times=SWITCH, extra_penalty="P", keep_conflicts=SWITCH)
+    group, call = parser.add_argument_group("periodic cases"), _TABLES["periodic"].improve
+    declare(group, call, max_delay_rise="X")
+    declare(group, read_case, timetable="FILE")
+    group, call = parser.add_argument_group("line cases"), _TABLES["line"].improve
+    declare(group, call, alpha="A", extra_travel="X", trains="WHICH", dispatching="RULE", runs="N")
+    declare(group, call, step="S", never_earlier=ON_OR_OFF, keep_patterns=ON_OR_OFF)
 
 
 def _choices() -> str:
@@ -71,22 +51,11 @@ def _choices() -> str:
     return "\n\n".join(paragraphs)
 
 
-def add_public_times(parser: argparse.ArgumentParser, default: str) -> None:
-    add = parser.add_argument_group(
-        f"rules for a line's public times; default: {default}"
-    ).add_argument
-    add("--step", type=float, metavar="S", help="they lie on multiples of S seconds; 0 for any")
-    either: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
-    add("--never-earlier", **either, help="no departure is earlier than published")
-    add("--keep-patterns", **either, help="trains with the same stops and times change alike")
-
-
 def run(args: argparse.Namespace) -> Summary:
     case = read_case(args.case, timetable=args.timetable)
     check_destination(args.out, *filter(None, (args.case, args.timetable)))
-    options = set().union(*(signature(table.improve).parameters for table in _TABLES.values()))
-    flags = {name: value for name, value in vars(args).items() if name in options - {"case"}}
-    result = improve(case, **{name: value for name, value in flags.items() if value is not None})
+    options = given(args, *(table.improve for table in _TABLES.values()))
+    result = improve(**options | {"case": case})
     write_case(result.case, args.out, overwrite=True)
     return speech.Spoken(
         result,

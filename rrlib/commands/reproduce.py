@@ -1,14 +1,14 @@
 """`rrlib reproduce`."""
 
 import argparse
-from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from rrlib.batch.catalogue import PROFILES, Notebook, find_notebooks
 from rrlib.batch.parameters import settable
-from rrlib.outcomes import Summary
+from rrlib.commands.options import pass_on
+from rrlib.commands.speech import Spoken
+from rrlib.outcomes import Facts, Summary
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -37,45 +37,28 @@ def add_batch_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> Summary:
     notebooks = find_notebooks(args.names)
     if args.list:
-        return _Listing(notebooks)
+        listing = Facts({"notebooks": [_facts(notebook) for notebook in notebooks]})
+        return Spoken(listing, [_paragraph(notebook) for notebook in notebooks])
     from rrlib.batch.reproduce import reproduce
 
-    return reproduce(
-        notebooks,
-        args.out or Path("reports") / args.profile,
-        profile=args.profile,
-        given=dict(args.given),
-        data=args.data,
-        jobs=args.jobs,
-        force=args.force,
-    )
+    out = args.out or Path("reports") / args.profile
+    return pass_on(args, reproduce, notebooks=notebooks, out=out, given=dict(args.given))
 
 
-@dataclass(frozen=True, repr=False)
-class _Listing(Summary):
-    notebooks: Sequence[Notebook]
+def _facts(notebook: Notebook) -> dict[str, Any]:
+    return {
+        "name": notebook.name,
+        "group": notebook.group,
+        "title": notebook.title,
+        "parameters": {name: notebook.defaults[name] for name in settable(notebook)},
+        "paper": notebook.paper,
+    }
 
-    def to_dict(self) -> dict[str, Any]:
-        return {
-            "notebooks": [
-                {
-                    "name": notebook.name,
-                    "group": notebook.group,
-                    "title": notebook.title,
-                    "parameters": {name: notebook.defaults[name] for name in settable(notebook)},
-                    "paper": notebook.paper,
-                }
-                for notebook in self.notebooks
-            ]
-        }
 
-    def __str__(self) -> str:
-        lines = []
-        for notebook in self.notebooks:
-            lines.append(f"{notebook.name} ({notebook.group}): {notebook.title}")
-            for name in settable(notebook):
-                paper = f" (paper: {notebook.paper[name]!r})" if name in notebook.paper else ""
-                setting = f"{name} = {notebook.defaults[name]!r}{paper}"
-                lines.append(f"    {setting:<42}  {notebook.comments[name]}".rstrip())
-            lines.append("")
-        return "\n".join(lines).rstrip()
+def _paragraph(notebook: Notebook) -> str:
+    lines = [f"{notebook.name} ({notebook.group}): {notebook.title}"]
+    for name in settable(notebook):
+        paper = f" (paper: {notebook.paper[name]!r})" if name in notebook.paper else ""
+        setting = f"{name} = {notebook.defaults[name]!r}{paper}"
+        lines.append(f"    {setting:<42}  {notebook.comments[name]}".rstrip())
+    return "\n".join(lines)

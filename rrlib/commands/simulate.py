@@ -6,7 +6,7 @@ from typing import Any
 
 from rrlib.api import check, simulate
 from rrlib.commands import speech
-from rrlib.commands.check import add_timetable
+from rrlib.commands.options import declare, pass_on
 from rrlib.outcomes import MEASURES, Summary
 from rrlib.stats import Estimate, worded
 from rrlib.storage.cases.folders import read_case
@@ -14,25 +14,16 @@ from rrlib.storage.cases.folders import read_case
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("case", metavar="CASE", help="the case's folder")
-    add_timetable(parser)
-    add_run_arguments(parser, runs=1000)
+    declare(parser, read_case, timetable="FILE")
+    declare(parser, simulate, runs="N", seed="S", delay_scale="X")
     parser.add_argument("--dispatching", metavar="RULE", help="line cases: fixed, fcfs or priority")
-
-
-def add_run_arguments(parser: argparse.ArgumentParser, runs: int) -> None:
-    add = parser.add_argument
-    add("--runs", type=int, default=runs, metavar="N", help="default: %(default)s")
-    add("--seed", type=int, default=0, metavar="S", help="default: 0")
-    add("--delay-scale", type=float, default=1.0, metavar="X", help="multiplies all primary delays")
 
 
 def run(args: argparse.Namespace) -> Summary:
     options = {"dispatching": args.dispatching} if args.dispatching else {}
     case = read_case(args.case, timetable=args.timetable)
-    done: Any = simulate(
-        case, runs=args.runs, seed=args.seed, delay_scale=args.delay_scale, **options
-    )
-    conflicts, runs = len(check(case).conflicts), speech.counted(args.runs, "run")
+    done: Any = pass_on(args, simulate, case=case, **options)
+    conflicts, runs = len(check(case).conflicts), speech.counted(done.to_dict()["runs"], "run")
     rows = [
         (label, worded(done.estimates[name], unit))
         for name, (label, unit) in MEASURES.items()

@@ -56,15 +56,6 @@ def plainly(
     return Spoken(outcome, [headline, listed(facts), notes(remarks), hint(*next_command)])
 
 
-def imported(outcome: Summary, out: object) -> Spoken:
-    facts = outcome.to_dict()
-    headline = f"Wrote a {facts['kind']} case of {counted(facts['trains'], 'train')} to {out}."
-    following = "check" if facts.get("conflicts") else "simulate"
-    return plainly(
-        outcome, headline, following, out, hide=("kind", "trains", "out", "conflict_list")
-    )
-
-
 def listed(facts: Mapping[str, Any]) -> str:
     return columns(list(fact_rows(facts, number=_number)))
 

@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 from rrlib.batch.catalogue import find_notebooks
+from rrlib.commands.options import pass_on
 from rrlib.commands.reproduce import add_batch_arguments
 from rrlib.errors import InputError
 from rrlib.outcomes import Summary
@@ -29,5 +30,4 @@ def run(args: argparse.Namespace) -> Summary:
     notebook, *others = notebooks = find_notebooks([args.name])
     if others:
         raise InputError(f"a sweep takes one notebook: {', '.join(n.name for n in notebooks)}?")
-    options = {name: getattr(args, name) for name in ("profile", "jobs", "scheduler", "force")}
-    return sweep(notebook, args.grid, args.out, **options)
+    return pass_on(args, sweep, notebook=notebook, grid_file=args.grid)

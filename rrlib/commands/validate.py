@@ -4,33 +4,25 @@ import argparse
 
 from rrlib.commands import speech
 from rrlib.commands.import_observed import add_file_arguments, column_mapping
+from rrlib.commands.options import pass_on
 from rrlib.outcomes import Summary
 from rrlib.stats import worded
 from rrlib.storage.cases.folders import read_case
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("case", metavar="CASE", help="a folder from `rrlib import observed`")
+    add = parser.add_argument
+    add("case", metavar="CASE", help="a folder from `rrlib import observed`")
     add_file_arguments(parser)
-    parser.add_argument(
-        "--runs", type=int, default=200, metavar="N", help="replays of each day; default: 200"
-    )
-    parser.add_argument("--seed", type=int, default=0, metavar="S", help="default: 0")
+    add("--runs", type=int, default=200, metavar="N", help="replays of each day; default: 200")
+    add("--seed", type=int, default=0, metavar="S", help="default: 0")
 
 
 def run(args: argparse.Namespace) -> Summary:
     from rrlib.adapters.observed.validation import validate
 
     case = read_case(args.case)
-    done = validate(
-        case,
-        args.files,
-        replays=args.runs,
-        seed=args.seed,
-        columns=column_mapping(args),
-        timezone=args.timezone,
-        days=args.days,
-    )
+    done = pass_on(args, validate, case=case, replays=args.runs, columns=column_mapping(args))
     facts = done.to_dict()
     labels = {"observed": "observed", "simulated": "simulated"}
     labels |= {"naive": "as late as on entering", "as_fitted": "as in the fitted period"}

@@ -11,19 +11,19 @@ class Assumptions:
     """What a public timetable does not say, for an import. Durations are in seconds.
 
     Args:
-        headway: Holds wherever the timetable allows. Default: 120.
-        shortest_headway: The least to which it is cut before a further running track is assumed.
-            Default: 60.
+        headway: The time between two trains on one track, where the timetable allows. Default: 120.
+        shortest_headway: Trains closer than this get a further running track. Default: 60.
         supplement: The share by which a usual running time exceeds the minimum. Default: 0.07.
         min_dwell: The shortest stop where a dwell is published. Default: 30.
         stop_loss: The time that braking and restarting cost. Default: 60.
         tracks: The least tracks of a station for each direction, or for both on single track.
             Default: 1.
         station_tracks: That number for single stations, by name. Default: none.
-        single_track: The two end stations of each single-track stretch. Default: none.
+        single_track: The two end stations of a stretch where both directions share one track.
+            Default: none.
         turnaround: The time in which a vehicle turns. Default: 300.
-        transfer: The time that a change of trains takes. Default: 120.
-        max_wait: How long a connection is held. Default: 180.
+        transfer: The time that a change of trains takes, where the feed gives none. Default: 120.
+        max_wait: How long a timed transfer is held. Default: 180.
     """
 
     headway: float = 120.0

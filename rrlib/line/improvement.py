@@ -61,9 +61,9 @@ def improve(
             the settings or rounds that Högdahl's methods try (default 2 to 6).
         seed: Of the search and the simulated delays. Default: 0.
         solver: Any that Pyomo knows. Default: `highs`.
-        alpha: Högdahl's weight of travel time, above 0 and at most 1. Default: 2/9.
-        extra_travel: Share by which total travel time may grow; None for any. Default: 0.05.
-        trains: Which may move: `all` (the default), `passenger` or `freight`.
+        alpha: The weight of travel time, above 0 and at most 1. Default: Högdahl's 2/9.
+        extra_travel: Share by which total travel time may grow. Default: 0.05. None allows any.
+        trains: Which may move: `all`, `passenger` or `freight`. Default: `all`.
         runs: Simulated days that a model is built on. Default: 200; fewer for `scenarios`.
         dispatching: `fixed`, `fcfs` or `priority`. Default: the case's.
         customise: Changes each Pyomo model in place before it is solved. The timetable is then

@@ -59,7 +59,7 @@ def improve(
         rounds: The most solves, between which passengers are routed anew. Default: 5.
         customise: Changes each Pyomo model in place before it is solved. The timetable is then
             the changed model's, even if it is worse. Default: no change.
-        max_delay_rise: Share by which mean train delay may grow. Default: no limit.
+        max_delay_rise: Share by which mean train delay may grow, as 0 or 0.1. Default: no limit.
         chains: Searches side by side. Default: one for each core with `seconds`, and otherwise
             two on any machine, so that the seed alone decides.
 

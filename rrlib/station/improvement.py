@@ -91,8 +91,8 @@ def improve(
         vary_times: Also change running and dwell times. Default: False.
         extra_penalty: Points of the SBB challenge's objective that each train may add, unless a
             repair needs more. Default: 0.
-        keep_conflicts: Return the best plan found even if conflicts remain; it is then not `ok`.
-            Default: False.
+        keep_conflicts: Give the best plan found even if conflicts remain. Default: False.
+            Such a result is not `ok`.
 
     Returns:
         The new `case`, with the objective `before` and `after`. Its `facts` count the trains

@@ -52,7 +52,7 @@ def export_gtfs(
 
     Args:
         case: The line case.
-        out: A folder, or a file whose name ends in .zip.
+        out: A new folder, or a file whose name ends in .zip.
         date: The one day on which its trains run. Default: the imported one, or else today.
         timezone: The feed's zone, as `Europe/Oslo`. Default: the imported one.
         feed: Write a copy of this whole feed instead, with the case's times in its trips. Default:

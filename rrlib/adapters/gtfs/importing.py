@@ -53,14 +53,14 @@ def import_gtfs(
 
     Args:
         feed: A GTFS folder or zip.
-        date: The service day. Default: the busiest.
+        date: The service day, as YYYY-MM-DD. Default: the busiest.
         origin: The name or id of the corridor's first station. Default: that of the busiest line.
         destination: The same for its last. Default: that of the busiest line.
         via: Stations that choose among several lines. Default: none.
         routes: Only the trips of these routes, by name or id. Default: all.
-        route_types: Only those of these GTFS types. Default: all on rails.
+        route_types: Only the routes of these GTFS types. Default: all on rails.
         assumptions: What the feed does not say. Default: `rrlib.line.Assumptions()`.
-        skip_bad_trips: Leave out trips that cannot be read or cannot be true. Default: False.
+        skip_bad_trips: Leave out and list trips that cannot be read or be true. Default: False.
         step: Public times lie on multiples of these seconds; 0 for any. Default: the feed's own.
         never_earlier: No departure may become earlier than published. Default: True.
         keep_patterns: Trains with the same stops and times change alike. Default: False.

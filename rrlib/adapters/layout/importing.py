@@ -51,7 +51,8 @@ def import_layout(
         date: A feed's service day. Default: its busiest.
         lines: For a feed, a table that says by which `line` trains reach each `stop` beyond the
             layout. Default: by the direction to the stop.
-        signalling: `cab` or `lineside`. Default: the layout's own.
+        signalling: Reserve from the braking point (`cab`), or from the signal before (`lineside`).
+            Default: the layout's own.
 
     Returns:
         The `case`, which may have conflicts, with its counts in `facts` and what was assumed in

@@ -24,7 +24,15 @@ _OPTIONAL = (
 
 @dataclass(frozen=True)
 class Assumptions:
-    """In seconds: the least stop, the least time to turn or clear a platform, and mean delays."""
+    """What a timetable does not say, for an import.
+
+    Args:
+        min_dwell: The shortest stop, in seconds. Default: 30.
+        turnaround: The least seconds to turn, or at a platform where a train begins or ends.
+            Default: 180.
+        entry_delay: The mean delay on entering, in seconds. Default: 120.
+        dwell_delay: The mean delay at a stop, in seconds. Default: 10.
+    """
 
     min_dwell: float = 30.0
     turnaround: float = 180.0

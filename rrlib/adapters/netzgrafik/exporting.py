@@ -20,7 +20,7 @@ def export_netzgrafik(case: PeriodicCase, drawing: PathLike, out: PathLike) -> F
 
     Args:
         case: A periodic case without conflicts.
-        drawing: The file that it was imported from.
+        drawing: The drawing that the case was imported from.
         out: The JSON file to write.
 
     Returns:

@@ -189,7 +189,7 @@ def import_netzgrafik(
     """Make a periodic case from a drawing of the Netzgrafik-Editor.
 
     Args:
-        drawing: Its JSON file.
+        drawing: The JSON file that Netzgrafik-Editor exports.
         demand: A table of origin, destination and customers an hour, by station name. Default:
             assumed.
         free: The locks to ignore: `none`, those on `clock` times, on `travel` times, or `all`.

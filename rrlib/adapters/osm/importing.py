@@ -44,8 +44,9 @@ def import_osm(
     """Read track, switches, signals, platforms and line ends from an OpenStreetMap extract.
 
     Args:
-        file: The extract, as XML or PBF.
-        railways: The values of the `railway` tag that count as track. Default: `rail`.
+        file: An OpenStreetMap extract, as XML or PBF.
+        railways: The values of the `railway` tag that count as track, such as `light_rail`.
+            Default: `rail`.
         area: West, south, east and north in degrees; the track is cut there. Default: all of it.
 
     Returns:

@@ -46,7 +46,7 @@ def export_sbb(case: Case, instance: PathLike, out: PathLike) -> Exported:
 
     Args:
         case: A station case from `import_sbb`.
-        instance: The file that it was imported from.
+        instance: The instance that the case was imported from.
         out: The JSON file to write.
 
     Returns:

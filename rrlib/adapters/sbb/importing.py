@@ -31,13 +31,13 @@ def import_sbb(
     """Make a station case from an instance of the SBB challenge.
 
     Args:
-        instance: Its JSON file.
+        instance: The problem instance, as JSON.
         solution: The file with the plan. Default: a plan is built.
         routes: The most alternatives that a train gets beside its planned route. Default: 5.
         entry_delay: Every train's mean entry delay, in seconds, since the source has none.
             Default: 120.
         dwell_delay: The mean delay at every stop, in seconds. Default: 0.
-        seed: Of a plan that is built. Default: 0.
+        seed: The seed for building a plan. Default: 0.
 
     Returns:
         The `case`, counts as `facts`, and `notes` with a sentence for each assumption.
