@@ -42,11 +42,9 @@ def diagrams(old: Any, new: Any, train: str) -> tuple[Figure, str]:
     """Both plans side by side, around a train that both have, and a caption."""
     if old.kind == "periodic":
         return _networks(old, new)
-    train = (
-        train
-        if all(train in [t.name for t in plan.trains] for plan in (old, new))
-        else next(t.name for t in old.trains if t.name in {each.name for each in new.trains})
-    )
+    later = {each.name for each in new.trains}
+    shared = [each.name for each in old.trains if each.name in later]
+    train = train if train in shared else shared[0]
     around = f"around {train}, whose delay changes most"
     if old.kind == "line":
         figure, sides = panels(2, 1, (10.0, 9.0))

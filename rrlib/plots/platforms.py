@@ -20,6 +20,12 @@ from rrlib.station.case import Segment, StationCase, Stop, Train
 from rrlib.station.track.building import segments
 from rrlib.station.track.plan import TrackPlan
 
+PlatformNames = dict[tuple[str, str], str]
+"""By station and resource."""
+Lines = dict[str, list[np.ndarray]]
+"""The pieces of each resource, each as its two corners."""
+
+_FAINT = "#BBBBBB"
 _WIDTH = 13.0  # inches
 _LONGEST, _MOST_ROWS = 7200.0, 60  # of one occupation chart
 _LOOKS = {
@@ -30,7 +36,7 @@ _LOOKS = {
 }
 
 
-def platforms_of(case: StationCase) -> dict[tuple[str, str], str]:
+def platforms_of(case: StationCase) -> PlatformNames:
     """The name of each platform, by its station and its resource. Some route stops at each."""
     stops = (stop for train in case.trains for route in train.routes for stop in route.stops)
     names = {(p.station, p.track): p.name for p in case.layout.platforms} if case.layout else {}
@@ -75,26 +81,41 @@ def layout_schematic(plan: TrackPlan, ax: Axes | None = None) -> Axes:
 
 
 def _schematic(
-    track: Sequence[Segment],
-    platforms: dict[tuple[str, str], str],
-    ends: dict[str, str],
-    ax: Axes | None,
+    track: Sequence[Segment], platforms: PlatformNames, ends: dict[str, str], ax: Axes | None
 ) -> Axes:
     """`ends` has the names of line ends, by their tracks."""
+    lanes = in_lanes(track, {resource for _, resource in platforms})
+    heights = np.unique([(piece.y0, piece.y1) for piece in lanes])
+    rows = min(len(heights), heights[-1] - heights[0] + 1)
+    ax = axes(ax, (_WIDTH, float(np.clip(1.0 + 0.25 * rows, 2.5, 8.0))))
+    lines = lines_of(lanes)
+    draw_track(ax, lines, platforms)
+    middle = np.concatenate([*lines.values()])[..., 0].mean()
+    for resource in sorted(ends.keys() & lines.keys()):
+        own = np.concatenate(lines[resource])
+        outward = own[:, 0] if own[:, 0].mean() > middle else -own[:, 0]
+        name_end(ax, ends[resource], own[np.argmax(outward)], middle)
+    ax.margins(x=0.09 if ends else 0.01)
+    return ax
+
+
+def lines_of(track: Sequence[Segment]) -> Lines:
     lines = defaultdict(list)
-    for name, *piece in in_lanes(track, {resource for _, resource in platforms}):
-        lines[name].append(np.reshape(piece, (2, 2)))
+    for resource, *piece in track:
+        lines[resource].append(np.reshape(piece, (2, 2)))
+    return dict(lines)
+
+
+def draw_track(ax: Axes, lines: Lines, platforms: PlatformNames, pale: bool = False) -> None:
+    """Track with the names of its platforms and stations.
+
+    A `pale` drawing leaves the colours to the routes that are drawn over it.
+    """
+    plain, marked, width = (_FAINT, "black", 1.6) if pale else (GREY, BLUE, 3)
+    size, pad = (6.5, 0.3) if pale and len(platforms) > 8 else (8, 0.6)
     points = np.concatenate([*chain(*lines.values())])
-    heights = np.unique(points[:, 1])
-    ax = axes(
-        ax,
-        (
-            _WIDTH,
-            float(np.clip(1.0 + 0.25 * min(len(heights), heights[-1] - heights[0] + 1), 2.5, 8.0)),
-        ),
-    )
-    ax.add_collection(LineCollection([*chain(*lines.values())], color=GREY, lw=0.9))
-    box = {"color": "white", "pad": 0.6}
+    ax.add_collection(LineCollection([*chain(*lines.values())], color=plain, lw=0.9))
+    box = {"color": "white", "pad": pad}
     stations = defaultdict[str, dict[str, str]](dict)
     for (station, resource), name in platforms.items():
         if resource in lines:
@@ -102,31 +123,27 @@ def _schematic(
     for station, names in stations.items():
         corners = {resource: np.concatenate(lines[resource]) for resource in names}
         middle = np.median([own[:, 0].mean() for own in corners.values()])
+        drawn = [line for resource in names for line in lines[resource]]
+        ax.add_collection(LineCollection(drawn, color=marked, lw=width, capstyle="projecting"))
         for resource, own in corners.items():
-            ax.add_collection(
-                LineCollection(lines[resource], color=BLUE, lw=3, capstyle="projecting")
-            )
             x, y = own[np.argsort(own[:, 0])].T
             place = np.clip(middle, x[0] + np.ptp(x) / 4, x[-1] - np.ptp(x) / 4)
-            name = literal(names[resource])
-            ax.text(place, np.interp(place, x, y), name, ha="center", va="center", size=8, bbox=box)
+            name, height = literal(names[resource]), np.interp(place, x, y)
+            ax.text(place, height, name, ha="center", va="center", size=size, bbox=box)
         near = points[abs(points[:, 0] - middle) <= np.ptp(points[:, 0]) / 25]
         top = middle, np.concatenate([near, *corners.values()])[:, 1].max()
         title = literal(textwrap.fill(station, 12))
         style: dict[str, Any] = {"ha": "center", "size": 9, "weight": "bold"}
         ax.annotate(title, top, (0, 10), textcoords="offset points", **style)
-    for resource in sorted(ends.keys() & lines.keys()):
-        own = np.concatenate(lines[resource])
-        side = 1 if own[:, 0].mean() > points[:, 0].mean() else -1
-        style = {"ha": "left" if side > 0 else "right", "va": "center", "size": 7}
-        tip = own[np.argmax(side * own[:, 0])]
-        ax.annotate(
-            literal(ends[resource]), tip, (3 * side, 0), textcoords="offset points", **style
-        )
     ax.autoscale()
-    ax.margins(x=0.09 if ends else 0.01)
     ax.set_axis_off()
-    return ax
+
+
+def name_end(ax: Axes, name: str, tip: tuple[float, float], middle: float, gap: float = 3) -> None:
+    """Write a line end's name `gap` points outward, away from the `middle` of the drawing."""
+    side, offset = ("left", (gap, 0)) if tip[0] > middle else ("right", (-gap, 0))
+    style: dict[str, Any] = {"ha": side, "va": "center", "size": 7}
+    ax.annotate(literal(name), tip, offset, textcoords="offset points", **style)
 
 
 def platform_occupation(old: StationCase, new: StationCase, ax: Axes | None = None) -> Axes:

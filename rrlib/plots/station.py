@@ -1,6 +1,5 @@
 """Figures of a station case: its track, blocking times and buffers, and how a search went."""
 
-from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from itertools import cycle
 from typing import Any
@@ -8,20 +7,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from rrlib.errors import InputError
+from rrlib.plots.platforms import PlatformNames, draw_track, lines_of, name_end, platforms_of
 from rrlib.plots.style import COLOURS, GREY, RED, axes, clock_ticks, literal, panels
 from rrlib.station.case import Route, Segment, StationCase
 from rrlib.station.costs.buffers import buffers
 from rrlib.station.costs.curves import cost
 from rrlib.station.track.building import positions, segments
-from rrlib.station.track.plan import Platform, TrackPlan
+from rrlib.station.track.plan import TrackPlan
 
-_FAINT = "#BBBBBB"
 _PIECES_NAMED = 8  # a larger plan has room for the names of its platforms only
 
 
@@ -29,19 +27,12 @@ def track_diagram(case: StationCase, trains: Sequence[str] = (), ax: Axes | None
     """The track, with platforms in black and the chosen routes of some trains in colour."""
     if not case.track:
         raise InputError("the case has no table of track to draw")
-    pieces: dict[str, list[Segment]] = defaultdict(list)
-    for segment in case.track:
-        pieces[segment.resource].append(segment)
-    stops = (stop for train in case.trains for route in train.routes for stop in route.stops)
-    platforms = {Platform(stop.platform, stop.station, stop.platform) for stop in stops}
-    ax = layout_diagram(case.layout, ax) if case.layout else _draw_track(case.track, platforms, ax)
+    if case.layout:
+        ax = layout_diagram(case.layout, ax)
+    else:
+        ax = _to_scale(case.track, platforms_of(case), ax)
     for name, colour in zip(trains, cycle(COLOURS), strict=False):
-        route = case.trains[case.index(name)].chosen
-        course = (
-            _course_over(case.layout, route)
-            if case.layout and route.path
-            else _course(route, pieces)
-        )
+        course = _course(case, case.trains[case.index(name)].chosen)
         ax.plot(*course.T, color=colour, linewidth=2.6, alpha=0.9, label=literal(name))
     if trains:
         ax.legend(frameon=False, ncols=len(trains), loc="upper center", bbox_to_anchor=(0.5, 0.02))
@@ -50,70 +41,39 @@ def track_diagram(case: StationCase, trains: Sequence[str] = (), ax: Axes | None
 
 def layout_diagram(plan: TrackPlan, ax: Axes | None = None) -> Axes:
     """A track plan with its platforms and line ends named. A signal points the way it guards."""
-    ax, at = _draw_track(list(segments(plan)), plan.platforms, ax), positions(plan)
+    platforms = {(p.station, p.track): p.name for p in plan.platforms}
+    ax, at = _to_scale(list(segments(plan)), platforms, ax), positions(plan)
     for signal in plan.signals:
         for step in plan.leaving(signal.node):
             if signal.into in ("", step[0]):
                 eastward = at[plan.nodes_of(step)[1]][0] >= at[signal.node][0]
                 ax.plot(*at[signal.node], ">" if eastward else "<", color=RED, markersize=5)
-    middle = np.mean([x for x, _ in at.values()])
+    middle = float(np.mean([x for x, _ in at.values()]))
     for end in plan.ends:
-        side = 1 if at[end.node][0] > middle else -1
-        style: dict[str, Any] = {
-            "ha": "left" if side > 0 else "right",
-            "va": "center",
-            "fontsize": 7,
-        }
-        ax.annotate(
-            literal(end.name), at[end.node], (6 * side, 0), textcoords="offset points", **style
-        )
+        name_end(ax, end.name, at[end.node], middle, gap=6)  # clear of a signal there
     return ax
 
 
-def _draw_track(track: Sequence[Segment], platforms: Collection[Platform], ax: Axes | None) -> Axes:
+def _to_scale(track: Sequence[Segment], platforms: PlatformNames, ax: Axes | None) -> Axes:
     ax = axes(ax, (11.0, max(4.0, min(0.3 * len(platforms), 6.0))))
-    ax.add_collection(LineCollection(_lines(track), colors=_FAINT, linewidths=0.8))
-    top = max(max(segment.y0, segment.y1) for segment in track)
-    for station in sorted({platform.station for platform in platforms}):
-        names = {
-            platform.track: platform.name for platform in platforms if platform.station == station
-        }
-        drawn = [segment for segment in track if segment.resource in names]
-        if not drawn:
-            continue
-        ax.add_collection(LineCollection(_lines(drawn), colors="black", linewidths=1.6))
-        middle = float(np.mean(_lines(drawn), axis=(0, 1))[0]), top
-        ax.annotate(literal(station), middle, (0, 12), textcoords="offset points", ha="center")
-        for piece in {
-            segment.resource: segment for segment in sorted(drawn, key=lambda s: s.x1 - s.x0)
-        }.values():
-            place, box = (
-                ((piece.x0 + piece.x1) / 2, (piece.y0 + piece.y1) / 2),
-                {"color": "white", "pad": 0.3},
-            )
-            ax.text(
-                *place,
-                literal(names[piece.resource]),
-                ha="center",
-                va="center",
-                fontsize=6.5 if len(platforms) > 8 else 8,
-                bbox=box,
-                zorder=5,
-            )
-    if len(track) <= _PIECES_NAMED:
-        for piece in track:
-            if all(piece.resource != platform.track for platform in platforms):
-                middle = (piece.x0 + piece.x1) / 2, (piece.y0 + piece.y1) / 2
-                offset: dict[str, Any] = {"xytext": (0, 5), "textcoords": "offset points"}
-                ax.annotate(literal(piece.resource), middle, ha="center", size=8, **offset)
-    ax.autoscale()
-    ax.set_axis_off()
+    draw_track(ax, lines_of(track), platforms, pale=True)
+    for name, x0, y0, x1, y1 in track if len(track) <= _PIECES_NAMED else ():
+        if all(name != resource for _, resource in platforms):
+            middle, text = ((x0 + x1) / 2, (y0 + y1) / 2), literal(name)
+            ax.annotate(text, middle, (0, 5), textcoords="offset points", ha="center", size=8)
     return ax
 
 
-def _course_over(plan: TrackPlan, route: Route) -> np.ndarray:
-    at = positions(plan)
-    return np.array([at[node] for step in route.path for node in plan.nodes_of(step[:2])])
+def _course(case: StationCase, route: Route) -> np.ndarray:
+    """The corners of a route in running order. A table of track is drawn from west to east."""
+    if case.layout and route.path:
+        at, nodes_of = positions(case.layout), case.layout.nodes_of
+        return np.array([at[node] for step in route.path for node in nodes_of(step[:2])])
+    lines = lines_of(case.track)
+    drawn = [np.concatenate(lines[b.resource]) for b in route.blocks if b.resource in lines]
+    drawn = drawn or [np.full((1, 2), np.nan)]
+    direction = 1 if drawn[0][0, 0] <= drawn[-1][0, 0] else -1
+    return np.concatenate([corners[::direction] for corners in drawn])
 
 
 def blocking_stairs(
@@ -251,15 +211,3 @@ def gains_by_spread(
     ax.set_ylabel("gain in passenger robustness (%)")
     ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
     return ax
-
-
-def _lines(segments: Sequence[Segment]) -> list[list[tuple[float, float]]]:
-    return [[(s.x0, s.y0), (s.x1, s.y1)] for s in segments]
-
-
-def _course(route: Route, pieces: Mapping[str, list[Segment]]) -> np.ndarray:
-    """The corners of a route in running order. Track is drawn from west to east."""
-    drawn = [np.reshape(_lines(pieces[b.resource]), (-1, 2)) for b in route.blocks]
-    drawn = [corners for corners in drawn if len(corners)] or [np.full((1, 2), np.nan)]
-    direction = 1 if drawn[0][0, 0] <= drawn[-1][0, 0] else -1
-    return np.concatenate([corners[::direction] for corners in drawn])
