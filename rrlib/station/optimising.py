@@ -16,8 +16,7 @@ from rrlib.station.costs.curves import Curve, cost
 from rrlib.station.costs.pairs import PAPER_STEP, PairCosts
 from rrlib.station.feasibility import check
 from rrlib.station.methods.draft import Draft
-from rrlib.station.search import annealing
-from rrlib.station.search.annealing import default_moves, search, share_of, two_trains
+from rrlib.station.search.annealing import compile_kernels, default_moves, search, two_trains
 from rrlib.station.search.passenger_time import judged_afresh, minimise_passenger_time
 from rrlib.station.search.shift_limits import ShiftLimits as ShiftLimits, with_plan_of
 from rrlib.station.simulation.monte_carlo import DELAY_WEIGHT
@@ -162,7 +161,7 @@ def by_search(case: StationCase, task: Task) -> Found:
         done = search(costs, budget, seed=task.seed, step=step, heat=heat)
         return Found(plan.with_plan(done.best.start, done.best.route), {"iterations": done.moves})
 
-    annealing.compile_kernels()
+    compile_kernels()
     return _in_stages(stage, case, task)
 
 
@@ -171,7 +170,7 @@ def by_bottleneck(case: StationCase, task: Task) -> Found:
 
     def stage(plan: StationCase, objective: str, budget: Budget) -> Found:
         costs, options = PairCosts.build(plan, objective, curve=task.curve), task.model_options
-        first, report = initial_solution(costs, share_of(budget, 3).seconds, **options)
+        first, report = initial_solution(costs, budget.part(1 / 3).seconds, **options)
         run = run_heuristic(costs, first, budget, seed=task.seed, **options)
         facts = {"initial": first.cost, "min_max": report.to_dict(), "iterations": len(run.history)}
         return Found(plan.with_plan(run.best.start, run.best.route), facts)
@@ -220,11 +219,9 @@ def by_repair(case: StationCase, task: Task) -> Found:
         plan, step = task.limits.whole_trains(case), 1.0 if task.step is None else task.step
         options = step, task.solver, Budget(task.seconds, iterations=1)
         found = nearest_plan(plan, *options)
-        if not (found.is_whole or check(found.case).ok):
-            budget = Budget(iterations=default_moves(case) // 20)
-            best = search(PairCosts.build(plan), budget, seed=task.seed, step=step).best
-            if check(start := plan.with_plan(best.start, best.route)).ok:
-                found = nearest_plan(plan, *options, start)
+        is_stuck = not (found.is_whole or check(found.case).ok)
+        if is_stuck and check(start := _annealed(plan, task.seed, step)).ok:
+            found = nearest_plan(plan, *options, start)
         case = with_plan_of(case, found.case)
         facts = {"status": found.report.status, "gap": found.report.gap}
         if not found.is_whole:
@@ -240,6 +237,13 @@ def by_repair(case: StationCase, task: Task) -> Found:
     return Found(case, {**moved, "iterations": 0, **facts}, tuple(notes))
 
 
+def _annealed(case: StationCase, seed: int, step: float = 1.0) -> StationCase:
+    """The plan after a short search, which is mostly enough to remove its conflicts."""
+    budget = Budget(iterations=default_moves(case) // 20)
+    best = search(PairCosts.build(case), budget, seed=seed, step=step).best
+    return case.with_plan(best.start, best.route)
+
+
 def _in_stages(
     stage: Callable[[StationCase, str, Budget], Found], case: StationCase, task: Task
 ) -> Found:
@@ -248,7 +252,7 @@ def _in_stages(
     facts: dict[str, Any] = {}
     whole = task.budget(default_moves(case))
     for number, objective in enumerate(task.stages):
-        budget = share_of(whole, count - number, number * (whole.iterations or 0) // count)
+        budget = whole.part(1 / (count - number), number * (whole.iterations or 0) // count)
         plan, last, _ = stage(plan, objective, budget)
         facts = {**last, "first_stage": facts} if number else last
     return Found(with_plan_of(case, plan), facts)
@@ -258,9 +262,7 @@ def _with_varied_times(case: StationCase, task: Task) -> Found:
     from rrlib.station.search import event_times
 
     if not check(case).ok:
-        costs = PairCosts.build(task.limits.whole_trains(case))
-        best = search(costs, Budget(iterations=default_moves(case) // 20), seed=task.seed).best
-        case = with_plan_of(case, costs.case.with_plan(best.start, best.route))
+        case = with_plan_of(case, _annealed(task.limits.whole_trains(case), task.seed))
         if not check(case).ok:
             return Found(case, {})
     event_times.compile_kernels()

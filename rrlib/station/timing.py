@@ -175,6 +175,11 @@ def own_separations(case: StationCase) -> tuple[Separation, ...]:
     return tuple(s for s in case.separations if (s.first, s.second, s.reason) not in repeated)
 
 
+def own_bounds(case: StationCase) -> Iterator[tuple[int, int, float, float]]:
+    """The two trains of each of those, and the least and greatest difference of their starts."""
+    return zip(*replace(case, separations=own_separations(case)).separation_bounds, strict=True)
+
+
 def with_connections(case: StationCase) -> StationCase:
     """The case with a separation for each connection, at the times of the chosen routes."""
     if not case.connections:

@@ -158,14 +158,12 @@ class PairCosts:
         price_pairs(self.table, *flat, out)
         return Prices(*out.reshape(3, *columns[0].shape))
 
-    def prices(self, start: Floats, route: Ints, pairs: Ints | None = None) -> Prices:
-        """Price these pairs of a plan, or all of them."""
-        pairs = np.arange(len(self.table.first)) if pairs is None else pairs
-        first, second = self.table.first[pairs], self.table.second[pairs]
+    def prices(self, start: Floats, route: Ints) -> Prices:
+        """Price all pairs of a plan."""
+        first, second = self.table.first, self.table.second
         shift, route = start - self.case.start, np.asarray(route, dtype=np.int64)
-        out = np.empty((3, len(pairs)))
-        x = shift[second] - shift[first]
-        price_pairs(self.table, pairs, x, route[first], route[second], out)
+        x, out = shift[second] - shift[first], np.empty((3, len(first)))
+        price_pairs(self.table, np.arange(len(first)), x, route[first], route[second], out)
         return Prices(*out)
 
     def cost(self, start: Floats, route: Ints) -> float:
@@ -190,22 +188,9 @@ class PairCosts:
         return PairValues(self.table.first, self.table.second, prices.cost, prices.buffer)
 
     def allowed(self, start: Floats, route: Ints) -> bool:
-        return bool(self._in_bounds(start, route).all()) and not any(
-            self.prices(start, route).fault
-        )
-
-    def delta(self, start: Floats, route: Ints, new_start: Floats, new_route: Ints) -> float:
-        """The change in cost; infinite if a changed train is not allowed where it now is."""
-        changed = np.flatnonzero((start != new_start) | (route != new_route))
-        if not len(changed):
-            return 0.0
-        if not self._in_bounds(new_start, new_route)[changed].all():
-            return math.inf
-        pairs = np.unique(np.concatenate([self.pairs_of(train) for train in changed.tolist()]))
-        new = self.prices(new_start, new_route, pairs)
-        if new.fault.any():
-            return math.inf
-        return float(new.cost.sum() - self.prices(start, route, pairs).cost.sum())
+        usable = self.usable[self.table.first_option[:-1] + route]
+        in_window = (self.earliest - SAME <= start) & (start <= self.latest + SAME)
+        return bool((usable & in_window).all()) and not self.prices(start, route).fault.any()
 
     def train_costs(
         self, train: int, start: Floats, route: Ints, starts: ArrayLike, keep_route: bool = False
@@ -239,10 +224,6 @@ class PairCosts:
     def pairs_of(self, train: int) -> Ints:
         return self.table.link[self.table.first_link[train] : self.table.first_link[train + 1]]
 
-    def _in_bounds(self, start: Floats, route: Ints) -> Flags:
-        usable = self.usable[self.table.first_option[:-1] + route]
-        return usable & (self.earliest - SAME <= start) & (start <= self.latest + SAME)
-
 
 def shift_bounds(case: StationCase, max_shift: float | None) -> tuple[Floats, Floats]:
     """How far each start may move back (negative) and ahead: at most a period, or else a day."""
@@ -270,13 +251,8 @@ def _tabulate(
     ruled = key(rules.first, rules.second)
     keys = np.union1d(key(*nearby_pairs(case, least, most, horizon).T), ruled)
     first, second = np.divmod(keys, count)
-    spans = find_spans(
-        case,
-        first,
-        second,
-        least[second] - most[first] - horizon,
-        most[second] - least[first] + horizon,
-    )
+    lowest, highest = least[second] - most[first], most[second] - least[first]
+    spans = find_spans(case, first, second, lowest - horizon, highest + horizon)
     kept = (np.diff(spans.first_span[spans.first_slot]) > 0) | np.isin(keys, ruled)
     keys, first, second = keys[kept], first[kept], second[kept]
 

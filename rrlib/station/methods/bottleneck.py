@@ -14,13 +14,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rrlib.outcomes import Customise
-from rrlib.solver import BRANCH_AT_ONCE, SolveReport, solve, solve_from
+from rrlib.solver import BRANCH_AT_ONCE, SolveReport, solve
 from rrlib.station.costs.pairs import PAPER_STEP, PairCosts, Plan
 from rrlib.station.feasibility import require_feasible
 from rrlib.station.methods.exact import minimise_worst_cost
 from rrlib.station.models.clique import clique_among
 from rrlib.station.models.dominance import undominated
-from rrlib.station.models.plans import present_plan, routes_of
+from rrlib.station.models.plans import routes_of, solve_plan
 from rrlib.support.arrays import Floats, Ints
 from rrlib.support.budget import Budget
 from rrlib.support.progress import progress
@@ -116,9 +116,8 @@ def update_routing(
     model = clique_among(costs.case.with_plan(start, route), offered, pairs, tight)
     limits: dict[str, Any] = {"nodes": nodes, "gap": 1e-6, "options": BRANCH_AT_ONCE}
     if customise:
-        customise(model)
         # No time limit, since the present routes may be no answer to fall back on.
-        report = solve_from(model, present_plan(model), solver, **limits)
+        report = solve_plan(model, solver, customise, **limits)
         return routes_of(model), report
     report = solve(model, solver, seconds=budget.seconds_left(), **limits)
     found = routes_of(model) if report.found else route

@@ -6,7 +6,7 @@ import numpy as np
 
 from rrlib.station.costs.pair_kernels import best_shift, price_pairs, price_shifts, reprice
 from rrlib.station.costs.pairs import PairCosts
-from rrlib.support.arrays import Flags, Floats, Ints
+from rrlib.support.arrays import Floats, Ints
 from rrlib.support.budget import Budget
 from rrlib.support.clock import TOLERANCE
 
@@ -47,7 +47,7 @@ class Draft:
         key = tuple(trains)
         if key not in self._leaving:
             own = np.sort(np.concatenate([self.costs.pairs_of(train) for train in trains]))
-            inside = self._flags(trains)
+            inside = np.bincount(trains, minlength=len(self.start)) > 0
             self._leaving[key] = own[inside[self.first[own]] != inside[self.second[own]]]
         return self._leaving[key]
 
@@ -127,9 +127,3 @@ class Draft:
             fewest = max(fewest, -int((start - self._earliest[train] + TOLERANCE) // self.step))
             most = min(most, int((self._latest[train] - start + TOLERANCE) // self.step))
         return fewest, most
-
-    def _flags(self, trains: Sequence[int]) -> Flags:
-        inside = np.zeros(len(self.start), dtype=bool)
-        for train in trains:
-            inside[train] = True
-        return inside

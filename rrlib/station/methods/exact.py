@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from rrlib.outcomes import Customise
-from rrlib.solver import BRANCH_AT_ONCE, SolveReport, solve, solve_from
+from rrlib.solver import BRANCH_AT_ONCE, SolveReport
 from rrlib.station.costs.pairs import PAPER_STEP, PairCosts, Plan
 from rrlib.station.models.exact import exact_model_of, min_max_model_of
-from rrlib.station.models.plans import present_plan, routes_of, starts_of
+from rrlib.station.models.plans import routes_of, solve_plan, starts_of
 from rrlib.support.budget import Budget
 
 
@@ -68,9 +68,5 @@ def _solve(
     limits: dict[str, Any] = {"gap": 1e-6, "options": options}
     if budget:
         limits |= {"seconds": budget.seconds_left(), "nodes": budget.iterations}
-    if customise:
-        customise(model)
-        report = solve_from(model, present_plan(model), solver, **limits)
-    else:
-        report = solve(model, solver, warm_start=True, **limits)
+    report = solve_plan(model, solver, customise, **limits)
     return Solved(costs.plan(starts_of(model), routes_of(model)) if report.found else None, report)

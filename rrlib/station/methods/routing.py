@@ -11,10 +11,10 @@ import numpy as np
 import pyomo.environ as pyo
 
 from rrlib.outcomes import Customise
-from rrlib.solver import SolveReport, solve, solve_at, solve_from, solve_nearest, tie_breakers
+from rrlib.solver import SolveReport, solve_at, solve_nearest, tie_breakers
 from rrlib.station.costs.pairs import PairCosts
 from rrlib.station.models.dominance import undominated
-from rrlib.station.models.plans import present_plan, routes_of
+from rrlib.station.models.plans import present_plan, routes_of, solve_plan
 from rrlib.station.models.routing import (
     routing_among,
     routing_beside,
@@ -110,17 +110,8 @@ def best_routes(
             x = model.x
         others = np.flatnonzero(offered & ~taken).tolist()
         tie_break = pyo.quicksum(tie_costs[option] * x[option] for option in others)
-        limits: dict[str, Any] = {
-            "seconds": seconds,
-            "nodes": nodes,
-            "gap": 0.0,
-            "tie_break": tie_break,
-        }
-        if customise:
-            customise(model)
-            report = solve_from(model, present_plan(model), solver, required=False, **limits)
-        else:
-            report = solve(model, solver, warm_start=True, **limits)
+        limits: dict[str, Any] = {"seconds": seconds, "nodes": nodes, "gap": 0.0}
+        report = solve_plan(model, solver, customise, required=False, tie_break=tie_break, **limits)
         reports.append(report)
         if sizes is not None:
             counts = map(int, (free.sum(), (candidates & free[owner]).sum(), offered.sum()))
@@ -128,7 +119,7 @@ def best_routes(
         if report.found:
             chosen, found = [option for option in x if x[option].value > 0.5], route.copy()
             found[owner[chosen]] = chosen - first[owner[chosen]]
-            is_better = costs.delta(start, route, start, found) < 0
+            is_better = costs.plan(start, found).cost < costs.plan(start, route).cost
             if customise or is_better or not costs.allowed(start, route):
                 route = found
     return Routing(route, tuple(reports))

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from rrlib.solver import Start, require_solution
+from rrlib.outcomes import Customise
+from rrlib.solver import SolveReport, Start, require_solution, solve, solve_from
 from rrlib.station.case import StationCase
 from rrlib.station.feasibility import require_feasible
 from rrlib.support.arrays import Flags, Floats, Ints
@@ -46,6 +47,16 @@ def present_plan(model: Any) -> Start:
     if hasattr(model, "S"):
         start += [(model.S[train.name], train.start) for train in trains]
     return start
+
+
+def solve_plan(
+    model: Any, solver: str, customise: Customise | None, required: bool = True, **limits: Any
+) -> SolveReport:
+    """Solve from the present plan. A model that `customise` changes is solved by `solve_from`."""
+    if not customise:
+        return solve(model, solver, warm_start=True, **limits)
+    customise(model)
+    return solve_from(model, present_plan(model), solver, required=required, **limits)
 
 
 def routes_of(model: Any) -> Ints:

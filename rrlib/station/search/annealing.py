@@ -84,7 +84,7 @@ def search(
                 advance = partial(_advance, grid, step, temperature, quota)
                 is_brief = (quota.iterations or 0) < _MOVES_WORTH_A_THREAD
                 moves += sum(map(advance, walkers) if is_brief else in_threads(advance, walkers))
-                plans = (_plan_of(grid, each.walk) for each in walkers)
+                plans = (grid.plan(grid.case.start + w.shift, w.route) for w, _, _ in walkers)
                 best = min(best, *plans, key=lambda plan: plan.cost)
                 history.append((moves, best.cost))
                 bar.update(int(100 * budget.share_used(moves)) - bar.n)
@@ -97,15 +97,6 @@ def search(
 def default_moves(case: StationCase) -> int:
     """A budget that takes seconds on a small case and under a minute on a large one."""
     return 100_000 * min(len(case.trains), 150)
-
-
-def share_of(budget: Budget, parts: int, iterations_done: int = 0) -> Budget:
-    """One of `parts` equal parts of what is left of a budget."""
-    seconds, iterations = budget.seconds_left(), budget.iterations
-    return Budget(
-        None if seconds is None else seconds / parts,
-        None if iterations is None else math.ceil(max(iterations - iterations_done, 0) / parts),
-    )
 
 
 def two_trains() -> StationCase:
@@ -134,7 +125,7 @@ def _cost_per_train(costs: PairCosts, plan: Plan) -> float:
 def _quota(budget: Budget, spent: int, trains: int, walks: int, levels_left: int) -> Budget:
     """What each walk may spend at the next temperature."""
     moves = _MOVES_PER_CUBED_TRAIN * max(trains, 10) ** 3 // _LEVELS
-    level = share_of(budget, levels_left, spent)
+    level = budget.part(1 / levels_left, spent)
     if level.iterations is not None:
         moves = min(moves, math.ceil(level.iterations / walks))
     return Budget(level.seconds, moves)
@@ -167,7 +158,3 @@ def _walk_from(costs: PairCosts, plan: Plan) -> Walk:
         logged=np.empty(log, dtype=np.int64),
         logged_price=np.empty(log),
     )
-
-
-def _plan_of(costs: PairCosts, walk: Walk) -> Plan:
-    return costs.plan(costs.case.start + walk.shift, walk.route)

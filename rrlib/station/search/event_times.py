@@ -126,14 +126,9 @@ def _region(case: StationCase, limits: ShiftLimits) -> tuple[FeasibleRegion, Int
                 if (other, its_turn) != (number, turn):
                     # A buffer that is positive stays so.
                     arcs.append((freed, taken, max(reserve - release - 1, 0.0)))
-    own_rules = set(timing.own_separations(case))
-    for rule, one, other, low, high in zip(case.separations, *case.separation_bounds, strict=True):
+    for one, other, low, high in timing.own_bounds(case):
         apart = case.start[other] - case.start[one]
-        if rule in own_rules:
-            arcs += [
-                (first[one], first[other], apart - low),
-                (first[other], first[one], high - apart),
-            ]
+        arcs += [(first[one], first[other], apart - low), (first[other], first[one], high - apart)]
     for feeder, at, name, onto, minimum in case.connections:
         one, other = case.index(feeder), case.index(name)
         i = first[one] + timing.point_at(timings[one], at, "entry")

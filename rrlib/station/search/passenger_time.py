@@ -16,7 +16,7 @@ import numpy as np
 from rrlib.station.case import StationCase
 from rrlib.station.costs.pairs import PairCosts, Plan
 from rrlib.station.costs.spans import HIGH, LOW
-from rrlib.station.search.annealing import compile_kernels, search, share_of
+from rrlib.station.search.annealing import compile_kernels, search
 from rrlib.station.search.knock_on import Queueing, knock_on_costs
 from rrlib.station.simulation.monte_carlo import DELAY_WEIGHT, Simulator
 from rrlib.station.simulation.scenarios import Scenarios, draw
@@ -65,14 +65,15 @@ def minimise_passenger_time(
     pairs = PairCosts.build(case, max_shift=max_shift)
 
     def judged(start: Floats, route: Ints) -> Plan:
-        return Plan(start, route, float(passenger_times(simulator, scenarios, start, route).mean()))
+        runs = simulator.run_in_threads(scenarios, start, route)
+        return Plan(start, route, float(runs.passenger_time.mean()))
 
     best, queueing = judged(case.start, case.route), _first_guess(simulator, scenarios, pairs)
     history, moves = [best.cost], 0
     for done in progress(range(ROUNDS), "passenger time"):
         if budget.spent(moves):
             break
-        share = share_of(budget, ROUNDS - done if done else 2, moves)
+        share = budget.part(1 / (ROUNDS - done) if done else 0.5, moves)
         tried = _varied(queueing, rng) if done else queueing
         found = search(
             knock_on_costs(pairs, tried, delay_weight),
@@ -117,18 +118,11 @@ def judged_afresh(
     return float(before.passenger_time.mean()), float(after.passenger_time.mean()), facts
 
 
-def passenger_times(
-    simulator: Simulator, scenarios: Scenarios, start: Floats, route: Ints
-) -> Floats:
-    """The plan's passenger time in each scenario."""
-    return simulator.run_in_threads(scenarios, start, route).passenger_time
-
-
 def _affordable_runs(simulator: Simulator, seconds: float | None) -> int:
     if seconds is None:
         return _RUNS
     case, began = simulator.case, time.perf_counter()
-    passenger_times(simulator, draw(case, _FEWEST_RUNS), case.start, case.route)
+    simulator.run_in_threads(draw(case, _FEWEST_RUNS), case.start, case.route)
     each = (time.perf_counter() - began) / _FEWEST_RUNS
     return int(np.clip(_SIMULATING * seconds / ((ROUNDS + 1) * each), _FEWEST_RUNS, 2 * _RUNS))
 

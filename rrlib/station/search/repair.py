@@ -78,12 +78,8 @@ def _ties(case: StationCase) -> list[Tie]:
         for first, place, second, onto, minimum in case.connections
     ]
     begins = [timing.times_of(train.chosen)[0] for train in case.trains]
-    own = set(timing.own_separations(case))
-    for rule, first, second, low, high in zip(
-        case.separations, *case.separation_bounds, strict=True
-    ):
+    for first, second, low, high in timing.own_bounds(case):
         lead = begins[second] - begins[first]
-        if rule in own:
-            one, other = (int(first), "", 0), (int(second), "", 0)
-            ties += [Tie(one, other, low + lead), Tie(other, one, -high - lead)]
+        one, other = (int(first), "", 0), (int(second), "", 0)
+        ties += [Tie(one, other, low + lead), Tie(other, one, -high - lead)]
     return [tie for tie in ties if np.isfinite(tie.gap)]

@@ -61,14 +61,9 @@ class ShiftLimits:
             one, other = case.index(rule.first), case.index(rule.second)
             first, second = trains[one].chosen, trains[other].chosen
             gap = timing.connection_gap(rule, first, second) + _SLACK
-            trains[one] = _on(
-                trains[one],
-                [r for r in trains[one].routes if timing.connection_gap(rule, r, second) <= gap],
-            )
-            trains[other] = _on(
-                trains[other],
-                [r for r in trains[other].routes if timing.connection_gap(rule, first, r) <= gap],
-            )
+            feeds = [r for r in trains[one].routes if timing.connection_gap(rule, r, second) <= gap]
+            fed = [r for r in trains[other].routes if timing.connection_gap(rule, first, r) <= gap]
+            trains[one], trains[other] = _on(trains[one], feeds), _on(trains[other], fed)
         return timing.with_connections(replace(case, trains=tuple(trains)))
 
     def _limited(self, number: int, train: Train) -> Train:

@@ -72,10 +72,10 @@ def test_changes_of_one_train_agree_with_whole_plans(seed, period):
     table = costs.train_costs(0, case.start, case.route, starts)
     for (r, i), value in np.ndenumerate(table):
         start, route = np.r_[starts[i], case.start[1:]], np.r_[r, case.route[1:]]
-        delta = costs.delta(case.start, case.route, start, route)
-        assert math.isfinite(delta) == math.isfinite(value) == costs.allowed(start, route)
-        if math.isfinite(delta):
+        assert math.isfinite(value) == costs.allowed(start, route)
+        if math.isfinite(value):
             change = cost(case.with_plan(start, route), "passengers") - cost(case, "passengers")
+            delta = costs.cost(start, route) - costs.cost(case.start, case.route)
             assert delta == pytest.approx(change, abs=1e-6)
             assert value - table[0, 2] == pytest.approx(change, abs=1e-6)
 

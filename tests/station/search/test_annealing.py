@@ -10,7 +10,7 @@ from rrlib.station.costs.pair_kernels import anneal
 from rrlib.station.costs.pairs import PairCosts
 from rrlib.station.feasibility import check
 from rrlib.station.generate.halle import halle_like
-from rrlib.station.search.annealing import _walk_from, search, share_of
+from rrlib.station.search.annealing import _walk_from, search
 from rrlib.support.budget import Budget
 from tests.station.random_cases import (
     allowed_plans,
@@ -97,5 +97,5 @@ def test_it_stops_on_the_clock():
 
 
 def test_a_share_of_what_is_left():
-    assert share_of(Budget(iterations=100), 4, iterations_done=20).iterations == 20
-    assert share_of(Budget(seconds=100), 4).seconds == pytest.approx(25, abs=1)
+    assert Budget(iterations=100).part(1 / 4, iterations_done=20).iterations == 20
+    assert Budget(seconds=100).part(1 / 4).seconds == pytest.approx(25, abs=1)
