@@ -4,7 +4,7 @@ Every method works on the paper's 6 s grid and minimises the `buffer` cost.
 """
 
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from string import ascii_uppercase
@@ -64,6 +64,10 @@ class Effort:
         length = f"{self.seconds:g} CPU s" if self.seconds else f"iterations: {self.iterations}"
         return f"runs: {self.runs}; {length}"
 
+    @property
+    def solving(self) -> dict[str, Any]:
+        return {"solver": self.solver, "customise": self.customise}
+
     def budget(self) -> Budget:
         if self.seconds:
             return Budget(seconds=self.seconds, clock=time.process_time)
@@ -78,9 +82,12 @@ class Trial:
     initial: Plan
     min_max: SolveReport
     runs: tuple[HeuristicRun, ...]
-    ours: Plan
+    searches: tuple[Plan, ...]  # ours, from each seed
     exact: SolveReport | None
-    searches: tuple[Plan, ...] = ()  # from each seed; `ours` is the first
+
+    @property
+    def ours(self) -> Plan:
+        return self.searches[0]
 
     @property
     def best_run(self) -> HeuristicRun:
@@ -101,9 +108,7 @@ class Trial:
 
     def found_by(self, method: str) -> list[Plan]:
         """The plan of each run of the `heuristic`, or of `our search`."""
-        if method == "heuristic":
-            return [run.best for run in self.runs]
-        return list(self.searches or [self.ours])
+        return [run.best for run in self.runs] if method == "heuristic" else list(self.searches)
 
     def costs(self, method: str) -> Estimate:
         return estimate([plan.cost for plan in self.found_by(method)])
@@ -137,35 +142,22 @@ def run_trials(cases: Mapping[Key, StationCase], effort: Effort, exact: bool) ->
         key: tuple((t.name, t.start, t.chosen) for t in c.trains) for key, c in cases.items()
     }
     distinct = {planned[key]: case for key, case in cases.items()}
-    begun = _each(partial(_begin, effort), list(distinct.values()), effort, "initial solutions")
-    shared, initial, min_max = dict(zip(distinct, begun, strict=True)), {}, {}
-    for key, case in cases.items():
-        plan, min_max[key] = shared[planned[key]]
-        initial[key] = plan._replace(route=case.route.copy())
-    optimum: dict[Key, SolveReport] = {}
-    if exact:
-        reports = _each(partial(_prove, effort), list(cases.values()), effort, "exact model")
-        optimum = dict(zip(cases, reports, strict=True))
-    jobs = [
-        (case, initial[key], optimum[key].bound if exact else 0.0, run)
+    begun = _each(_begin, distinct, effort, "initial solutions")
+    optimum = _each(_prove, cases, effort, "exact model") if exact else {}
+    initial = {k: begun[planned[k]][0]._replace(route=c.route.copy()) for k, c in cases.items()}
+    jobs = {
+        (key, run): (case, initial[key], optimum[key].bound if exact else 0.0, run)
         for key, case in cases.items()
         for run in range(effort.runs)
-    ]
-    runs = iter(_each(partial(_run, effort), jobs, effort, "heuristic"))
-    seeds = seeds_of(effort.seed, effort.searches)
-    searches = {key: [_search(effort, case, seed) for seed in seeds] for key, case in cases.items()}
-    return {
-        key: Trial(
-            case,
-            initial[key],
-            min_max[key],
-            tuple(next(runs) for _ in range(effort.runs)),
-            searches[key][0],
-            optimum.get(key),
-            tuple(searches[key]),
-        )
-        for key, case in cases.items()
     }
+    runs, trials = _each(_run, jobs, effort, "heuristic"), {}
+    for key, case in cases.items():
+        _, min_max = begun[planned[key]]
+        own_runs = tuple(runs[key, run] for run in range(effort.runs))
+        trials[key] = Trial(
+            case, initial[key], min_max, own_runs, _searches(effort, case), optimum.get(key)
+        )
+    return trials
 
 
 def describe(cases: Mapping[Key, StationCase]) -> pd.DataFrame:
@@ -224,13 +216,8 @@ def control_table(trials: Mapping[Key, Trial], retimed: Mapping[Key, Trial]) -> 
 def whole_zone(trial: Trial, effort: Effort, nodes: int) -> dict[str, Any]:
     """The exact model on a zone, begun from the best plan that any method found."""
     known = min([*trial.found_by("heuristic"), *trial.found_by("our search")], key=lambda p: p.cost)
-    report = solve_exactly(
-        PairCosts.build(trial.case),
-        solver=effort.solver,
-        budget=Budget(iterations=nodes),
-        customise=effort.customise,
-        begin=known,
-    ).report
+    costs, budget = PairCosts.build(trial.case), Budget(iterations=nodes)
+    report = solve_exactly(costs, budget=budget, begin=known, **effort.solving).report
     best = float(np.fmin(report.objective, np.inf if effort.customise else known.cost))
     return {
         "status": report.status,
@@ -274,25 +261,20 @@ def delay_table(trials: Mapping[Key, Trial], runs: int, seed: int = 0) -> pd.Dat
     return _frame(rows, "plan")
 
 
-def _each(
-    work: Callable[[Any], Any], items: Sequence[Any], effort: Effort, label: str
-) -> list[Any]:
-    """A short experiment is over before other processes would have started."""
+def _each(work: Callable[..., Any], jobs: Mapping[Any, Any], effort: Effort, label: str) -> Any:
+    """Each job's result by its key. A short experiment is over before other processes start."""
     if effort.seconds:
-        return in_processes(work, items, label)
-    return [work(item) for item in progress(items, label)]
+        results = in_processes(partial(work, effort), jobs.values(), label)
+        return dict(zip(jobs, results, strict=True))
+    return {key: work(effort, job) for key, job in progress(jobs.items(), label)}
 
 
 def _begin(effort: Effort, case: StationCase) -> tuple[Plan, SolveReport]:
-    return initial_solution(
-        PairCosts.build(case), solver=effort.solver, nodes=effort.nodes, customise=effort.customise
-    )
+    return initial_solution(PairCosts.build(case), nodes=effort.nodes, **effort.solving)
 
 
 def _prove(effort: Effort, case: StationCase) -> SolveReport:
-    return solve_exactly(
-        PairCosts.build(case), solver=effort.solver, customise=effort.customise
-    ).report
+    return solve_exactly(PairCosts.build(case), **effort.solving).report
 
 
 def _run(effort: Effort, job: tuple[StationCase, Plan, float, int]) -> HeuristicRun:
@@ -303,20 +285,20 @@ def _run(effort: Effort, job: tuple[StationCase, Plan, float, int]) -> Heuristic
         initial,
         effort.budget(),
         seed=effort.seed * effort.runs + run,
-        solver=effort.solver,
         nodes=effort.nodes,
         good_enough=bound * (1 + 2e-6),
         # The solver's limit is in wall time, so under load it would cut a solve short.
         interrupt=False,
-        customise=effort.customise,
+        **effort.solving,
     )
     require_feasible(case.with_plan(found.best.start, found.best.route), "the heuristic failed")
     return found
 
 
-def _search(effort: Effort, case: StationCase, seed: int) -> Plan:
+def _searches(effort: Effort, case: StationCase) -> tuple[Plan, ...]:
+    costs, seeds = PairCosts.build(case), seeds_of(effort.seed, effort.searches)
     budget = Budget(iterations=effort.moves_per_train * len(case.trains))
-    return search(PairCosts.build(case), budget, seed=seed, step=PAPER_STEP).best
+    return tuple(search(costs, budget, seed=seed, step=PAPER_STEP).best for seed in seeds)
 
 
 def _row(trial: Trial, name: str, base: float, intervals: bool) -> dict[str, Any]:

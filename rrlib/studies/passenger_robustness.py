@@ -1,5 +1,6 @@
 """The experiment of Burggraeve et al. on any station case: optimise, then compare."""
 
+from collections import ChainMap
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -15,7 +16,7 @@ from rrlib.station.costs.pairs import PAPER_STEP, PairCosts
 from rrlib.station.feasibility import require_feasible
 from rrlib.station.methods.spreading import ROUNDS, Spreading, spread
 from rrlib.station.search.annealing import compile_kernels
-from rrlib.station.search.passenger_time import PassengerResult, minimise_passenger_time
+from rrlib.station.search.passenger_time import minimise_passenger_time
 from rrlib.station.simulation.monte_carlo import DELAY_WEIGHT, simulate
 from rrlib.station.simulation.scenarios import Scenarios
 from rrlib.stats import Estimate, all_of, estimate, over_seeds, paired_percent
@@ -116,31 +117,32 @@ def optimise_all(
     """
     compile_kernels()  # here once, not in every worker
     costs = PairCosts.build(case, "reciprocal", max_shift)
-    begin = _nudged(costs, seed) if nudge else case
+    begin = nudged(costs, seed) if nudge else case
     shared: dict[str, Any] = {"max_shift": max_shift, "seed": seed}
-    paper = partial(spread, solver=solver, customise=customise, **shared)
-    ours = partial(minimise_passenger_time, iterations=moves, delay_weight=delay_weight, **shared)
+    ours = shared | {"iterations": moves, "delay_weight": delay_weight}
+    paper = shared | {"budget": Budget(iterations=rounds), "solver": solver, "customise": customise}
+
+    def run_chain(job: tuple[PairCosts, StationCase, Sequence[str]]) -> dict[str, Any]:
+        costs, begin, chain = job
+        if OURS in chain:
+            searched = minimise_passenger_time(costs.case, **ours)
+            require_feasible(searched.case, "minimising passenger time left conflicts")
+            return {OURS: searched}
+        done = {}
+        for name in chain:
+            done[name] = spread(costs.case, OBJECTIVES[name], begin=begin, costs=costs, **paper)
+            begin = done[name].case
+        return done
+
     # The case goes with the jobs, which on one core are not copied.
     chains = [(costs, begin, [name for name in chain if name in only]) for chain in _CHAINS]
-    job = partial(_run_chain, paper, ours, rounds)
-    found = {
-        name: plan for chain in in_processes(job, chains, "Optimising") for name, plan in chain
-    }
-    plans = {
-        name: plan if isinstance(plan, StationCase) else plan.case for name, plan in found.items()
-    }
-    return Optimised(
-        {REFERENCE: case, **{name: plans[name] for name in (*SIX, OURS) if name in plans}},
-        {name: plan for name in SIX if isinstance(plan := found.get(name), Spreading)},
-    )
+    found = ChainMap(*in_processes(run_chain, chains, "Optimising"))
+    plans = {name: found[name].case for name in (*SIX, OURS) if name in only}
+    return Optimised({REFERENCE: case, **plans}, {n: found[n] for n in SIX if n in only})
 
 
-def nudged(case: StationCase, max_shift: float | None, seed: int) -> StationCase:
+def nudged(costs: PairCosts, seed: int) -> StationCase:
     """In random order, each train moves by up to `NUDGE` seconds, where it meets no conflict."""
-    return _nudged(PairCosts.build(case, max_shift=max_shift), seed)
-
-
-def _nudged(costs: PairCosts, seed: int) -> StationCase:
     case, rng, start = costs.case, np.random.default_rng([seed, 2]), costs.case.start.copy()
     for train in rng.permutation(len(start)):
         tried = start[train] + np.arange(-NUDGE, NUDGE + 1, PAPER_STEP)
@@ -148,25 +150,6 @@ def _nudged(costs: PairCosts, seed: int) -> StationCase:
         if free.any():
             start[train] = rng.choice(tried[free])
     return case.with_plan(start, case.route)
-
-
-def _run_chain(
-    paper: Callable[..., Spreading],
-    ours: Callable[[StationCase], PassengerResult],
-    rounds: int,
-    job: tuple[PairCosts, StationCase, Sequence[str]],
-) -> Sequence[tuple[str, Spreading | StationCase]]:
-    costs, begin, chain = job
-    if OURS in chain:
-        plan = ours(costs.case).case
-        return [(OURS, require_feasible(plan, "minimising passenger time left conflicts"))]
-    done = []
-    for name in chain:
-        budget = Budget(iterations=rounds)
-        found = paper(costs.case, OBJECTIVES[name], budget=budget, begin=begin, costs=costs)
-        done.append((name, found))
-        begin = found.case
-    return done
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from rrlib.adapters.observed.records import read_observations
 from rrlib.adapters.observed.runs import Window, collect_runs
 from rrlib.batch.catalogue import find_notebooks
 from rrlib.station.case import Block, Route, StationCase, Stop, Train
+from rrlib.station.costs.pairs import PairCosts
 from rrlib.studies import passenger_robustness as study
 from rrlib.studies.observed_delays import entry_shape
 from rrlib.studies.passenger_experiment import (
@@ -83,7 +84,7 @@ def test_each_start_has_its_own_delays_and_the_controls_come_first(experiment):
 
 def test_a_nudge_is_small_and_allowed_and_differs_by_seed():
     case = rrlib.example("halle-like-1")
-    one, other = (study.nudged(case, 120, seed) for seed in (1, 2))
+    one, other = (study.nudged(PairCosts.build(case, max_shift=120), seed) for seed in (1, 2))
     assert is_allowed(one, case) and 0 < np.abs(one.start - case.start).max() <= study.NUDGE
     assert (one.start != other.start).any()
 
