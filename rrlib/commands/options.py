@@ -64,11 +64,7 @@ def _settings(usage: str) -> tuple[str, dict[str, Any]]:
 
 def _help(call: Callable[..., Any], name: str, repeatable: bool) -> str:
     """The parameter's entry under `Args`. What follows its default is for programs only."""
-    if not call.__doc__:  # as under python -OO
-        return ""
-    entry = re.findall(
-        rf"^    {name}: (.*(?:\n        .*)*)", inspect.cleandoc(call.__doc__), re.M
-    )[0]
+    entry = re.findall(rf"^    {name}: (.*(?:\n        .*)*)", inspect.getdoc(call) or "", re.M)[0]
     purpose, _, rest = " ".join(entry.split()).partition(" Default: ")
     parts = [purpose[0].lower() + purpose[1:].removesuffix(".")]
     if repeatable:
