@@ -20,15 +20,14 @@ from .links import Link as Link
 from .methods import analytical as analytical
 from .methods.calibration import calibrate as calibrate, iterate as iterate
 from .methods.retiming import Retimer as Retimer
-from .models.empirical_prediction import Dependency as Dependency
-from .models.events import TRAIN_GROUPS as TRAIN_GROUPS, Limits as Limits
-from .models.problem import (
-    case_of as case_of,
+from .models.empirical_prediction import (
+    Dependency as Dependency,
     fixed_order_model as fixed_order_model,
-    free_order_model as free_order_model,
-    scenario_model as scenario_model,
 )
-from .models.propagated_prediction import Recovery as Recovery
+from .models.events import TRAIN_GROUPS as TRAIN_GROUPS, Limits as Limits
+from .models.problem import case_of as case_of
+from .models.propagated_prediction import Recovery as Recovery, free_order_model as free_order_model
+from .models.scenarios import scenario_model as scenario_model
 from .publishing import with_rules as with_rules
 from .search.even_supplements import spread_evenly as spread_evenly
 from .simulation.disruption import (

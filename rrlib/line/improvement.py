@@ -93,16 +93,16 @@ def improve(
             raise InputError("give either alpha or a delay_weight of 0 or more")
         alpha = 1 / (1 + delay_weight)
 
+    from rrlib.line.methods.retiming import Retimer
     from rrlib.line.models.events import Limits
-    from rrlib.line.optimising import judged, task_of
+    from rrlib.line.optimising import budget_for, days_for, optimised
     from rrlib.line.publishing import with_rules
     from rrlib.line.simulation.tradeoff import Tradeoff
 
     case = with_rules(case, step, never_earlier, keep_patterns)
     tradeoff = Tradeoff(Tradeoff.alpha if alpha is None else alpha, objective or case.objective)
     limits = Limits(max_shift, trains, extra_travel)
-    budget = row.limits(seconds, iterations)
-    task = task_of(
-        method, case, tradeoff, limits, budget, seed, runs, dispatching, solver, customise
-    )
-    return judged(None if task.budget.spent() else row(task), task)
+    budget = budget_for(method, case, *row.limits(seconds, iterations))
+    days = days_for(method, case, runs, seed, dispatching)
+    given = Retimer(case, days, tradeoff, limits, solver, customise)
+    return optimised(method, row, given, budget, seed)

@@ -11,19 +11,19 @@ import numpy as np
 
 from rrlib.errors import RunError
 from rrlib.line.case import LineCase
-from rrlib.line.feasibility import check, running_conflicts
+from rrlib.line.feasibility import check
 from rrlib.line.methods.calibration import Trial, best, calibrate, iterate
 from rrlib.line.methods.retiming import Retimer
 from rrlib.line.models.empirical_prediction import Dependency
 from rrlib.line.models.events import Events, Limits
-from rrlib.line.models.problem import DEFAULT_SHIFT, Problem, affordable_scenarios
+from rrlib.line.models.problem import DEFAULT_SHIFT
 from rrlib.line.models.propagated_prediction import Recovery
-from rrlib.line.models.publishable import nearest_publishable
+from rrlib.line.models.scenarios import affordable_scenarios
 from rrlib.line.search.even_supplements import best_even
 from rrlib.line.search.simulated import default_steps, search
-from rrlib.line.simulation.tradeoff import Scenarios, Score, Tradeoff
+from rrlib.line.simulation.tradeoff import Scenarios, Score
 from rrlib.line.single_track import new_meets
-from rrlib.outcomes import Customise, Improvement
+from rrlib.outcomes import Improvement, Method
 from rrlib.solver import require_solver
 from rrlib.stats import paired
 from rrlib.support.budget import Budget
@@ -45,15 +45,10 @@ class Task(NamedTuple):
     """Only the search starts from `given` times that break the rules for public ones."""
 
     method: str
-    given: Problem
+    given: Retimer
     retimer: Retimer  # from the nearest times that keep those rules
     budget: Budget
     seed: int
-
-    @property
-    def is_stuck(self) -> bool:
-        lower, upper = self.given.free_bounds(Events(self.given.original))
-        return not self.retimer.customise and np.array_equal(lower, upper)
 
 
 class Found(NamedTuple):
@@ -64,53 +59,50 @@ class Found(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
-def task_of(
-    method: str,
-    case: LineCase,
-    tradeoff: Tradeoff,
-    limits: Limits,
-    stop_at: tuple[float | None, int | None],
-    seed: int,
-    runs: int | None,
-    dispatching: str | None,
-    solver: str,
-    customise: Customise | None,
-) -> Task:
-    seconds, iterations = stop_at
-    if method == "search":
-        # A count that suits the other methods would end the search before it had begun.
-        steps = iterations and max(iterations, _FEWEST_STEPS)
-        iterations = default_steps(case) if stop_at == (None, None) else steps
-    budget = Budget(seconds, iterations)
-    if limits.max_shift is None and method not in _HOGDAHL:
-        limits = replace(limits, max_shift=DEFAULT_SHIFT)
-    require_solver(solver)
-    start, left = case, limits
-    if not check(case).ok and not running_conflicts(case):
-        start, left = nearest_publishable(case, limits, tradeoff)
+def budget_for(method: str, case: LineCase, seconds: float | None, count: int | None) -> Budget:
+    if method != "search":
+        return Budget(seconds, count)
+    # A count that suits the other methods would end the search before it had begun.
+    steps = count and max(count, _FEWEST_STEPS)
+    return Budget(seconds, default_steps(case) if seconds is None and count is None else steps)
+
+
+def days_for(
+    method: str, case: LineCase, runs: int | None, seed: int, dispatching: str | None
+) -> Scenarios:
     if runs is None:
         runs = affordable_scenarios(case) if method == "scenarios" else 200
-    days = Scenarios(case, runs, seed, dispatching=dispatching)
-    retimer = Retimer(start, days, tradeoff, left, solver, customise)
-    return Task(method, Problem(case, days, tradeoff, limits), retimer, budget, seed)
+    return Scenarios(case, runs, seed, dispatching=dispatching)
+
+
+def optimised(
+    method: str, row: Method, given: Retimer, budget: Budget, seed: int
+) -> Improvement[LineCase]:
+    require_solver(given.solver)
+    if given.limits.max_shift is None and method not in _HOGDAHL:
+        given = replace(given, limits=replace(given.limits, max_shift=DEFAULT_SHIFT))
+    retimer = given if check(given.original).ok else given.publishable()
+    task = Task(method, given, retimer, budget, seed)
+    if budget.spent():
+        return _judged(None, task)
+    if method not in _HOGDAHL and not given.customise:
+        lower, upper = given.free_bounds(Events(given.original))
+        if np.array_equal(lower, upper):
+            return _judged(Found({}, {}, _STUCK), task)
+    return _judged(row(task), task)
 
 
 def by_search(task: Task) -> Found:
-    if task.is_stuck:
-        return Found({}, {}, _STUCK)
     plans, budget = _evenly(task.retimer, task.budget.part(0.4)), task.budget
     notes = () if plans else ("The time was too short to try spreading the supplement evenly.",)
     # The rest of a time limit is for rounding and judging.
-    plan, steps = search(
-        task.given, Budget(budget.part(0.85).seconds, budget.iterations), task.seed
-    )
+    own = Budget(budget.part(0.85).seconds, budget.iterations)
+    plan, steps = search(task.given, own, task.seed)
     plans = {"search": plan, **plans} if plan else plans
     return Found(plans, {"trials": len(plans), "iterations": steps}, notes)
 
 
 def by_even_supplements(task: Task) -> Found | None:
-    if task.is_stuck:
-        return Found({}, {}, _STUCK)
     plans = _evenly(task.retimer, task.budget.part(1.0))
     return Found(plans, {"trials": 1}) if plans else None
 
@@ -125,8 +117,6 @@ def _evenly(retimer: Retimer, budget: Budget) -> dict[str, LineCase]:
 
 
 def by_scenarios(task: Task) -> Found:
-    if task.is_stuck:
-        return Found({}, {}, _STUCK)
     found, days = task.retimer.scenarios(task.budget.seconds_left()), len(task.given.days.entry)
     facts = {"trials": 1, "scenarios": days, "status": found.status, "gap": found.gap}
     notes = found.notes
@@ -169,7 +159,7 @@ def _best_of(trials: list[Trial], task: Task) -> Found | None:
     return Found({task.method: chosen.retiming.case}, facts, chosen.retiming.notes)
 
 
-def judged(found: Found | None, task: Task) -> Improvement[LineCase]:
+def _judged(found: Found | None, task: Task) -> Improvement[LineCase]:
     """The best of the timetables and the original, on days that no method has seen."""
     method, given, retimer, budget, seed = task
     case, start, tradeoff = given.original, retimer.original, given.tradeoff
@@ -257,9 +247,8 @@ def _changes(old: LineCase, new: LineCase, before: Score, after: Score) -> dict[
         means = (float(np.mean(getattr(score, measure))) for score in (before, after))
         return dict(zip(("before", "after"), means, strict=True))
 
-    moved = np.maximum(
-        abs(new.rows.arrival - old.rows.arrival), abs(new.rows.departure - old.rows.departure)
-    )
+    now, was = new.rows, old.rows
+    moved = np.maximum(abs(now.arrival - was.arrival), abs(now.departure - was.departure))
     return {
         "change": paired(after.objective, before.objective).to_dict(),
         "travel_time": pair("travel_time"),

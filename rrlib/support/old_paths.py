@@ -52,6 +52,7 @@ _RENAMED = {
     "formats.sbb_routes": "adapters.sbb.routes",
     "formats.sbb_source": "adapters.sbb.source",
     "line.generator": "line.generate.plain_line",
+    "line.models.publishable": "line.models.problem",
     "line.simulation.tied_arrays": "line.simulation.network",
     "line.simulation.tied_movement": "line.simulation.movement",
     "moves": "support.old_paths",

@@ -1,11 +1,12 @@
 """Steering the retiming by simulation: Högdahl's loop (Paper I) and calibration (Paper II)."""
 
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
+from rrlib.line.case import LineCase
 from rrlib.line.methods.retiming import Retimer, Retiming
 from rrlib.line.models.empirical_prediction import Dependency
 from rrlib.line.models.propagated_prediction import Recovery
@@ -49,11 +50,10 @@ def iterate(
     trials: list[Trial] = []
     case, later_days = retimer.original, iter(new_days)
     for _ in _rounds(budget, "retiming"):
-        retiming = retimer.fixed_order(dependency, start=case, seconds=budget.seconds_left())
-        trials.append(_judged(retimer, dependency, retiming))
-        if retiming.case is case:
+        trials.append(_tried(retimer, dependency, budget, case))
+        if (retimed := trials[-1].retiming.case) is case:
             break
-        case, retimer = retiming.case, replace(retimer, days=next(later_days, retimer.days))
+        case, retimer = retimed, replace(retimer, days=next(later_days, retimer.days))
     return trials
 
 
@@ -72,39 +72,33 @@ def calibrate(retimer: Retimer, start: Parameters, budget: Budget, seed: int = 0
     """
     rng = np.random.default_rng([seed, 0])
     low, high = np.transpose(start.RANGES)
-
-    def step(trials: list[Trial]) -> Parameters:
-        if not trials:
-            return start
-        values = rng.normal(astuple(best(trials).parameters), _STEP * (high - low))
-        return type(start)(*np.clip(values, low, high).tolist())
-
-    return _search(retimer, step, budget)
+    trials: list[Trial] = []
+    for _ in _rounds(budget, "trying parameters"):
+        parameters = start
+        if trials:
+            values = rng.normal(astuple(best(trials).parameters), _STEP * (high - low))
+            parameters = type(start)(*np.clip(values, low, high).tolist())
+        trials.append(_tried(retimer, parameters, budget))
+    return trials
 
 
 def try_at_random(
     retimer: Retimer, model: type[Parameters], budget: Budget, seed: int = 0
 ) -> list[Trial]:
     """Parameters drawn uniformly from their ranges, as a yardstick for calibration."""
-    rng = np.random.default_rng([seed, 1])
-    return _search(retimer, lambda _: model(*rng.uniform(*np.transpose(model.RANGES))), budget)
+    rng, ranges = np.random.default_rng([seed, 1]), np.transpose(model.RANGES)
+    rounds = _rounds(budget, "trying parameters")
+    return [_tried(retimer, model(*rng.uniform(*ranges)), budget) for _ in rounds]
 
 
-def _search(
-    retimer: Retimer, propose: Callable[[list[Trial]], Parameters], budget: Budget
-) -> list[Trial]:
-    trials: list[Trial] = []
-    for _ in _rounds(budget, "trying parameters"):
-        parameters = propose(trials)
-        if isinstance(parameters, Dependency):
-            retiming = retimer.fixed_order(parameters, seconds=budget.seconds_left())
-        else:
-            retiming = retimer.free_order(parameters, seconds=budget.seconds_left())
-        trials.append(_judged(retimer, parameters, retiming))
-    return trials
-
-
-def _judged(retimer: Retimer, parameters: Parameters, retiming: Retiming) -> Trial:
+def _tried(
+    retimer: Retimer, parameters: Parameters, budget: Budget, start: LineCase | None = None
+) -> Trial:
+    """Solve the model that the parameters belong to, and simulate its timetable."""
+    if isinstance(parameters, Dependency):
+        retiming = retimer.fixed_order(parameters, start=start, seconds=budget.seconds_left())
+    else:
+        retiming = retimer.free_order(parameters, seconds=budget.seconds_left())
     score = retimer.days.score(retiming.case, retimer.tradeoff)
     return Trial(parameters, retiming, float(score.objective.mean()))
 

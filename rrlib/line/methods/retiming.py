@@ -7,15 +7,18 @@ import numpy as np
 
 from rrlib.errors import InputError
 from rrlib.line.case import LineCase
-from rrlib.line.models.empirical_prediction import Dependency
-from rrlib.line.models.events import Events
+from rrlib.line.models.empirical_prediction import Dependency, EmpiricalPrediction, with_fixed_order
+from rrlib.line.models.events import Bounds, Events
 from rrlib.line.models.precedences import Precedences
 from rrlib.line.models.problem import Problem, require_feasible
 from rrlib.line.models.propagated_prediction import (
     PropagatedPrediction,
     Recovery,
     WatchedPrediction,
+    propagated_prediction,
+    with_free_order,
 )
+from rrlib.line.models.scenarios import with_scenarios
 from rrlib.line.models.timetabling import OUT_OF_TIME, Timetabling, shift_of, whole_seconds
 from rrlib.outcomes import Customise, Summary
 from rrlib.solver import SolveReport, distance_from, solve_at, solve_nearest
@@ -77,6 +80,14 @@ class Retimer(Problem):
     solver: str = "highs"
     customise: Customise | None = None
 
+    def empirical_prediction(
+        self, dependency: Dependency, case: LineCase | None = None, levels: int | None = None
+    ) -> EmpiricalPrediction:
+        """Model 1's prediction, from a simulation of `case`, or of the original."""
+        case = case or self.original
+        weights, lateness = self.tradeoff.weights(case), self.days.lateness(case)
+        return EmpiricalPrediction(Events(case), weights, lateness, dependency, levels)
+
     def fixed_order(
         self,
         dependency: Dependency | None = None,
@@ -90,7 +101,7 @@ class Retimer(Problem):
         prediction = self.empirical_prediction(dependency or Dependency(), start, levels)
         events = prediction.events
         shift, mismatch, reports = np.zeros(len(events)), 0.0, []
-        model = self.with_fixed_order(prediction)
+        model = with_fixed_order(self, prediction)
         if model.free or self.customise:
             shift, report = model.solve(self.solver, clock.seconds_left(), None, self.customise)
             reports.append(report)
@@ -101,7 +112,7 @@ class Retimer(Problem):
 
     def scenarios(self, seconds: float | None = None) -> Retiming:
         """The sample-average LP on the retimer's days. Orders stay, and first departures move."""
-        clock, model = Budget(seconds, iterations=1), self.with_scenarios()
+        clock, model = Budget(seconds, iterations=1), with_scenarios(self)
         events, bounds = model.rules.events, (model.rules.lower, model.rules.upper)
         shift, report = model.solve(self.solver, clock.seconds_left(), None, self.customise)
         late = np.reshape([d.value or 0.0 for d in model.model.d.values()], (-1, len(events)))
@@ -119,7 +130,7 @@ class Retimer(Problem):
         if window < 1:
             raise InputError(f"a window must hold at least 1 train, not {window}")
         clock = Budget(seconds, iterations=1)
-        prediction = self.propagated_prediction(recovery or Recovery())
+        prediction = propagated_prediction(self, recovery or Recovery())
         events = prediction.events
         lower, upper = self.free_bounds(events)
         travel_weights = self.tradeoff.travel_weights(events)
@@ -129,7 +140,13 @@ class Retimer(Problem):
 
         shift, mismatch, reports = np.zeros(len(events)), 0.0, []
         if self.customise:
-            shift = self._nearest_permitted(self.with_free_order(prediction), self.customise, nodes)
+            # No window could mend a broken rule outside itself, so start where none is broken.
+            whole = with_free_order(self, prediction)
+            self.customise(whole.model)
+            if not solve_at(whole.model, whole.start, self.solver).found:
+                distance = distance_from(whole.model, whole.start)
+                solve_nearest(whole.model, distance, self.solver, nodes=nodes)
+            shift = whole_seconds(shift_of(whole.model))
         windows = _windows(events, upper > lower, window)
         for number, free in enumerate(progress(windows, "retiming windows")):
             left = clock.seconds_left()
@@ -148,17 +165,6 @@ class Retimer(Problem):
             shift = found if self.customise else min(shift, found, key=cost)
         predicted = prediction.delays(shift)[events.arrival]
         return self._result(events, shift, (lower, upper), predicted, mismatch, reports)
-
-    def _nearest_permitted(
-        self, whole: Timetabling, customise: Customise, nodes: int | None
-    ) -> Floats:
-        """A start for the windows, none of which could mend a broken rule outside itself."""
-        customise(whole.model)
-        if not solve_at(whole.model, whole.start, self.solver).found:
-            solve_nearest(
-                whole.model, distance_from(whole.model, whole.start), self.solver, nodes=nodes
-            )
-        return whole_seconds(shift_of(whole.model))
 
     def _solve_window(
         self,
@@ -194,13 +200,13 @@ class Retimer(Problem):
         self,
         events: Events,
         shift: Floats,
-        bounds: tuple[Floats, Floats],
+        bounds: Bounds,
         delays: Floats,
         mismatch: float,
         reports: list[SolveReport],
     ) -> Retiming:
         """`delays` is the predicted delay of each row's arrival."""
-        rounded, weights = self.rounded(events, shift, *bounds), self.tradeoff.weights(events.case)
+        rounded, weights = self.rounded(events, shift, bounds), self.tradeoff.weights(events.case)
         case = events.retimed(rounded) if rounded.any() else events.case
         train = events.rows.train
         total = np.bincount(train, weights)

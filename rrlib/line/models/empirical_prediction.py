@@ -1,4 +1,6 @@
-"""Högdahl's delay prediction model 1, Eqs. (3.2)–(3.5), for a fixed order of trains.
+"""Högdahl's model 1, Eqs. (3.1)–(3.5): an LP in which trains keep their order and their start.
+
+    minimise  α F(t) + (1 − α) G(t)   subject to running times, dwell times and headways
 
 An arrival i, planned at τ_i, was ω late on a share p_ω of the simulated days. If it is planned at
 t_i instead, and j is the arrival before it on its lane,
@@ -19,8 +21,12 @@ import numpy as np
 import pyomo.environ as pyo
 
 from rrlib.errors import InputError
-from rrlib.line.models.events import Events
+from rrlib.line.case import LineCase
+from rrlib.line.models.events import Events, Limits
+from rrlib.line.models.precedences import Precedences
+from rrlib.line.models.problem import Problem
 from rrlib.line.models.timetabling import Timetabling
+from rrlib.line.simulation.tradeoff import Scenarios, Tradeoff
 from rrlib.support.arrays import Floats
 
 _MOST_CUTS = 10_000
@@ -120,6 +126,39 @@ class EmpiricalPrediction:
 
         weights = self.weights[self.counted].tolist()
         return pyo.quicksum(w * g for w, g in zip(weights, model.g.values(), strict=True))
+
+
+def with_fixed_order(problem: Problem, prediction: EmpiricalPrediction) -> Timetabling:
+    events = prediction.events
+    bounds = problem.limits.bounds(events, fixed_start=True, original=problem.original)
+    rules = Precedences(events, np.zeros(len(events)), *bounds, free_order=False)
+    return problem.timetabling("fixed-order", rules, prediction)
+
+
+def fixed_order_model(
+    case: LineCase,
+    dependency: Dependency | None = None,
+    *,
+    days: Scenarios | None = None,
+    tradeoff: Tradeoff | None = None,
+    limits: Limits | None = None,
+) -> pyo.ConcreteModel:
+    """Högdahl's model 1, an LP in which trains keep their order.
+
+    Args:
+        case: The line case.
+        dependency: The model's parameters. Default: `Dependency()`.
+        days: The simulated days that its delays come from. Default: 200 new ones.
+        tradeoff: The objective. Default: `Tradeoff()`.
+        limits: What may change. Default: `Limits()`.
+
+    Returns:
+        The unsolved Pyomo model. After a solve, `case_of` gives its plan.
+    """
+    problem = Problem(case, days or Scenarios(case), tradeoff or Tradeoff(), limits or Limits())
+    weights, lateness = problem.tradeoff.weights(case), problem.days.lateness(case)
+    prediction = EmpiricalPrediction(Events(case), weights, lateness, dependency or Dependency())
+    return with_fixed_order(problem, prediction).model
 
 
 def add_printed_branch(model: Any, reach: float = 7200.0) -> None:

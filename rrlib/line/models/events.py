@@ -14,6 +14,9 @@ from rrlib.support.clock import TOLERANCE
 
 TRAIN_GROUPS = ("all", "passenger", "freight")
 
+Bounds = tuple[Floats, Floats]
+"""The least and the greatest shift of each event."""
+
 
 class Events:
     """Arrivals and departures, numbered train after train in running order.
@@ -116,8 +119,8 @@ class Limits:
 
     def bounds(
         self, events: Events, *, fixed_start: bool, original: LineCase | None = None
-    ) -> tuple[Floats, Floats]:
-        """The least and greatest shift of each event, within reach of the `original` times."""
+    ) -> Bounds:
+        """Within reach of the `original` times."""
         rows = (original or events.case).rows
         moved = np.round(events.time - events.pick(rows.arrival, rows.departure))
         # Where a wait has become a pass, the one event stands for the original departure too.

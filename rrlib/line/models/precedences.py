@@ -132,10 +132,8 @@ class Precedences:
                 add(Precedence("dwell_time", here, arrives, leaves, rows.min_dwell[row]))
             if events.optional[row]:
                 stop = self.stops[row] = self._choice(stopping[row], "stop", row)
-                slowed = run + rows.stop_loss[row]
-                add(
-                    Precedence("running_after_stop", here, leaves, reaches, slowed, ((stop, True),))
-                )
+                slowed, if_made = run + rows.stop_loss[row], ((stop, True),)
+                add(Precedence("running_after_stop", here, leaves, reaches, slowed, if_made))
                 add(Precedence("longest_wait", here, leaves, arrives, 0.0, ((stop, False),)))
                 loss = 0.0
             elif events.can_wait[row] and loss < rows.stop_loss[row]:

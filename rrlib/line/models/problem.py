@@ -1,134 +1,27 @@
-"""The retiming models on a case: what they are built from, their builders, and their reader."""
+"""What all retiming models of a line share: their data, and the way from a solution to a case."""
 
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
-import pyomo.environ as pyo
 
-from rrlib.descent.region import NEAR_HALF, FeasibleRegion
+from rrlib.descent.region import NEAR_HALF, Arcs, FeasibleRegion
 from rrlib.line.case import LineCase
 from rrlib.line.feasibility import check, running_conflicts
-from rrlib.line.models.empirical_prediction import Dependency, EmpiricalPrediction
-from rrlib.line.models.events import Events, Limits
+from rrlib.line.models.events import Bounds, Events, Limits
 from rrlib.line.models.precedences import Precedences
-from rrlib.line.models.propagated_prediction import (
-    PropagatedPrediction,
-    Recovery,
-    WatchedPrediction,
-)
-from rrlib.line.models.publishable import region_of
-from rrlib.line.models.scenarios import SampleAverage
-from rrlib.line.models.timetabling import Timetabling, shift_of, whole_seconds
+from rrlib.line.models.timetabling import Prediction, Timetabling, shift_of, whole_seconds
+from rrlib.line.publishing import changes
 from rrlib.line.simulation.tradeoff import Scenarios, Tradeoff
 from rrlib.outcomes import Check
 from rrlib.solver import require_solution
 from rrlib.support.arrays import Floats
+from rrlib.support.clock import TOLERANCE
 
 DEFAULT_SHIFT = 300.0
 """D, the furthest that model 2 moves an event unless told otherwise."""
-
-
-def fixed_order_model(
-    case: LineCase,
-    dependency: Dependency | None = None,
-    *,
-    days: Scenarios | None = None,
-    tradeoff: Tradeoff | None = None,
-    limits: Limits | None = None,
-) -> pyo.ConcreteModel:
-    """Högdahl's model 1, an LP in which trains keep their order.
-
-    Args:
-        case: The line case.
-        dependency: The model's parameters. Default: `Dependency()`.
-        days: The simulated days that its delays come from. Default: 200 new ones.
-        tradeoff: The objective. Default: `Tradeoff()`.
-        limits: What may change. Default: `Limits()`.
-
-    Returns:
-        The unsolved Pyomo model. After a solve, `case_of` gives its plan.
-    """
-    problem = Problem(case, days or Scenarios(case), tradeoff or Tradeoff(), limits or Limits())
-    return problem.with_fixed_order(problem.empirical_prediction(dependency or Dependency())).model
-
-
-def free_order_model(
-    case: LineCase,
-    recovery: Recovery | None = None,
-    *,
-    days: Scenarios | None = None,
-    tradeoff: Tradeoff | None = None,
-    limits: Limits | None = None,
-) -> pyo.ConcreteModel:
-    """Högdahl's model 2, a MILP that also orders the trains, on the whole case at once.
-
-    Args:
-        case: The line case.
-        recovery: The model's parameters. Default: `Recovery()`.
-        days: The simulated days that its delays come from. Default: 200 new ones.
-        tradeoff: The objective. Default: `Tradeoff()`.
-        limits: What may change. Default: `Limits()`.
-
-    Returns:
-        The unsolved Pyomo model. After a solve, `case_of` gives its plan.
-    """
-    problem = Problem(case, days or Scenarios(case), tradeoff or Tradeoff(), limits or Limits())
-    return problem.with_free_order(problem.propagated_prediction(recovery or Recovery())).model
-
-
-def scenario_model(
-    case: LineCase,
-    *,
-    days: Scenarios | None = None,
-    tradeoff: Tradeoff | None = None,
-    limits: Limits | None = None,
-) -> pyo.ConcreteModel:
-    """The sample-average LP of Kroon et al.
-
-    Args:
-        case: The line case.
-        days: Its scenarios. Default: as many new ones as the case's size allows.
-        tradeoff: The objective. Default: `Tradeoff()`.
-        limits: What may change. Default: `Limits()`.
-
-    Returns:
-        The unsolved Pyomo model. After a solve, `case_of` gives its plan.
-    """
-    days = days or Scenarios(case, affordable_scenarios(case))
-    return Problem(case, days, tradeoff or Tradeoff(), limits or Limits()).with_scenarios().model
-
-
-def affordable_scenarios(case: LineCase) -> int:
-    """As many as HiGHS solves in about a minute."""
-    return int(np.clip(500 / math.sqrt(len(case.rows)), 4, 200))
-
-
-def case_of(model: Any) -> LineCase:
-    """The timetable in a solved model.
-
-    Args:
-        model: A fixed-order, free-order or scenario model, after its solve.
-
-    Returns:
-        The case, moved by whole seconds or steps, and passed by the check.
-    """
-    require_solution(model)
-    events, shift = model.events, whole_seconds(shift_of(model))
-    if events.case.step > 1:
-        bounds = np.array([t.bounds for t in model.t.values()], dtype=float).T - events.time
-        region = region_of(events, shift, bounds[0], np.nan_to_num(bounds[1], nan=math.inf))
-        shift = next(region.roundings(shift, [NEAR_HALF]), shift)
-    retimed = events.retimed(shift)
-    return require_feasible(retimed, f"the timetable in the {model.name} model")
-
-
-def require_feasible(case: LineCase, what: str) -> LineCase:
-    """Return the case, or raise a RunError that starts with `what` and names the conflicts."""
-    check(case).require(f"{what} has conflicts")
-    return case
 
 
 @dataclass(frozen=True)
@@ -144,51 +37,17 @@ class Problem:
     limits: Limits = field(default_factory=Limits)
 
     def __post_init__(self) -> None:
-        conflicts = tuple(running_conflicts(self.original))
-        Check("line", len(self.original.trains), conflicts).require(
-            "the timetable to retime has conflicts"
-        )
+        found = Check("line", len(self.original.trains), tuple(running_conflicts(self.original)))
+        found.require("the timetable to retime has conflicts")
 
-    def empirical_prediction(
-        self, dependency: Dependency, case: LineCase | None = None, levels: int | None = None
-    ) -> EmpiricalPrediction:
-        """Model 1, from a simulation of `case`, or of the original."""
-        case = case or self.original
-        weights, lateness = self.tradeoff.weights(case), self.days.lateness(case)
-        return EmpiricalPrediction(Events(case), weights, lateness, dependency, levels)
-
-    def propagated_prediction(self, recovery: Recovery) -> PropagatedPrediction:
-        """Model 2, from a simulation of the original."""
-        events = Events(self.original, optional_stops=True)
-        weights, mean_delays = self.tradeoff.weights(self.original), self.days.mean_delays(events)
-        return PropagatedPrediction(events, weights, mean_delays, recovery)
-
-    def with_fixed_order(self, prediction: EmpiricalPrediction) -> Timetabling:
-        events = prediction.events
-        bounds = self.limits.bounds(events, fixed_start=True, original=self.original)
-        rules = Precedences(events, np.zeros(len(events)), *bounds, free_order=False)
-        model = Timetabling(rules, self.tradeoff, self.travel_allowance(events), "fixed-order")
+    def timetabling(self, name: str, rules: Precedences, prediction: Prediction) -> Timetabling:
+        """Eq. (3.1) with these rules and this prediction of delay."""
+        model = Timetabling(rules, self.tradeoff, self.travel_allowance(rules.events), name)
         model.trade_off(prediction)
         return model
 
-    def with_free_order(self, prediction: PropagatedPrediction) -> Timetabling:
-        events, still = prediction.events, np.zeros(len(prediction.events))
-        rules = Precedences(events, still, *self.free_bounds(events), free_order=True)
-        model = Timetabling(rules, self.tradeoff, self.travel_allowance(events), "free-order")
-        model.trade_off(WatchedPrediction(prediction, still, np.ones(len(events), dtype=bool)))
-        return model
-
-    def with_scenarios(self) -> Timetabling:
-        events = Events(self.original)
-        rules = Precedences(
-            events, np.zeros(len(events)), *self.free_bounds(events), free_order=False
-        )
-        model = Timetabling(rules, self.tradeoff, self.travel_allowance(events), "scenarios")
-        model.trade_off(SampleAverage(events, self.tradeoff.weights(events.case), self.days))
-        return model
-
-    def free_bounds(self, events: Events) -> tuple[Floats, Floats]:
-        """The least and greatest shift of each event where first departures move too."""
+    def free_bounds(self, events: Events) -> Bounds:
+        """The bounds where first departures move too."""
         reach = DEFAULT_SHIFT if self.limits.max_shift is None else self.limits.max_shift
         return replace(self.limits, max_shift=reach).bounds(events, fixed_start=False)
 
@@ -205,7 +64,7 @@ class Problem:
         extra, tradeoff = self.limits.extra_travel, self.tradeoff
         most = math.inf if extra is None else (1 + extra) * tradeoff.travel_time(self.original)
         allowance = most - tradeoff.travel_time(events.case)
-        region = region_of(events, shift, lower, upper)
+        region = _region_of(events, shift, (lower, upper))
         return replace(region, price=tradeoff.travel_weights(events), allowance=allowance)
 
     def best_of(self, events: Events, shifts: Iterable[Floats]) -> Floats:
@@ -215,9 +74,77 @@ class Problem:
             return plans[0]
         return plans[int(np.argmin(self.days.objectives(events, self.tradeoff, plans)))]
 
-    def rounded(self, events: Events, shift: Floats, lower: Floats, upper: Floats) -> Floats:
+    def rounded(self, events: Events, shift: Floats, bounds: Bounds) -> Floats:
         """A model's solution in whole seconds, with the public times on the case's step."""
         shift = whole_seconds(shift)
         if events.case.step <= 1 or not shift.any():
             return shift
-        return self.best_of(events, self.region(events, shift, lower, upper).roundings(shift))
+        return self.best_of(events, self.region(events, shift, *bounds).roundings(shift))
+
+    def publishable(self) -> Self:
+        """From nearby times that keep the rules for public ones, with the limits that are left."""
+        events, limits, tradeoff = Events(self.original), self.limits, self.tradeoff
+        still, travel = np.zeros(len(events)), tradeoff.travel_time(self.original)
+        region = _region_of(events, still, limits.bounds(events, fixed_start=False))
+        plans = list(region.roundings(still)) or [still]
+        price, extra = tradeoff.travel_weights(events), limits.extra_travel
+        most = np.inf if extra is None else extra * travel
+        shift = min(plans, key=lambda plan: (max(price @ plan - most, 0), abs(plan).sum()))
+        found = events.retimed(shift)
+        check(found).require("no timetable within the limits keeps the rules for public times")
+        if limits.max_shift is not None:
+            limits = replace(limits, max_shift=max(limits.max_shift - abs(shift).max(), 0))
+        if extra is not None:
+            left = (travel + most) / tradeoff.travel_time(found) - 1
+            limits = replace(limits, extra_travel=max(left, 0))
+        return replace(self, original=found, limits=limits)
+
+
+def case_of(model: Any) -> LineCase:
+    """The timetable in a solved model.
+
+    Args:
+        model: A fixed-order, free-order or scenario model, after its solve.
+
+    Returns:
+        The case, moved by whole seconds or steps, and passed by the check.
+    """
+    require_solution(model)
+    events, shift = model.events, whole_seconds(shift_of(model))
+    if events.case.step > 1:
+        lower, upper = np.array([t.bounds for t in model.t.values()], dtype=float).T - events.time
+        region = _region_of(events, shift, (lower, np.nan_to_num(upper, nan=math.inf)))
+        shift = next(region.roundings(shift, [NEAR_HALF]), shift)
+    return require_feasible(events.retimed(shift), f"the timetable in the {model.name} model")
+
+
+def require_feasible(case: LineCase, what: str) -> LineCase:
+    """Return the case, or raise a RunError that starts with `what` and names the conflicts."""
+    check(case).require(f"{what} has conflicts")
+    return case
+
+
+def _region_of(events: Events, shift: Floats, bounds: Bounds) -> FeasibleRegion:
+    """The line's rules with the orders and stops of `shift`. Travel time is not limited."""
+    case, time, rows = events.case, events.time, events.rows
+    rules = Precedences(events, shift, *bounds, free_order=False)
+    kept = [
+        (rule.before, rule.after, rule.gap)
+        for rule in (*rules.others, *rules.headways)
+        if all(rules.choices[choice] == value for choice, value in rule.when)
+    ]
+    *ends, gap = np.reshape(kept, (-1, 3)).T
+    before, after = (end.astype(np.int64) for end in ends)
+    arcs = Arcs(before, after, np.ceil(gap - (time[after] - time[before]) - TOLERANCE))
+    no_price, none = np.zeros(len(events)), np.zeros(len(events), dtype=bool)
+    region = FeasibleRegion(time, events.train, arcs, *bounds, no_price, np.inf, none)
+    if case.step <= 1:
+        return region
+    public, printed = none.copy(), none.copy()
+    for change, event in zip(changes(case), (events.arrival, events.departure), strict=True):
+        public[event[~np.isnan(change)]] = True
+        printed[event[rows.stop]] = True
+    # An estimated time at a stop is printed too, so it joins the step where it can.
+    printed &= rules.upper > rules.lower
+    region = replace(region, on_step=public | printed, step=case.step)
+    return replace(region, on_step=public) if region.empty else region

@@ -1,4 +1,6 @@
-"""Högdahl's delay prediction model 2, Eqs. (3.6)–(3.11), for a free order of trains.
+"""Högdahl's model 2, Eqs. (3.1) and (3.6)–(3.11): a MILP that also orders the trains.
+
+    minimise  α F(t) + (1 − α) G(t)   subject to running times, dwell times and headways
 
 Event i was δ̄_i late on average in the simulation. Its supplement, since the train's previous
 event, was σ_i and becomes s_i. With j any event before it on its lane, and h the headway,
@@ -18,8 +20,12 @@ import numpy as np
 import pyomo.environ as pyo
 
 from rrlib.errors import InputError
-from rrlib.line.models.events import Events
+from rrlib.line.case import LineCase
+from rrlib.line.models.events import Events, Limits
+from rrlib.line.models.precedences import Precedences
+from rrlib.line.models.problem import Problem
 from rrlib.line.models.timetabling import Timetabling
+from rrlib.line.simulation.tradeoff import Scenarios, Tradeoff
 from rrlib.outcomes import Customise
 from rrlib.solver import SolveReport
 from rrlib.support.arrays import Flags, Floats
@@ -167,10 +173,8 @@ class WatchedPrediction:
             left = int(events.row[e - 1])
             if left in rules.stops and left != events.row[e]:
                 stop_loss = events.rows.stop_loss[left] * timetabling.choice[rules.stops[left]]
-                cut, most_added = (
-                    cut + stop_loss - events.loss[left],
-                    most_added + events.loss[left],
-                )
+                cut = cut + stop_loss - events.loss[left]
+                most_added += events.loss[left]
             if name in model.trimmed:
                 cut -= known.spare[e] * model.trimmed[name]
                 added = most_added * (1 - model.trimmed[name])
@@ -194,3 +198,41 @@ class WatchedPrediction:
                 index = (*rules.events.label(rule.rows), rule.rule.removesuffix("_headway"))
                 rows[index] = delay[i] >= knock_on - big * timetabling.released(rule)
         model.knock_on = pyo.Constraint(list(rows), rule=rows)
+
+
+def propagated_prediction(problem: Problem, recovery: Recovery) -> PropagatedPrediction:
+    """From a simulation of the problem's original."""
+    events = Events(problem.original, optional_stops=True)
+    weights, mean_delays = problem.tradeoff.weights(events.case), problem.days.mean_delays(events)
+    return PropagatedPrediction(events, weights, mean_delays, recovery)
+
+
+def with_free_order(problem: Problem, prediction: PropagatedPrediction) -> Timetabling:
+    events, still = prediction.events, np.zeros(len(prediction.events))
+    rules = Precedences(events, still, *problem.free_bounds(events), free_order=True)
+    whole = WatchedPrediction(prediction, still, np.ones(len(events), dtype=bool))
+    return problem.timetabling("free-order", rules, whole)
+
+
+def free_order_model(
+    case: LineCase,
+    recovery: Recovery | None = None,
+    *,
+    days: Scenarios | None = None,
+    tradeoff: Tradeoff | None = None,
+    limits: Limits | None = None,
+) -> pyo.ConcreteModel:
+    """Högdahl's model 2, a MILP that also orders the trains, on the whole case at once.
+
+    Args:
+        case: The line case.
+        recovery: The model's parameters. Default: `Recovery()`.
+        days: The simulated days that its delays come from. Default: 200 new ones.
+        tradeoff: The objective. Default: `Tradeoff()`.
+        limits: What may change. Default: `Limits()`.
+
+    Returns:
+        The unsolved Pyomo model. After a solve, `case_of` gives its plan.
+    """
+    problem = Problem(case, days or Scenarios(case), tradeoff or Tradeoff(), limits or Limits())
+    return with_free_order(problem, propagated_prediction(problem, recovery or Recovery())).model

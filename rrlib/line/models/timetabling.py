@@ -64,27 +64,20 @@ class Timetabling:
             return sum(self.choice[c] for c in present) <= spare
 
         weights = tradeoff.travel_weights(events)
-        self.added_travel = pyo.quicksum(
-            weights[e] * self.shift[e] for e in np.flatnonzero(weights)
-        )
+        counted = np.flatnonzero(weights)
+        self.added_travel = pyo.quicksum(weights[e] * self.shift[e] for e in counted)
         if most_added_travel is not None and weights[self.free].any():
             model.travel_limit = pyo.Constraint(expr=self.added_travel <= most_added_travel)
 
         # F counts the trains that can move, so that others do not flatter the relative gap.
         moving = np.isin(events.train, events.train[self.free])
-        model.F = pyo.Expression(
-            expr=weights[moving] @ events.time[moving]
-            - weights[~moving] @ rules.shift[~moving]
-            + self.added_travel
-        )
+        base = weights[moving] @ events.time[moving] - weights[~moving] @ rules.shift[~moving]
+        model.F = pyo.Expression(expr=base + self.added_travel)
 
     def _add_times(self) -> None:
         model, rules, events = self.model, self.rules, self.rules.events
-        moves = rules.upper > rules.lower
-        earliest, latest = (
-            (events.time + np.where(moves, end, rules.shift)).tolist()
-            for end in (rules.lower, rules.upper)
-        )
+        moves, bounds = rules.upper > rules.lower, (rules.lower, rules.upper)
+        earliest, latest = (events.time + np.where(moves, bounds, rules.shift)).tolist()
         initial, number = events.time.tolist(), {name: e for e, name in enumerate(events.names)}
         model.t = pyo.Var(events.names)
         self.time: list[Any] = (events.time + rules.shift).tolist()

@@ -63,9 +63,8 @@ def spread_evenly(retimer: Retimer, travel_time: float, seconds: float | None = 
     found, report = timetabling.solve(retimer.solver, seconds, None, retimer.customise)
     if not report.found:
         raise RunError(f"the solver found no even timetable ({report.status})")
-    return require_feasible(
-        events.retimed(retimer.rounded(events, found, lower, upper)), "the even timetable"
-    )
+    rounded = retimer.rounded(events, found, (lower, upper))
+    return require_feasible(events.retimed(rounded), "the even timetable")
 
 
 def best_even(retimer: Retimer, seconds: float | None = None) -> LineCase:

@@ -16,7 +16,7 @@ from rrlib.line.generate.main_line import main_line
 from rrlib.line.improvement import METHODS, improve
 from rrlib.line.methods.calibration import best, calibrate, iterate, try_at_random
 from rrlib.line.methods.retiming import Retimer
-from rrlib.line.models.empirical_prediction import Dependency, add_printed_branch
+from rrlib.line.models.empirical_prediction import Dependency, add_printed_branch, with_fixed_order
 from rrlib.line.models.events import Limits
 from rrlib.line.models.propagated_prediction import Recovery
 from rrlib.line.search.even_supplements import spread_evenly
@@ -206,7 +206,7 @@ def test_the_printed_branch_as_a_milp_equals_the_printed_formulas():
     def as_printed(shift):
         return retimer.tradeoff.value(weights @ shift, prediction.delay(shift, as_printed=True))
 
-    model = retimer.with_fixed_order(prediction)
+    model = with_fixed_order(retimer, prediction)
     shift, _ = model.solve("highs", customise=add_printed_branch)
     assert model.predicted == pytest.approx(
         prediction.delay(shift.round(4), as_printed=True), abs=0.01
