@@ -169,16 +169,12 @@ class Train:
         """A train without published times takes its planned ones, at its commercial stops."""
         if self.is_published:
             return self
-        calls = [
-            replace(
-                call,
-                published_arrival=call.arrival if call.stop and place else None,
-                published_departure=call.departure
-                if call.stop and call is not self.calls[-1]
-                else None,
-            )
-            for place, call in enumerate(self.calls)
-        ]
+        calls = list(self.calls)
+        for place, call in enumerate(self.calls):
+            if call.stop:
+                arrives = call.arrival if place else None
+                leaves = call.departure if call is not self.calls[-1] else None
+                calls[place] = replace(call, published_arrival=arrives, published_departure=leaves)
         return replace(self, calls=tuple(calls))
 
 
@@ -463,14 +459,11 @@ class LineCase(Summary):
         if not arrivals.shape == departures.shape == (len(rows),):
             raise InputError(f"retiming needs {len(rows)} arrivals and departures, one a call")
         dwell = rows.departure - rows.arrival
-        times = zip(
-            np.where(rows.first, departures - dwell, arrivals).tolist(),
-            np.where(rows.last, arrivals + dwell, departures).tolist(),
-            strict=True,
-        )
+        arrives = np.where(rows.first, departures - dwell, arrivals).tolist()
+        departs = np.where(rows.last, arrivals + dwell, departures).tolist()
         calls = [
-            replace(call, arrival=arrives, departure=departs)
-            for call, (arrives, departs) in zip(self.calls, times, strict=True)
+            replace(call, arrival=arrives[row], departure=departs[row])
+            for row, call in enumerate(self.calls)
         ]
         trains = (
             replace(train, calls=tuple(calls[begin:end]))

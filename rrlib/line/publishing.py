@@ -36,14 +36,11 @@ def with_rules(
     if (step, never_earlier, keep_patterns) == (None, None, None):
         return case
     trains = case.trains
-    if keep_patterns is not None:
-        names = _patterns(case) if keep_patterns else {}
-        trains = tuple(
-            replace(
-                train, pattern=(train.pattern or names.get(train.name, "")) if keep_patterns else ""
-            )
-            for train in trains
-        )
+    if keep_patterns:
+        names = _patterns(case)
+        trains = tuple(replace(each, pattern=names.get(each.name, each.pattern)) for each in trains)
+    elif keep_patterns is not None:
+        trains = tuple(replace(each, pattern="") for each in trains)
     return replace(
         case,
         trains=trains,

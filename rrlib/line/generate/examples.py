@@ -7,6 +7,7 @@ from itertools import pairwise, product
 from rrlib.line.case import Call, LineCase, Station, Train
 from rrlib.line.delay_rules import DelayRule
 from rrlib.line.generate.main_line import main_line
+from rrlib.line.generate.plain_line import from_end_to_end
 from rrlib.line.links import Link
 
 
@@ -20,22 +21,14 @@ def small_line() -> LineCase:
     )
 
     def train(name: str, minutes: list[tuple[int, int]], min_run: float, express: bool) -> Train:
-        calls = []
-        for station, (arrives, departs) in zip(stations, minutes, strict=True):
-            at_end = station in (stations[0], stations[-1])
-            calls.append(
-                Call(
-                    station.name,
-                    8 * 3600 + 60.0 * arrives,
-                    8 * 3600 + 60.0 * departs,
-                    min_run=0.0 if station is stations[-1] else min_run,
-                    min_dwell=0.0 if express or at_end else 60.0,
-                    stop=at_end or not express,
-                )
-            )
+        start, dwell = 8 * 3600.0, 0.0 if express else 60.0
+        calls = from_end_to_end(
+            Call(station.name, start + 60 * come, start + 60 * go, min_run, dwell, stop=not express)
+            for station, (come, go) in zip(stations, minutes, strict=True)
+        )
         if express:
-            return Train(name, tuple(calls), "express", priority=2, weight=2.0, stop_loss=60.0)
-        return Train(name, tuple(calls), "local")
+            return Train(name, calls, "express", priority=2, weight=2.0, stop_loss=60.0)
+        return Train(name, calls, "local")
 
     trains = (
         train("L1", [(0, 0), (6, 7), (13, 19), (25, 25)], 330.0, express=False),
@@ -54,13 +47,9 @@ def branch_line(hours: int = 8) -> LineCase:
     Every second place is a loop, and trains cross at every second loop, so that a crossing can
     move. Runs hold 7% of supplement, and a vehicle has 15 minutes to turn and needs 6.
     """
+    tracks = [2, 2, 1, 2, 1, 2, 1, 2, 1, 2, 2]
     stations = [
-        Station(
-            name,
-            6.0 * place,
-            tracks=2 if place % 2 or place in (0, 10) else 1,
-            single_track=place < 10,
-        )
+        Station(name, 6.0 * place, tracks[place], single_track=place < 10)
         for place, name in enumerate("ABCDEFGHIJK")
     ]
     trains, step = [], 450.0
@@ -69,15 +58,8 @@ def branch_line(hours: int = 8) -> LineCase:
         for place in range(11)[::way]:
             middle = 3600 * (6 + hour + 2 * (way < 0)) + way * step * (place + 1)
             half_dwell = 0 if place in (0, 10) else 45 if place % 2 else 15
-            calls.append(
-                Call(
-                    stations[place].name,
-                    middle - half_dwell,
-                    middle + half_dwell,
-                    0,
-                    min(2 * half_dwell, 30),
-                )
-            )
+            times, min_dwell = (middle - half_dwell, middle + half_dwell), min(2 * half_dwell, 30)
+            calls.append(Call(stations[place].name, *times, 0, min_dwell))
         runs = [round((after.arrival - call.departure) / 1.07) for call, after in pairwise(calls)]
         calls = [replace(call, min_run=run) for call, run in zip(calls, [*runs, 0], strict=True)]
         trains.append(Train(f"{'U' if way > 0 else 'D'}{hour + 1}", tuple(calls), "regional"))

@@ -8,8 +8,8 @@ A `pattern` such as "F", "FS" or "SSF" gives the mix, and is repeated. There are
              one waits at a station until it can reach the next with headway and buffer to spare.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -152,6 +152,13 @@ def uniformly(
     return _case(design, [letters[index] for index in order], list(paths[order]))
 
 
+def from_end_to_end(calls: Iterable[Call]) -> tuple[Call, ...]:
+    """These calls as a whole run: it stops at both ends, dwells at neither, and goes no further."""
+    first, *between, last = calls
+    first, last = (replace(end, min_dwell=0.0, stop=True) for end in (first, last))
+    return first, *between, replace(last, min_run=0.0)
+
+
 def _letters(pattern: str, trains: int, buffer: float) -> list[str]:
     if not pattern or set(pattern) - set(_TYPES):
         raise InputError(f"a pattern is made of F (fast) and S (slow), not '{pattern}'")
@@ -178,17 +185,9 @@ def _case(design: LineDesign, letters: list[str], paths: list[Floats]) -> LineCa
     for number, (letter, path) in enumerate(zip(letters, paths, strict=True), start=1):
         enters, exits = path.tolist()
         times = zip(stations, [enters[0], *exits], [*enters, exits[-1]], strict=True)
-        calls = tuple(
-            Call(
-                station.name,
-                arrival,
-                departure,
-                min_run=0.0 if station is stations[-1] else design.min_run(letter),
-                min_dwell=0.0
-                if (end := station in (stations[0], stations[-1]))
-                else design.dwell(letter),
-                stop=end or design.dwell(letter) > 0,
-            )
+        min_run, dwell = design.min_run(letter), design.dwell(letter)
+        calls = from_end_to_end(
+            Call(station.name, arrival, departure, min_run, dwell, stop=dwell > 0)
             for station, arrival, departure in times
         )
         priority, weight = (2, design.fast_weight) if letter == "F" else (1, 1.0)
