@@ -171,10 +171,8 @@ def _feasible_start(task: Task) -> Ints:
         return times
     from rrlib.periodic.methods.retiming import find_feasible
 
-    left = task.seconds_left()
-    times, report = find_feasible(
-        goal, _MILP_SECONDS if left is None else left, task.milp["solver"]
-    )
+    seconds = task.seconds_left() if task.clock else _MILP_SECONDS
+    times, report = find_feasible(goal, seconds, task.milp["solver"])
     if times is not None:
         return times
     case, is_hard = goal.case, any(group.limits for group in goal.groups)

@@ -14,13 +14,10 @@ def fragility_map(costs: pd.DataFrame, stations: Sequence[str]) -> Figure:
     """The mean `spread` of incidents by station and hour, with a panel for each direction."""
     hours = (costs["departure"] // 3600).astype(int)
     edges = np.arange(hours.min(), hours.max() + 2)
-    grids = {
-        heading: part.pivot_table("spread", "station", hours[part.index]).reindex(
-            index=stations, columns=edges[:-1]
-        )
-        / 60
-        for heading, part in costs.groupby("towards", sort=False)
-    }
+    grids = {}
+    for heading, part in costs.groupby("towards", sort=False):
+        seconds = part.pivot_table("spread", "station", hours[part.index])
+        grids[heading] = seconds.reindex(index=stations, columns=edges[:-1]) / 60
     most = max(max(float(grid.max(axis=None)) for grid in grids.values()), 1.0)
     figure, sides = panels(1, len(grids), (11.0, _height(stations)), sharey=True)
     for ax, (heading, grid) in zip(sides, grids.items(), strict=True):

@@ -131,11 +131,10 @@ def under_assumptions(days: Mapping[str, LineSimulation]) -> pd.DataFrame:
         total, base_total = held.to_numpy().sum(), base.sum()
         both = total > 0 and base_total > 0
         overlap = np.minimum(held.to_numpy() / total, base / base_total).sum() if both else np.nan
+        knock_on = result.estimates["knock_on"].scaled(1 / len(result.case.trains))
         lines[label] = {
             "mean delay (s)": result.estimates["mean_delay"],
-            "knock-on (s a train)": result.estimates["knock_on"].scaled(
-                1 / len(result.case.trains)
-            ),
+            "knock-on (s a train)": knock_on,
             "punctual (%)": result.estimates["punctuality"].scaled(100),
             "same places (%)": 100 * overlap,
             "worst place": worst_place(held),

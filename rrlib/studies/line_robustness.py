@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -13,7 +14,7 @@ from rrlib.line.generate.plain_line import LineDesign, in_blocks, uniformly
 from rrlib.line.methods import analytical
 from rrlib.line.simulation.disruption import MEASURES, Rescheduling, assess, repair
 from rrlib.line.simulation.incidents import Incident, every_departure, incident_at, sample_incidents
-from rrlib.line.simulation.monte_carlo import simulate
+from rrlib.line.simulation.monte_carlo import LineSimulation, simulate
 from rrlib.stats import Estimate, estimate, paired
 from rrlib.studies.starts import means as means
 from rrlib.support.arrays import Floats
@@ -229,21 +230,23 @@ def by_repair_rule(case: LineCase, incidents: Sequence[Incident]) -> pd.DataFram
 
 def by_dispatching(case: LineCase, runs: int, seed: int) -> pd.DataFrame:
     """Whole days of random delays under each rule, and the change from fixed order on them."""
-    results = {
-        rule: simulate(case, runs=runs, seed=seed, dispatching=rule, keep_runs=True)
-        for rule in DISPATCHING
-    }
-    delays = {rule: r.totals.mean_delay for rule, r in results.items() if r.totals is not None}
+    days = partial(simulate, case, runs=runs, seed=seed, keep_runs=True)
+    results = {rule: days(dispatching=rule) for rule in DISPATCHING}
     lines = {
         rule: {
             "mean delay (s)": result.estimates["mean_delay"],
-            "change (s)": paired(delays[rule], delays["fixed"]),
+            "change (s)": _change(result, results["fixed"]),
             "knock-on (s a train)": result.estimates["knock_on"].scaled(1 / len(case.trains)),
             "punctual (%)": result.estimates["punctuality"].scaled(100),
         }
         for rule, result in results.items()
     }
     return pd.DataFrame(lines).T.rename_axis("dispatching")
+
+
+def _change(new: LineSimulation, old: LineSimulation) -> Estimate:
+    assert new.totals is not None and old.totals is not None
+    return paired(new.totals.mean_delay, old.totals.mean_delay)
 
 
 def _variants(case: LineCase) -> dict[str, LineCase]:
@@ -259,15 +262,12 @@ def _variants(case: LineCase) -> dict[str, LineCase]:
 
 def by_cause(case: LineCase, runs: int, seed: int) -> pd.DataFrame:
     """Whole days of the same delays with and without links and single track, by cause."""
-    results = {
-        name: simulate(each, runs=runs, seed=seed, keep_runs=True)
-        for name, each in _variants(case).items()
-    }
-    delays = {name: r.totals.mean_delay for name, r in results.items() if r.totals is not None}
+    days = partial(simulate, runs=runs, seed=seed, keep_runs=True)
+    results = {name: days(each) for name, each in _variants(case).items()}
     lines = {
         name: {
             "mean delay": result.estimates["mean_delay"],
-            "change": paired(delays[name], delays["as it is"]),
+            "change": _change(result, results["as it is"]),
             **{cause: part.scaled(1 / len(case.trains)) for cause, part in result.causes.items()},
         }
         for name, result in results.items()

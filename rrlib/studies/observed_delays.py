@@ -232,16 +232,11 @@ def with_assumed_passengers(case: StationCase, seed: int = 0) -> StationCase:
             boarding = stands * int(rng.integers(101))
             aboard += boarding - alighting
             changes.append((boarding, alighting))
-        routes = (
-            replace(
-                route,
-                stops=tuple(
-                    stop._replace(boarding=boarding, alighting=alighting)
-                    for stop, (boarding, alighting) in zip(route.stops, changes, strict=True)
-                ),
-            )
-            for route in train.routes
-        )
+        routes = []
+        for route in train.routes:
+            pairs = zip(route.stops, changes, strict=True)
+            stops = (stop._replace(boarding=on, alighting=off) for stop, (on, off) in pairs)
+            routes.append(replace(route, stops=tuple(stops)))
         trains.append(replace(train, passengers=entering, routes=tuple(routes)))
     return replace(case, trains=tuple(trains))
 
@@ -269,12 +264,8 @@ def compare_on_delays(
     samples = (seen[rng.integers(len(seen), size=len(seen))] for _ in range(_RESAMPLES))
     entries = [_drawn(sample, seen, replays, rng) for sample in samples]
     # Stretched, so that the standard error of their mean is the spread of the resamples.
-    return Comparison(
-        {
-            name: means.mean() + np.sqrt(_RESAMPLES) * (means - means.mean())
-            for name, means in _means(plans, entries, seed).items()
-        }
-    )
+    means, stretch = _means(plans, entries, seed), np.sqrt(_RESAMPLES)
+    return Comparison({name: m.mean() + stretch * (m - m.mean()) for name, m in means.items()})
 
 
 def compare_on_days(

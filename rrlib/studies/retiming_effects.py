@@ -15,7 +15,7 @@ from rrlib.line.models.events import Events
 from rrlib.line.search.even_supplements import spread_evenly
 from rrlib.line.search.simulated import search
 from rrlib.line.simulation.tradeoff import Scenarios, Tradeoff
-from rrlib.stats import all_of, paired, paired_percent
+from rrlib.stats import Estimate, all_of, paired, paired_percent
 from rrlib.studies.record import Claim, published
 from rrlib.studies.starts import as_estimate, means as plain_numbers
 from rrlib.support.budget import Budget
@@ -35,6 +35,11 @@ def changes(new: LineCase, old: LineCase, fresh: Scenarios, tradeoff: Tradeoff) 
         "punctuality (points)": paired(after.punctuality, before.punctuality).scaled(100),
         "socio-economic cost (%)": paired_percent(after.objective, before.objective),
     }
+
+
+def cost_change(new: LineCase, old: LineCase, fresh: Scenarios, tradeoff: Tradeoff) -> Estimate:
+    """In percent of the old objective."""
+    return changes(new, old, fresh, tradeoff)["socio-economic cost (%)"]
 
 
 def levels(case: LineCase, fresh: Scenarios, tradeoff: Tradeoff) -> dict[str, float]:
@@ -84,10 +89,9 @@ def range_claims(changed: pd.DataFrame, paper: str, scope: str) -> Iterator[Clai
         measure, unit = column.removesuffix(")").split(" (")
         unit = unit.replace("points", " points")
         found = changed[column].map(as_estimate).to_dict()
+        claim = f"{measure.capitalize()} changes by {low:+} to {high:+}{unit} {scope}."
         yield Claim(
-            f"{measure.capitalize()} changes by {low:+} to {high:+}{unit} {scope}.".replace(
-                "+0", "0"
-            ),
+            claim.replace("+0", "0"),
             all_of(each.within(low, high) for each in found.values()),
             "; ".join(f"{row}: {each:+.1f}" for row, each in found.items()) + f"{unit}.",
         )

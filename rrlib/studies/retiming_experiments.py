@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,9 +19,9 @@ from rrlib.line.models.empirical_prediction import Dependency
 from rrlib.line.models.propagated_prediction import Recovery
 from rrlib.line.search.even_supplements import spread_evenly
 from rrlib.line.simulation.tradeoff import Scenarios
-from rrlib.stats import Estimate, paired, paired_percent
+from rrlib.stats import paired, paired_percent
 from rrlib.storage.cases.folders import read_case
-from rrlib.studies.retiming_effects import changes, even_twin, frame, levels, searched
+from rrlib.studies.retiming_effects import changes, cost_change, even_twin, frame, levels, searched
 from rrlib.studies.starts import seeds_of
 from rrlib.support.budget import Budget
 from rrlib.support.progress import progress
@@ -43,15 +44,9 @@ def repeated(
     retimer: Retimer, runs: int, seed: int, starts: int
 ) -> list[tuple[Retimer, Scenarios, int]]:
     """For each start: the retimer on days of its own, fresh days to judge on, and its seed."""
-    case = retimer.original
-    return [
-        (
-            replace(retimer, days=Scenarios(case, runs, own)),
-            Scenarios(case, runs, own, fresh=True),
-            own,
-        )
-        for own in seeds_of(seed, starts)
-    ]
+    days = partial(Scenarios, retimer.original, runs)
+    seeds = seeds_of(seed, starts)
+    return [(replace(retimer, days=days(own)), days(own, fresh=True), own) for own in seeds]
 
 
 def formula_check(retimer: Retimer, betas: Sequence[float], threshold: float) -> pd.DataFrame:
@@ -81,18 +76,17 @@ def pareto_front(
         tradeoff = replace(retimer.tradeoff, alpha=alpha)
         result = replace(retimer, tradeoff=tradeoff).fixed_order(dependency)
         even = even_twin(retimer, result.case)
-        delay, even_delay = (fresh.score(case, tradeoff).delay for case in (result.case, even))
-        punctual.append(100 * fresh.score(result.case, tradeoff).punctuality)
+        own, evenly = fresh.score(result.case, tradeoff), fresh.score(even, tradeoff)
+        punctual.append(100 * own.punctuality)
+        gain = paired(punctual[-1], punctual[-2]) if rows else np.nan
         weights = np.array([train.weight for train in result.case.trains])
         rows[alpha] = {
             **levels(result.case, fresh, tradeoff),
             "predicted delay (s)": np.nansum(weights * result.predicted) / weights.sum(),
-            "even: delay (s)": even_delay.mean(),
-            "even: punctual (%)": levels(even, fresh, tradeoff)["punctual (%)"],
-            "delay against even (%)": paired_percent(delay, even_delay),
-            "punctual, over the row above (points)": paired(punctual[-1], punctual[-2])
-            if rows
-            else np.nan,
+            "even: delay (s)": evenly.delay.mean(),
+            "even: punctual (%)": 100 * evenly.punctuality.mean(),
+            "delay against even (%)": paired_percent(own.delay, evenly.delay),
+            "punctual, over the row above (points)": gain,
         }
     return frame(rows, "alpha")
 
@@ -129,12 +123,10 @@ class Scenario:
 
     @classmethod
     def run(cls, retimer: Retimer, fresh: Scenarios, trials: int, seed: int) -> "Scenario":
-        if trials < 1:
-            raise InputError(f"trials must be at least 1, not {trials}")
         # From the middle of the ranges, so that the search has no head start on chance.
         middle = Dependency(*np.mean(Dependency.RANGES, axis=1).tolist())
-        search = calibrate(retimer, middle, Budget(iterations=trials), seed)
-        at_random = try_at_random(retimer, Dependency, Budget(iterations=trials), seed)
+        search = calibrate(retimer, middle, _at_most(trials), seed)
+        at_random = try_at_random(retimer, Dependency, _at_most(trials), seed)
         return cls(retimer, fresh, search, at_random)
 
     @property
@@ -172,14 +164,9 @@ def verdict(
     The second table has the travel time limited to the share `extra_travel` above the original.
     With `steps`, our own search joins them.
     """
-    if trials < 1:
-        raise InputError(f"trials must be at least 1, not {trials}")
     original, tradeoff = retimer.original, retimer.tradeoff
-    capped = replace(
-        retimer,
-        tradeoff=replace(tradeoff, alpha=_DELAY_FIRST),
-        limits=replace(retimer.limits, extra_travel=extra_travel),
-    )
+    limits = replace(retimer.limits, extra_travel=extra_travel)
+    capped = replace(retimer, tradeoff=replace(tradeoff, alpha=_DELAY_FIRST), limits=limits)
     at_stops = replace(tradeoff, at="stops")
     weighted, for_delay, plans, solves = {}, {}, {}, {}
     # Model 2 stops adding supplement once it predicts no delay, so more needs a smaller beta.
@@ -188,12 +175,10 @@ def verdict(
         "model 2": (Recovery(), Recovery(beta=0.5)),
     }
     for name, (start, capped_start) in starts.items():
-        found = best(calibrate(retimer, start, Budget(iterations=trials), seed)).retiming
-        plans[name], solves[name] = (
-            found.case,
-            {"status": found.status, "largest gap (%)": 100 * found.gap},
-        )
-        case = best(calibrate(capped, capped_start, Budget(iterations=trials), seed)).retiming.case
+        found = best(calibrate(retimer, start, _at_most(trials), seed)).retiming
+        plans[name] = found.case
+        solves[name] = {"status": found.status, "largest gap (%)": 100 * found.gap}
+        case = best(calibrate(capped, capped_start, _at_most(trials), seed)).retiming.case
         for_delay[name] = changes(case, original, fresh, tradeoff)
     if steps:
         plans["our search"] = searched(retimer, steps, seed)
@@ -201,12 +186,11 @@ def verdict(
         for_delay["our search"] = changes(searched(capped, steps, seed), original, fresh, tradeoff)
     for name, plan in plans.items():
         even = even_twin(retimer, plan)
-        for_stops = (changes(case, original, fresh, at_stops) for case in (plan, even))
         weighted[name] = {
-            "against the original (%)": _cost(plan, original, fresh, retimer),
-            "against even (%)": _cost(plan, even, fresh, retimer),
-            "delay at all stops (%)": next(for_stops)["delay (%)"],
-            "the same, even (%)": next(for_stops)["delay (%)"],
+            "against the original (%)": cost_change(plan, original, fresh, tradeoff),
+            "against even (%)": cost_change(plan, even, fresh, tradeoff),
+            "delay at all stops (%)": changes(plan, original, fresh, at_stops)["delay (%)"],
+            "the same, even (%)": changes(even, original, fresh, at_stops)["delay (%)"],
             **solves[name],
         }
     most = (1 + extra_travel) * tradeoff.travel_time(original)
@@ -214,5 +198,7 @@ def verdict(
     return frame(weighted, "method"), frame(for_delay, "method"), plans
 
 
-def _cost(new: LineCase, old: LineCase, fresh: Scenarios, retimer: Retimer) -> Estimate:
-    return changes(new, old, fresh, retimer.tradeoff)["socio-economic cost (%)"]
+def _at_most(trials: int) -> Budget:
+    if trials < 1:
+        raise InputError(f"trials must be at least 1, not {trials}")
+    return Budget(iterations=trials)

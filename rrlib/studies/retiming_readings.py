@@ -13,7 +13,7 @@ from rrlib.line.models.empirical_prediction import Dependency, add_printed_branc
 from rrlib.line.models.propagated_prediction import Recovery
 from rrlib.line.simulation.tradeoff import Scenarios
 from rrlib.outcomes import Customise
-from rrlib.studies.retiming_effects import by_train, changes, frame, pattern_changes
+from rrlib.studies.retiming_effects import by_train, changes, cost_change, frame, pattern_changes
 from rrlib.support.budget import Budget
 from rrlib.support.progress import progress
 
@@ -50,14 +50,12 @@ def prediction_by_setting(
     rows = {}
     for recovery in progress(settings, "Settings"):
         result = retimer.free_order(recovery)
-        predicted, simulated = by_train(result, fresh, retimer.tradeoff)[
-            ["predicted", "simulated"]
-        ].mean()
+        trains = by_train(result, fresh, retimer.tradeoff)
         changed = changes(result.case, retimer.original, fresh, retimer.tradeoff)
         rows[f"β = {recovery.beta:g}, spare = {recovery.spare:g}"] = {
             "travel time (%)": changed["travel time (%)"],
-            "predicted (s)": predicted,
-            "simulated (s)": simulated,
+            "predicted (s)": trains["predicted"].mean(),
+            "simulated (s)": trains["simulated"].mean(),
         }
     return frame(rows, "setting")
 
@@ -66,26 +64,18 @@ def order_by_reach(
     retimer: Retimer, fresh: Scenarios, recovery: Recovery, reaches: Sequence[float], nodes: int
 ) -> pd.DataFrame:
     """Model 2 with the order of trains free and with it held, as D grows."""
-    rows = {}
+    original, tradeoff, rows = retimer.original, retimer.tradeoff, {}
     for reach in progress(sorted(reaches), "Reaches"):
         free = replace(retimer, limits=replace(retimer.limits, max_shift=reach))
         # Small windows, in which the solver finds a new order within its nodes.
-        reordered, held = (
-            own.free_order(recovery, window=4, nodes=nodes)
-            for own in (free, _also(free, lambda model: model.x.fix(1)))
-        )
-        pairs = {
-            "free, against the original": (reordered.case, retimer.original),
-            "held, against the original": (held.case, retimer.original),
-            "free, against held": (reordered.case, held.case),
-        }
+        found = free.free_order(recovery, window=4, nodes=nodes)
+        held = _also(free, lambda model: model.x.fix(1)).free_order(recovery, window=4, nodes=nodes)
         rows[reach] = {
-            "pairs reordered": pattern_changes(reordered.case, retimer.original)["pairs reordered"],
-            **{
-                f"{name} (%)": changes(*pair, fresh, retimer.tradeoff)["socio-economic cost (%)"]
-                for name, pair in pairs.items()
-            },
-            "largest gap (%)": 100 * reordered.gap,
+            "pairs reordered": pattern_changes(found.case, original)["pairs reordered"],
+            "free, against the original (%)": cost_change(found.case, original, fresh, tradeoff),
+            "held, against the original (%)": cost_change(held.case, original, fresh, tradeoff),
+            "free, against held (%)": cost_change(found.case, held.case, fresh, tradeoff),
+            "largest gap (%)": 100 * found.gap,
         }
     return frame(rows, "D (s)")
 

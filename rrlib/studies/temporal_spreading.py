@@ -1,5 +1,6 @@
 """The experiments on spreading alternative trains."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from math import nan
@@ -45,6 +46,10 @@ def _label(component: str) -> str:
     return component.replace("knock_on", "knock-on").replace("_", " ")
 
 
+def _table(rows: dict[Any, Any], label: str, columns: list[str] | None = None) -> pd.DataFrame:
+    return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis(label)
+
+
 def with_variant(case: PeriodicCase, name: str) -> PeriodicCase:
     """The case with one of VARIANTS as its spreading; tolerance and corridors stay."""
     require_known("variant", name, VARIANTS)
@@ -85,7 +90,7 @@ def solver_table(results: Mapping[str, Improvement[PeriodicCase]]) -> pd.DataFra
         for name, result in results.items()
         if "gap" in result.facts
     }
-    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("variant")
+    return _table(rows, "variant")
 
 
 def components(plans: Plans) -> pd.DataFrame:
@@ -93,55 +98,44 @@ def components(plans: Plans) -> pd.DataFrame:
     first = next(iter(plans.values()))
     model = PassengerModel(first)
     rows = {name: model.evaluate(plan.times).to_dict() for name, plan in plans.items()}
-    hours = pd.DataFrame.from_dict(rows, orient="index") * first.time_unit / 3600
-    return hours.rename(columns=_label).rename_axis("timetable")
+    return (_table(rows, "timetable") * first.time_unit / 3600).rename(columns=_label)
 
 
 def reductions(plans: Plans, runs: int, seed: int) -> pd.DataFrame:
     """Each timetable against the first: as expected, and simulated on the same delays."""
     simulated = {name: simulate(plan, runs=runs, seed=seed) for name, plan in plans.items()}
     base = next(iter(simulated.values()))
-    rows = {
-        name: {
+    rows = {}
+    for name, result in simulated.items():
+        change = paired_percent(result.propagated["total"], base.propagated["total"])
+        rows[name] = {
             "expected reduction (%)": 100 * (1 - result.expected.total / base.expected.total),
-            "simulated reduction (%)": paired_percent(
-                result.propagated["total"], base.propagated["total"]
-            ).scaled(-1),
+            "simulated reduction (%)": change.scaled(-1),
             "mean delay (s)": result.mean_delay,
             "punctuality (%)": 100 * result.punctuality,
         }
-        for name, result in simulated.items()
-    }
-    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("timetable")
+    return _table(rows, "timetable")
 
 
 def monte_carlo(case: PeriodicCase, runs: int, seed: int) -> pd.DataFrame:
     """Passenger hours by the MILP's formulas, by sampling their assumptions, and by propagation."""
-    hours = case.time_unit / 3600
+    hours, result = case.time_unit / 3600, simulate(case, runs=runs, seed=seed, formulas=True)
     rows = {
         _label(name): (expected * hours, sampled.scaled(hours), propagated.scaled(hours))
-        for name, (expected, sampled, propagated) in (
-            simulate(case, runs=runs, seed=seed, formulas=True).by_component().items()
-        )
+        for name, (expected, sampled, propagated) in result.by_component().items()
     }
-    columns = ["expected", "sampled", "propagated"]
-    return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("component")
+    return _table(rows, "component", ["expected", "sampled", "propagated"])
 
 
 def agreement(case: PeriodicCase, runs: int, seed: int) -> pd.DataFrame:
     """Passenger hours by the MILP's formulas, as the search expects them, and on fresh delays."""
-    hours, by_formulas = (
-        case.time_unit / 3600,
-        PassengerModel(case, True).evaluate(case.times).to_dict(),
-    )
+    hours, result = case.time_unit / 3600, simulate(case, runs=runs, seed=seed)
+    by_formulas = PassengerModel(case, formulas=True).evaluate(case.times).to_dict()
     rows = {
         _label(name): (by_formulas[name] * hours, expected * hours, simulated.scaled(hours))
-        for name, (expected, _, simulated) in simulate(case, runs=runs, seed=seed)
-        .by_component()
-        .items()
+        for name, (expected, _, simulated) in result.by_component().items()
     }
-    columns = ["formulas", "expected", "simulated"]
-    return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("component")
+    return _table(rows, "component", ["formulas", "expected", "simulated"])
 
 
 def own_effect(plans: Plans, runs: int, seed: int) -> pd.DataFrame:
@@ -168,31 +162,23 @@ def milp_alone(case: PeriodicCase, iterations: int, seed: int, **options: Any) -
         "search": improve(case, iterations=iterations, **common),
     }
     rows = {
-        name: (
-            100 * (1 - r.after / r.before),
-            r.facts.get("status", ""),
-            100 * r.facts.get("gap", nan),
-        )
+        name: (100 * (1 - r.after / r.before), r.status or "", 100 * r.facts.get("gap", nan))
         for name, r in results.items()
     }
-    columns = ["reduction (%)", "status", "gap (%)"]
-    return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("method")
+    return _table(rows, "method", ["reduction (%)", "status", "gap (%)"])
 
 
 def sensitivity(
     case: PeriodicCase, shares: Sequence[float], iterations: int, seed: int
 ) -> pd.DataFrame:
     """The reduction against the case's timetable (%), optimised and judged at each share r."""
-    rows = {}
+    rows: dict[float, dict[str, float]] = defaultdict(dict)
     for share in progress(shares, "Shares"):
-        assumed = case.assuming(random_share=share)
-        results = solve_variants(assumed, ("no spreading", "soft-soft"), iterations, seed)
-        rows[share] = {
-            name: 100
-            * (1 - r.facts["expected_after"]["total"] / r.facts["expected_before"]["total"])
-            for name, r in results.items()
-        }
-    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("r")
+        assumed, variants = case.assuming(random_share=share), ("no spreading", "soft-soft")
+        for name, result in solve_variants(assumed, variants, iterations, seed).items():
+            after, before = result.facts["expected_after"], result.facts["expected_before"]
+            rows[share][name] = 100 * (1 - after["total"] / before["total"])
+    return _table(rows, "r")
 
 
 def busiest_group(case: PeriodicCase) -> Group:
@@ -208,27 +194,19 @@ def linearisation_error(plans: Plans, segments: Sequence[int]) -> pd.DataFrame:
     for name, plan in plans.items():
         terms = [(plan.times[list(group.events)], plan.period, group.rate) for group in groups]
         exact = sum(waiting_time(*term) for term in terms)
-        rows[name] = {
-            f"{count} segments": 100
-            * (sum(linearised_waiting_time(*term, count) for term in terms) / (exact or nan) - 1)
-            for count in segments
-        }
-    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("timetable")
+        charged = {n: sum(linearised_waiting_time(*term, n) for term in terms) for n in segments}
+        rows[name] = {f"{n} segments": 100 * (charged[n] / (exact or nan) - 1) for n in segments}
+    return _table(rows, "timetable")
 
 
-def solve_once(
-    case: PeriodicCase,
-    formulation: Formulation,
-    solver: str = "highs",
-    customise: Customise | None = None,
-    **limits: Any,
-) -> dict[str, Any]:
-    """One MILP from the case's own timetable and flows: its size, its outcome, the exact cost."""
+def solve_once(case: PeriodicCase, formulation: Formulation, **options: Any) -> dict[str, Any]:
+    """One MILP from the case's own timetable and flows: its size, its outcome, the exact cost.
+
+    The `options` are those of `solve_retiming`.
+    """
     objective = Objective(case)
     flows = objective.model.reflow(case.times)
-    model, report = solve_retiming(
-        objective, flows, case.times, formulation, solver, customise, **limits
-    )
+    model, report = solve_retiming(objective, flows, case.times, formulation, **options)
     return {
         "variables": model.nvariables(),
         "constraints": model.nconstraints(),
@@ -248,10 +226,10 @@ def compare_formulations(
 ) -> pd.DataFrame:
     """`solve_once` for each, with the same limit on branch-and-bound nodes."""
     rows = {
-        name: solve_once(case, formulations[name], solver, customise, nodes=nodes)
+        name: solve_once(case, formulations[name], solver=solver, customise=customise, nodes=nodes)
         for name in progress(formulations, "Formulations")
     }
-    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("formulation")
+    return _table(rows, "formulation")
 
 
 def by_segments(segments: Sequence[int]) -> dict[str, Formulation]:

@@ -49,13 +49,9 @@ class Objective:
         """Events that are held to the clock, with the beginning and the width of their windows."""
         own, case = self.case.windows, self.case
         near = np.arange(len(case.events) * self.is_anchored)
-        return (
-            np.append(own.event, near),
-            np.append(own.earliest, case.times[near] - self.reach),
-            np.append(
-                (own.latest - own.earliest) % case.period, np.full(len(near), 2 * self.reach)
-            ),
-        )
+        begins = np.append(own.earliest, case.times[near] - self.reach)
+        widths = (own.latest - own.earliest) % case.period, np.full(len(near), 2 * self.reach)
+        return np.append(own.event, near), begins, np.concatenate(widths)
 
     def for_search(self) -> "Objective":
         """Quicker to evaluate, and on delays of its own, so that a search cannot flatter itself."""

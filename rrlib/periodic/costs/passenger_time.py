@@ -89,12 +89,10 @@ class PassengerModel:
         self.least_lengths = case.activities.lower + case.change_penalty * self._is_change
         demand = case.demand
         customers = demand.customers * (demand.origin != demand.destination)
-        self.traced = np.argsort(-customers, kind="stable")[
-            : min(_TRACED_PAIRS, np.sum(customers > 0))
-        ]
-        self._router = Router(
-            case, self.groups if case.assumptions.random_share else [], self.traced
-        )
+        largest = np.argsort(-customers, kind="stable")
+        self.traced = largest[: min(_TRACED_PAIRS, np.sum(customers > 0))]
+        groups = self.groups if case.assumptions.random_share else []
+        self._router = Router(case, groups, self.traced)
         self._propagated = None if formulas else self._sampled(SAMPLE)
         # Prices that are fitted to a train's delays hold for one change to it, not for many.
         self.reshapings = 1 if self._propagated else 2**62
@@ -107,9 +105,8 @@ class PassengerModel:
         """The same on a smaller sample of its own, for a search that this model then judges."""
         other = copy(self)
         if self._propagated:
-            other._propagated = self._sampled(
-                128 * int(np.clip(500 // len(self.case.events), 1, 8))
-            )
+            size = 128 * int(np.clip(500 // len(self.case.events), 1, 8))
+            other._propagated = self._sampled(size)
         return other
 
     def mean_delay(self, times: Ints) -> float:

@@ -46,13 +46,10 @@ def add_spreading(
     groups = [group for group in groups if len(group.events) > 1]
     if not formulation.cycles:
         _add_minutes(m, offsets, sorted({event for group in groups for event in group.events}))
-    demand = m.case.demand
-    labels = [
-        f"{demand.origin[pair]} to {demand.destination[pair]}: {end}"
-        for pair, end in (
-            (g.pairs[0], "departures" if g.is_departure else "arrivals") for g in groups
-        )
-    ]
+    demand, labels = m.case.demand, []
+    for group in groups:
+        pair, end = group.pairs[0], "departures" if group.is_departure else "arrivals"
+        labels.append(f"{demand.origin[pair]} to {demand.destination[pair]}: {end}")
     m.group = pyo.Block(numbered(labels))
     waiting = []
     for block, group in zip(m.group.values(), groups, strict=True):
@@ -61,9 +58,8 @@ def add_spreading(
         if formulation.cycles:
             _gaps_by_cycles(block, offsets, group.events)
         else:
-            _gaps_by_permutation(
-                block, [m.b[offsets.time[e].index()] for e in group.events], period
-            )
+            minutes = [m.b[offsets.time[e].index()] for e in group.events]
+            _gaps_by_permutation(block, minutes, period)
         if group.rate > 0:
             _add_cost(block, period, formulation.segments)
             waiting.append(group.rate * sum(block.u.values()))

@@ -108,10 +108,8 @@ class Blocks:
     def moves(self) -> list[frozenset[int]]:
         """Lines in one direction and in both, trains, parts of either, and all that is tied."""
         both_ways: dict[str, frozenset[int]] = {}
-        moves = self.lines()
-        for ((line, _), runs), blocks in zip(
-            self._case.services.items(), self.lines(), strict=True
-        ):
+        moves, services = self.lines(), self._case.services
+        for ((line, _), runs), blocks in zip(services.items(), self.lines(), strict=True):
             both_ways[line] = both_ways.get(line, frozenset()) | blocks
             chains = [self.of_event[run.events].tolist() for run in runs]
             for together in (chains, *([chain] for chain in chains)):
@@ -123,11 +121,8 @@ class Blocks:
         """Lines that turnarounds or loose synchronisations keep from moving far on their own."""
         case = self._case
         tight = 2 * case.span < case.period
-        ends = (
-            self.of_event[case.activities.tail[tight]],
-            self.of_event[case.activities.head[tight]],
-        )
-        graph = nx.Graph(list(zip(*(end.tolist() for end in ends), strict=True)))
+        tail, head = self.of_event[case.activities.tail], self.of_event[case.activities.head]
+        graph = nx.Graph(list(zip(tail[tight].tolist(), head[tight].tolist(), strict=True)))
         return map(frozenset, nx.connected_components(graph))
 
 

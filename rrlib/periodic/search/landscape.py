@@ -230,14 +230,10 @@ class Landscape:
         now = table[np.arange(len(activity)), (grid.time[head] - grid.time[tail]) % grid.cells]
         first_leg, by_block = grouped(np.append(tail, head), len(self.blocks) + 1)
         first_user, by_leg = grouped(legs, len(activity))
+        length = length + np.bincount(journey, now[legs], len(pair))
         return Journeys(
             *(table.astype(np.float32), tail, head, first_leg, by_block % max(len(activity), 1)),
-            *(
-                first_user,
-                journey[by_leg],
-                pair,
-                length + np.bincount(journey, now[legs], len(pair)),
-            ),
+            *(first_user, journey[by_leg], pair, length),
             *(np.searchsorted(pair, np.arange(len(customers) + 1)), customers),
         ), fixed
 
