@@ -4,7 +4,6 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -191,9 +190,9 @@ class Visits:
         return tuple(end.name for end in alike)
 
     def _possible(self, service: Service) -> Service | None:
-        """The service, with as few of its platforms left open as the track requires."""
+        """The service, with none, one or all of its platforms left open, as the track requires."""
         given, faults = [i for i, call in enumerate(service.calls) if call.platform], []
-        for freed in (each for n in range(len(given) + 1) for each in combinations(given, n)):
+        for freed in [], *([call] for call in given), given:
             calls = [
                 c._replace(platform="") if i in freed else c for i, c in enumerate(service.calls)
             ]

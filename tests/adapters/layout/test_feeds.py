@@ -133,6 +133,16 @@ def test_a_platform_that_the_layout_lacks_is_named_and_left_open(laid):
     assert [train.platform_changes(route) for route in train.routes] == [0, 0]
 
 
+def test_a_platform_that_no_path_reaches_is_named_and_left_open(plan, laid):
+    closed = next(platform.track for platform in plan.platforms if platform.name == "2")
+    tracks = tuple(track._replace(one_way=track.name == closed) for track in plan.tracks)
+    layout, ends = replace(plan, tracks=tracks), ("Westby", "Eastby")
+    trips = {a: (f"{a} 6:50", "Chene_2 7:10", f"{b} 7:30") for a, b in (ends, ends[::-1])}
+    found = laid(trips, layout=layout)
+    assert sorted(way(plan, train)[1] for train in found.case.trains) == ["1", "2"]
+    assert "no path reaches, which may take any: 1 (" in str(found.notes)
+
+
 def test_a_table_of_lines_overrules_the_direction(plan, laid, tmp_path):
     (tmp_path / "lines.csv").write_text("stop,line\nEastby,Hill\nWestby,Main\n")
     [train] = laid({"up": EASTWARD}, lines=tmp_path / "lines.csv").case.trains
