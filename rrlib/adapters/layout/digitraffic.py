@@ -60,21 +60,14 @@ def read_services(
     here = here[here["platform"].isin(names)].sort_values(["platform", "time", "leaves"])
     inside = here["time"].between(begin, end, "left")
     if not inside.any():
-        raise InputError(
-            f"has no train at a platform of '{at}' from {format_time(begin)} to {format_time(end)}",
-            file,
-        )
-    line_ends = _line_ends(plan, here[inside])
-    services = list(_services(plan, here.assign(end=line_ends), assumed, begin, end))
-    pairs = (
-        here[inside]
-        .assign(end=line_ends)
-        .query("end != @ANY_END")
-        .groupby("neighbour")["end"]
-        .first()
-    )
+        span = f"from {format_time(begin)} to {format_time(end)}"
+        raise InputError(f"has no train at a platform of '{at}' {span}", file)
+    here = here.assign(end=_line_ends(plan, here[inside]))
+    services, movements = list(_services(plan, here, assumed, begin, end)), here[inside]
+    takes_any = movements["end"] == ANY_END
+    pairs = movements[~takes_any].groupby("neighbour")["end"].first()
     notes = [
-        f"{(~here['leaves'][inside]).sum()} arrivals and {here['leaves'][inside].sum()} "
+        f"{(~movements['leaves']).sum()} arrivals and {movements['leaves'].sum()} "
         f"departures at {at} from {format_time(begin)[:-3]} to {format_time(end)[:-3]}, in the "
         "file's time (UTC).",
         "Assumed turnarounds: an arrival forms the next departure from its platform, if no other "
@@ -82,7 +75,7 @@ def read_services(
         "so two never share one.",
         "Assumed line ends, by a train's track at the next station: "
         f"{', '.join(f'{track} by {name}' for track, name in pairs.items())}. "
-        f"Movements that may take any: {(line_ends == ANY_END).sum()}.",
+        f"Movements that may take any: {takes_any.sum()}.",
         "Assumed passengers: each train has the number of its type in types.csv, and all "
         "change here.",
     ]
@@ -107,9 +100,7 @@ def _read(file: PathLike) -> pd.DataFrame:
             "train": table.text("trainNumber"),
             "kind": [_TYPES.get(kind, _OTHER_TYPE) for kind in table.text("trainType", "IC")],
             "station": table.text("stationShortCode"),
-            "leaves": [
-                kind == "DEPARTURE" for kind in table.choices("type", ("ARRIVAL", "DEPARTURE"))
-            ],
+            "leaves": np.array(table.choices("type", ("ARRIVAL", "DEPARTURE"))) == "DEPARTURE",
             "platform": [name.lstrip("0") for name in table.text("commercialTrack", "")],
             "time": table.moments("scheduledTime", days),
         }
@@ -125,63 +116,35 @@ def _line_ends(plan: TrackPlan, movements: pd.DataFrame) -> pd.Series:
 
     def seconds(movement: Any, end: str) -> float:
         steps = tuple(plan.steps_on(track[movement.platform]))
-        found = (
-            router.seconds(steps, router.exits(end))
-            if movement.leaves
-            else router.seconds(router.entries(end), steps)
-        )
-        return min(found, _UNREACHED)
+        return min(router.seconds_by(end, steps, movement.leaves), _UNREACHED)
 
     names = [end.name for end in plan.ends]
     cost = pd.DataFrame(
         [[seconds(m, end) for end in names] for m in movements.itertuples()], movements.index, names
     )
     totals = cost.groupby(movements["neighbour"]).sum()
-    assigned = {
-        totals.index[i]: names[j]
-        for i, j in zip(*linear_sum_assignment(totals.to_numpy().round(3)), strict=True)
-    }
+    rows, columns = linear_sum_assignment(totals.to_numpy().round(3))
+    assigned = dict(zip(totals.index[rows], totals.columns[columns], strict=True))
     ends = movements["neighbour"].map(assigned)
-    return pd.Series(
-        [e if e in names and cost.at[i, e] < _UNREACHED else ANY_END for i, e in ends.items()],
-        ends.index,
-    )
+    is_reached = [end in names and cost.at[row, end] < _UNREACHED for row, end in ends.items()]
+    return ends.astype(object).where(is_reached, ANY_END)
 
 
 def _services(
     plan: TrackPlan, here: pd.DataFrame, assumed: Assumptions, begin: float, end: float
 ) -> Iterator[Service]:
-    station = plan.platforms[0].station
+    station, dwell, delay = plan.platforms[0].station, assumed.turnaround, assumed.dwell_delay
 
     def run(movement: Any, other: float = math.nan) -> Service:
         """A movement alone, which may be at its platform from or until an `other` time."""
-        aboard = type_of(plan, movement.kind).passengers
-        call = Call(
-            station,
-            movement.time,
-            other,
-            movement.platform,
-            assumed.turnaround,
-            0.0,
-            aboard,
-            assumed.dwell_delay,
-        )
-        service = Service(
-            movement.train,
-            movement.kind,
-            movement.end,
-            (call,),
-            "",
-            math.nan,
-            aboard,
-            assumed.entry_delay,
-        )
+        name, kind = movement.train, type_of(plan, movement.kind)
+        call = Call(station, other, other, movement.platform, dwell, dwell_delay=delay)
+        service = Service(name, kind.name, "", (), "", entry_delay=assumed.entry_delay)
         if movement.leaves:
-            call = call._replace(
-                arrival=other, departure=movement.time, boarding=aboard, alighting=0.0
-            )
-            return service._replace(entry="", calls=(call,), exit=movement.end, passengers=0.0)
-        return service
+            call = call._replace(departure=movement.time, boarding=kind.passengers)
+            return service._replace(calls=(call,), exit=movement.end, passengers=0.0)
+        call = call._replace(arrival=movement.time, alighting=kind.passengers)
+        return service._replace(entry=movement.end, calls=(call,), passengers=kind.passengers)
 
     for _, own in here.groupby("platform", sort=False):
         waiting = list(own.itertuples())

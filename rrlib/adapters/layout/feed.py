@@ -17,7 +17,7 @@ from rrlib.adapters.layout.places import Geography, read_lines
 from rrlib.adapters.layout.timetable import Assumptions
 from rrlib.adapters.layout.vehicles import LONGEST_TURN, Vehicle, joined
 from rrlib.adapters.layout.visits import Run, Visits
-from rrlib.errors import InputError, some
+from rrlib.errors import InputError, located, some
 from rrlib.station.track.building import Service
 from rrlib.station.track.routing import Router
 from rrlib.storage.tables.archives import is_workbook, list_files
@@ -137,10 +137,8 @@ def _station(geography: Geography, calls: Counter[int], at: str, when: str, feed
     by_layout = [place for place, station in matched.items() if station == at]
     if by_layout or not at:
         return max(by_layout or matched, key=calls.__getitem__)
-    try:
+    with located(feed):
         place = stops.find(at, calls, when)
-    except InputError as error:
-        raise InputError(error.cause, feed) from None
     if place not in matched:
         names = ", ".join(some([f"'{stops.places[each].name}'" for each in matched], 12))
         raise InputError(f"'{at}' is at no station of the layout; these are: {names}", feed)

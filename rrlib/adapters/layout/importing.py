@@ -80,15 +80,11 @@ def import_layout(
         try:
             trains.append(train_of(router, service._replace(name=names[number]), routes))
         except InputError as error:
-            raise (
-                table.error(rows[number], None, error.cause)
-                if table
-                else InputError(error.cause, timetable)
-            ) from None
-    case = replace(
-        with_free_routes(plan, trains),
-        source={"format": "layout", "timetable": Path(timetable).name},
-    )
+            if table:
+                raise table.error(rows[number], None, error.cause) from None
+            raise InputError(error.cause, timetable) from None
+    source = {"format": "layout", "timetable": Path(timetable).name}
+    case = replace(with_free_routes(plan, trains), source=source)
     conflicts = check(case).conflicts
     setting, sight, release = plan.interlocking
     notes += [
@@ -104,13 +100,8 @@ def import_layout(
         listed = "; ".join(some(conflicts, 3))
         notes.append(f"The given times have conflicts, for `improve --method repair`: {listed}.")
     movements = sum(bool(service.entry) + bool(service.exit) for service in services)
-    facts = {
-        **case.to_dict(),
-        "movements": movements,
-        "conflicts": len(conflicts),
-        "conflict_list": list(conflicts),
-    }
-    return Imported(case, facts, tuple(notes))
+    facts = {"movements": movements, "conflicts": len(conflicts), "conflict_list": list(conflicts)}
+    return Imported(case, case.to_dict() | facts, tuple(notes))
 
 
 def _late(case: StationCase, services: Sequence[Service]) -> Iterator[str]:

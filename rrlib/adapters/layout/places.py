@@ -65,13 +65,13 @@ class Geography:
         self, station: str, beyond: Sequence[Place], ends: list[LineEnd]
     ) -> dict[LineEnd, float]:
         """Those of `ends` that lead from a station to the stops beyond, each with its detour."""
+        centre = self.centre[station]
         for place in beyond:
-            ways = ((self.centre[station], self._stop(place), self._node(end.node)) for end in ends)
-            if place is not beyond[-1] and any(is_on_the_way(*way) for way in ways):
-                continue  # It lies inside the layout, so the next one tells more.
-            every = {
-                end: self._detour(self.centre[station], end, self._stop(place)) for end in ends
-            }
+            stop = self._stop(place)
+            is_inside = any(is_on_the_way(centre, stop, self._node(end.node)) for end in ends)
+            if is_inside and place is not beyond[-1]:
+                continue  # The next one tells more.
+            every = {end: self._detour(centre, end, stop) for end in ends}
             if known := {end: metres for end, metres in every.items() if not math.isnan(metres)}:
                 most = min(known.values()) + _AS_GOOD
                 return {end: metres for end, metres in known.items() if metres <= most}
@@ -119,8 +119,7 @@ def read_lines(
     }
     with strictly():
         table = read_table(file, ("stop", "line"), aliases=aliases)
-    known = sorted({name for end in plan.ends for name in (end.name, end.line) if name})
-    lines = table.references("line", "line or line end", known)
+    lines = table.references("line", "line or line end", plan.end_names)
     found = defaultdict[int, list[LineEnd]](list)
     for row, (stop, line) in enumerate(zip(table.text("stop"), lines, strict=True)):
         try:

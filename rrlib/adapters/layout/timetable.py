@@ -109,17 +109,16 @@ def turning(arriving: Service, leaving: Service) -> Service:
 def _service(table: Table, times: Floats, router: Router, assumed: Assumptions) -> Service:
     plan = router.plan
     stations = {platform.station for platform in plan.platforms}
-    ends = {ANY_END, *(name for end in plan.ends for name in (end.name, end.line) if name)}
-    places = table.references("place", "station or line end", sorted(stations | ends))
+    known = sorted({*stations, *plan.end_names, ANY_END})
+    places = table.references("place", "station or line end", known)
     platforms = table.text("platform", "")
     arrival, departure = times.tolist()
     name, last = table.text("train")[0], len(table) - 1
     if not last:
         raise table.error(0, "train", f"'{name}' needs at least two places")
     entry, exit = (places[row] if places[row] not in stations else "" for row in (0, last))
-    kind = next(
-        filter(None, table.text("type", "")), plan.types[0].name if len(plan.types) == 1 else ""
-    )
+    only_type = plan.types[0].name if len(plan.types) == 1 else ""
+    kind = next(filter(None, table.text("type", "")), only_type)
     types = {each.name: each for each in plan.types}
     if kind not in types:
         raise table.error(0, "type", unknown("train type", kind, types))
@@ -150,18 +149,8 @@ def _service(table: Table, times: Floats, router: Router, assumed: Assumptions) 
         if gets_off > load:
             raise table.error(row, "alighting", f"is more than the {load:g} passengers aboard")
         load += gets_on - gets_off
-        calls.append(
-            Call(
-                place,
-                arrival[row],
-                departure[row],
-                platforms[row],
-                dwell,
-                gets_on,
-                gets_off,
-                delays[row],
-            )
-        )
+        stay = arrival[row], departure[row]
+        calls.append(Call(place, *stay, platforms[row], dwell, gets_on, gets_off, delays[row]))
     enters = (arrival[0] if math.isnan(departure[0]) else departure[0]) if entry else math.nan
     if math.isnan(enters) and (not calls or all(map(math.isnan, calls[0][1:3]))):
         raise table.error(

@@ -77,9 +77,8 @@ def _turned(
         return None
     if came.is_asked_for != leaves.is_asked_for:
         whole = whole._replace(name=(came if came.is_asked_for else leaves).service.name)
-    return Vehicle(
-        whole, leaves.block, came.is_asked_for or leaves.is_asked_for, came.runs | leaves.runs
-    )
+    is_asked_for = came.is_asked_for or leaves.is_asked_for
+    return Vehicle(whole, leaves.block, is_asked_for, came.runs | leaves.runs)
 
 
 def _when(call: Call) -> float:

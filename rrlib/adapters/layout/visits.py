@@ -15,8 +15,8 @@ from rrlib.adapters.layout.places import Geography
 from rrlib.adapters.layout.timetable import Assumptions
 from rrlib.errors import InputError, some
 from rrlib.station.track.building import Call, Service, paths_of
-from rrlib.station.track.plan import LineEnd, Step, TrainType
-from rrlib.station.track.routing import ANY_END, Ends, Router
+from rrlib.station.track.plan import LineEnd, TrainType
+from rrlib.station.track.routing import ANY_END, Ends, Router, Steps
 from rrlib.support.arrays import Floats
 
 _LONG_DISTANCE = (101, 102, 103, 105)  # GTFS's extended route types
@@ -80,9 +80,8 @@ class Visits:
                 call = self._call(station, stay, kind, came == ends[0], each == ends[1])
                 calls.append(call._replace(platform=self._platform(run, each, name)))
             else:
-                self._doubts["Stops that are passed, as the layout has no platform there"].append(
-                    self.places[trip.stations[each]].name
-                )
+                doubt = "Stops that are passed, as the layout has no platform there"
+                self._doubts[doubt].append(self.places[trip.stations[each]].name)
         entry = self._ends(trip, first, -1, calls[0] if calls else None)
         exit = self._ends(trip, last, 1, calls[-1] if calls else None)
         enters = math.nan
@@ -98,7 +97,7 @@ class Visits:
     def _station(self, trip: Trip, row: int) -> str:
         return self.geography.station_of.get(trip.stations[row], "")
 
-    def _steps(self, station: str, platform: str) -> tuple[Step, ...]:
+    def _steps(self, station: str, platform: str) -> Steps:
         found = (p for p in self.router.platforms(station) if platform in ("", p.name))
         return tuple(step for p in found for step in self.plan.steps_on(p.track))
 
@@ -152,9 +151,8 @@ class Visits:
             if spelling.lstrip("0") in known:
                 return known[spelling.lstrip("0")]
         cause = "that the layout lacks" if code else "that the feed does not give"
-        self._doubts[f"Calls at a platform {cause}, which may take any"].append(
-            f"{train} at {station} {code}".strip()
-        )
+        doubt = f"Calls at a platform {cause}, which may take any"
+        self._doubts[doubt].append(f"{train} at {station} {code}".strip())
         return ""
 
     def _ends(self, trip: Trip, row: int, way: int, call: Call | None) -> Ends:
@@ -164,10 +162,8 @@ class Visits:
             return ""
         station = self._station(trip, row)
 
-        def seconds(end: LineEnd, steps: tuple[Step, ...]) -> float:
-            if way > 0:
-                return self.router.seconds(steps, self.router.exits((end.name,)))
-            return self.router.seconds(self.router.entries((end.name,)), steps)
+        def seconds(end: LineEnd, steps: Steps) -> float:
+            return self.router.seconds_by(end.name, steps, leaves=way > 0)
 
         platforms = self._steps(station, "")
         stated = next((self.lines[place] for place in beyond if place in self.lines), [])
@@ -212,9 +208,8 @@ class Visits:
         for what, found in self._doubts.items():
             if names := list(dict.fromkeys(found)):
                 yield f"{what}: {len(names)} ({'; '.join(some(names, 3))})."
-        if ways := [
-            f"{stop} by {', '.join(sorted(by))}" for stop, by in sorted(self._taken.items())
-        ]:
+        ways = [f"{stop} by {', '.join(sorted(by))}" for stop, by in sorted(self._taken.items())]
+        if ways:
             yield (
                 "Line ends, by the direction to the stop before and after unless --lines names "
                 f"them; a train's routes may take any that suits its platform: {'; '.join(ways)}."

@@ -8,14 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from rrlib.adapters.osm.network import SIDING_SPEED, SPEED, Network, compass, tagged_speed
-from rrlib.adapters.osm.platforms import (
-    UNNUMBERED,
-    Site,
-    find_sites,
-    needless_joints,
-    partings,
-    section_of,
-)
+from rrlib.adapters.osm.platforms import UNNUMBERED, Site, find_sites, fitted_joints, section_of
 from rrlib.adapters.osm.reading import Area, Tags, read_railway
 from rrlib.errors import InputError, numbered, some, warn
 from rrlib.station.track.plan import LineEnd, Platform, Signal, Switch, Track, TrackPlan, TrainType
@@ -117,10 +110,7 @@ def _joints(network: Network, sites: list[Site], open_ends: set[int]) -> set[int
         if degree != 2 or _is_main_signal(tags) or tags.get("railway") == "switch":
             fixed.add(node)
     by_speed = set(filter(network.changes_speed, network.graph.nodes - fixed))
-    joints = fixed | by_speed
-    for site in sites:
-        joints -= needless_joints(network, site, joints, by_speed)
-    return joints | set(partings(network, sites, joints, open_ends))
+    return fitted_joints(network, sites, fixed, by_speed, open_ends)
 
 
 def _open_ends(network: Network, sites: list[Site]) -> set[int]:
@@ -156,11 +146,8 @@ def _switch(
 ) -> Switch | None:
     """The tracks are put on two sides by their directions, each in the order of turning left."""
     tags, degree = network.nodes[node].tags, network.graph.degree[node]
-    tagged = {
-        "switch": _KINDS.get(tags.get("railway:switch", ""), "switch"),
-        "railway_crossing": "crossing",
-    }
-    kind = tagged.get(tags.get("railway", ""))
+    switch_kind = _KINDS.get(tags.get("railway:switch", ""), "switch")
+    kind = {"switch": switch_kind, "railway_crossing": "crossing"}.get(tags.get("railway", ""))
     if degree < 2 or (degree == 2 and kind in (None, "crossing")):
         return None
     heading = {
@@ -183,13 +170,11 @@ def _switch(
         repairs["whose tracks make no switch, to be checked in switches.csv"].append(node)
     if kind is None or (kind in ("crossing", "single slip") and not len(a) == len(b) == 2):
         kind = "crossing" if len(a) == len(b) == 2 else "switch"
-        repairs[
-            "without a fitting tag, taken as switches, or with four tracks as crossings"
-        ].append(node)
+        cause = "without a fitting tag, taken as switches, or with four tracks as crossings"
+        repairs[cause].append(node)
     elif degree != (3 if kind == "switch" else 4):
-        repairs["with more or fewer tracks than tagged, joined as their directions allow"].append(
-            node
-        )
+        cause = "with more or fewer tracks than tagged, joined as their directions allow"
+        repairs[cause].append(node)
     elif kind == "single slip":
         repairs["that are single slips, whose turning side is a guess"].append(node)
     return Switch(name, kind, tuple(a), tuple(b))
@@ -241,10 +226,8 @@ def _turned_flat(places: dict[str, complex]) -> dict[str, tuple[float, float]]:
     points = np.array(list(places.values()))
     points -= points.mean()
     points *= np.exp(-0.5j * np.angle((points**2).sum()))
-    return {
-        name: (round(p.real, 1), round(p.imag, 1))
-        for name, p in zip(places, points.tolist(), strict=True)
-    }
+    rounded = ((round(point.real, 1), round(point.imag, 1)) for point in points.tolist())
+    return dict(zip(places, rounded, strict=True))
 
 
 def _doubts(plan: TrackPlan) -> Iterator[str]:

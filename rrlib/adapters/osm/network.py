@@ -27,9 +27,8 @@ class Network:
 
     def __init__(self, extract: Extract, railways: Collection[str], area: Area | None) -> None:
         self.graph, self.nodes, self.cut = nx.Graph(), dict(extract.nodes), set[int]()
-        self._new_ids = count(
-            max([0, *self.nodes, *(n for w in extract.ways for n in w.nodes)]) + 1
-        )
+        on_ways = (node for way in extract.ways for node in way.nodes)
+        self._new_ids = count(max([0, *self.nodes, *on_ways]) + 1)
         for nodes, tags in extract.ways:
             if tags.get("railway") not in railways or tags.get("disused") == "yes":
                 continue
@@ -83,9 +82,8 @@ class Network:
     def bearing(self, path: Sequence[int]) -> float:
         """In which track goes on beyond a path's first node, in degrees clockwise from north."""
         behind = next((n for n in path if abs(self.at(n) - self.at(path[0])) > _HEADING), path[-1])
-        return float(
-            round(90 - math.degrees(cmath.phase(self.at(path[0]) - self.at(behind)))) % 360
-        )
+        from_east = math.degrees(cmath.phase(self.at(path[0]) - self.at(behind)))
+        return float(round(90 - from_east) % 360)
 
     def onward(self, first: int, second: int, ends: Collection[int] = ()) -> list[int]:
         """The nodes up to the next that is one of `ends`, a fork or a loose end."""
@@ -191,10 +189,8 @@ def tagged_speed(tags: Tags, way: str) -> float:
 
 def _limits(tags: Tags, tail: int, head: int) -> dict[int, float]:
     usual = SIDING_SPEED if tags.get("service") in _SIDINGS else SPEED
-    return {
-        tail: tagged_speed(tags, "forward") or usual,
-        head: tagged_speed(tags, "backward") or usual,
-    }
+    forward, backward = tagged_speed(tags, "forward"), tagged_speed(tags, "backward")
+    return {tail: forward or usual, head: backward or usual}
 
 
 def _speed(text: str | None) -> float:

@@ -183,18 +183,22 @@ def _is_continued(network: Network, site: Site, other: Site) -> bool:
     return False
 
 
-def needless_joints(network: Network, site: Site, joints: set[int], movable: set[int]) -> set[int]:
-    """Those of the `movable` that leave a platform's track too short to turn a train on."""
-    found: set[int] = set()
-    while True:
-        section, _ = section_of(network, site, joints - found, ())
-        ends = movable & {section[0], section[-1]}
-        if network.length(section) >= _TURNS or not ends:
-            return found
-        found |= ends
+def fitted_joints(
+    network: Network, sites: list[Site], fixed: set[int], movable: set[int], open_ends: set[int]
+) -> set[int]:
+    """The nodes at which tracks end. A `movable` one goes if it leaves too little track to turn."""
+    joints = fixed | movable
+    for site in sites:
+        while True:
+            section, _ = section_of(network, site, joints, ())
+            ends = movable & {section[0], section[-1]}
+            if network.length(section) >= _TURNS or not ends:
+                break
+            joints -= ends
+    return joints | set(_partings(network, sites, joints, open_ends))
 
 
-def partings(
+def _partings(
     network: Network, sites: list[Site], joints: set[int], open_ends: set[int]
 ) -> Iterator[int]:
     """Further nodes at which tracks end, so that none has two platforms, or one and a line end."""

@@ -134,11 +134,8 @@ def _part(
         arrival = round(offsets[-1] + float(run.time(halt)), 1)
         departure = round(max(arrival + least, until), 1)
         spare = max(round(departure - arrival - least, 1), 0.0)
-        stops.append(
-            stop._replace(
-                arrival=arrival, departure=departure, platform=step.track, supplement=spare
-            )
-        )
+        stop = stop._replace(platform=step.track)
+        stops.append(stop._replace(arrival=arrival, departure=departure, supplement=spare))
         offsets.append(departure - float(run.time(halt)))
 
     def clock(position: float) -> float:
@@ -160,11 +157,8 @@ def _part(
         if i and switch and switch.is_shared:
             used.insert(0, (switch.node, joints[i]))
         for resource, position in used:
-            cleared = (
-                stops[-1].departure
-                if position + kind.length > end
-                else clock(position + kind.length)
-            )
+            head = position + kind.length  # when the tail is there
+            cleared = stops[-1].departure if head > end else clock(head)
             yield Block(resource, round(reserve, 1), round(cleared + release + 0.05, 1)), approach
 
 

@@ -147,21 +147,19 @@ def with_free_routes(plan: TrackPlan, trains: Sequence[tuple[Train, int]]) -> St
         tuple(train for train, _ in trains), track=tuple(segments(plan)), layout=plan
     )
     chosen, held = [0] * len(trains), defaultdict[str, dict[int, tuple[float, float]]](dict)
+
+    def overlap(start: float, route: Route) -> float:
+        return sum(
+            max(min(end, start + block.release) - max(begin, start + block.reserve), 0)
+            for block in route.blocks
+            for begin, end in held[block.resource].values()
+        )
+
     for number in 2 * sorted(range(len(trains)), key=lambda n: case.start[n]):
         train, given = trains[number]
         for block in train.routes[chosen[number]].blocks:
             held[block.resource].pop(number, None)
-        overlaps = [
-            sum(
-                max(
-                    min(end, train.start + block.release) - max(begin, train.start + block.reserve),
-                    0,
-                )
-                for block in route.blocks
-                for begin, end in held[block.resource].values()
-            )
-            for route in train.routes[:given]
-        ]
+        overlaps = [overlap(train.start, route) for route in train.routes[:given]]
         chosen[number] = overlaps.index(min(overlaps))
         for block in train.routes[chosen[number]].blocks:
             held[block.resource][number] = train.start + block.reserve, train.start + block.release
@@ -172,11 +170,8 @@ def positions(plan: TrackPlan) -> dict[str, tuple[float, float]]:
     """Of every node. Where the plan has none, they are found from the lengths of the track."""
     if plan.positions.keys() >= plan.meeting.keys():
         return dict(plan.positions)
-    graph = nx.Graph([(track.start, track.end) for track in plan.tracks])
-    return {
-        node: (round(1000 * x), round(1000 * y))
-        for node, (x, y) in nx.kamada_kawai_layout(graph).items()
-    }
+    drawn = nx.kamada_kawai_layout(nx.Graph([(track.start, track.end) for track in plan.tracks]))
+    return {node: (round(1000 * x), round(1000 * y)) for node, (x, y) in drawn.items()}
 
 
 def segments(plan: TrackPlan) -> Iterator[Segment]:

@@ -146,6 +146,11 @@ class TrackPlan(Summary):
         return {end.node for end in self.ends}
 
     @cached_property
+    def end_names(self) -> list[str]:
+        """Those of the line ends and of their lines, sorted."""
+        return sorted({name for end in self.ends for name in (end.name, end.line) if name})
+
+    @cached_property
     def track(self) -> dict[str, Track]:
         return {track.name: track for track in self.tracks}
 
@@ -179,12 +184,8 @@ class TrackPlan(Summary):
         return [(track, 1)] if self.track[track].one_way else [(track, 1), (track, -1)]
 
     def leaving(self, node: str) -> Iterator[Step]:
-        return (
-            s
-            for name in self.meeting[node]
-            for s in self.steps_on(name)
-            if self.nodes_of(s)[0] == node
-        )
+        steps = (step for track in self.meeting[node] for step in self.steps_on(track))
+        return (step for step in steps if self.nodes_of(step)[0] == node)
 
     @cached_property
     def onward(self) -> dict[Step, list[Step]]:
@@ -192,15 +193,10 @@ class TrackPlan(Summary):
         found = {}
         for step in (step for track in self.tracks for step in self.steps_on(track.name)):
             node = self.nodes_of(step)[1]
-            joined = self.switch_at[node].pairs() if node in self.switch_at else None
-            found[step] = [
-                other
-                for other in self.leaving(node)
-                if other[0] != step[0]
-                and (
-                    joined is None or (step[0], other[0]) in joined or (other[0], step[0]) in joined
-                )
-            ]
+            found[step] = [other for other in self.leaving(node) if other[0] != step[0]]
+            if node in self.switch_at:
+                joined = [set(pair) for pair in self.switch_at[node].pairs()]
+                found[step] = [other for other in found[step] if {step[0], other[0]} in joined]
         return found
 
     @cached_property

@@ -17,6 +17,8 @@ from rrlib.station.track.ways import costs_to, ways
 ANY_END = "any"
 Ends = str | tuple[str, ...]
 """The name of a line end or of a line, or several of them."""
+Steps = tuple[Step, ...]
+_Path = tuple[PathStep, ...]
 
 _WAYS_A_LEG, _KEPT, _KEPT_ALIKE = 4, 300, 36
 _TURNING = 60.0  # seconds, so that a train turns only where that spares it a long way round
@@ -29,7 +31,13 @@ class Found(NamedTuple):
     other_platforms: int  # than the timetable's
     seconds: float  # at the speed limits, without braking, and with the price of avoided track
     platforms: tuple[str, ...]
-    path: tuple[PathStep, ...]
+    path: _Path
+
+
+class _Trip(NamedTuple):
+    kind: TrainType
+    entry: Ends
+    exit: Ends
 
 
 class Router:
@@ -42,10 +50,10 @@ class Router:
         self._legs, self._paths = cache(self._find_legs), cache(self._find_paths)
         self._rest = cache(lambda lasts: costs_to(lasts, self._graph, self._cost))
 
-    def entries(self, place: Ends) -> tuple[Step, ...]:
+    def entries(self, place: Ends) -> Steps:
         return tuple(step for node in self._end_nodes(place) for step in self.plan.leaving(node))
 
-    def exits(self, place: Ends) -> tuple[Step, ...]:
+    def exits(self, place: Ends) -> Steps:
         plan = self.plan
         return tuple(
             step
@@ -58,29 +66,29 @@ class Router:
         ends, names = self.plan.ends, {place} if isinstance(place, str) else set(place)
         if nodes := [end.node for end in ends if names & {end.name, end.line, ANY_END}]:
             return nodes
-        raise InputError(
-            unknown(
-                "line end", _named(place), sorted({n for e in ends for n in (e.name, e.line) if n})
-            )
-        )
+        raise InputError(unknown("line end", _named(place), self.plan.end_names))
 
     def platforms(self, station: str, name: str = "") -> list[Platform]:
         """Those of a station. A `name` must be one of them."""
         found = [platform for platform in self.plan.platforms if platform.station == station]
         if not found:
-            raise InputError(
-                unknown("station", station, sorted({p.station for p in self.plan.platforms}))
-            )
+            stations = sorted({platform.station for platform in self.plan.platforms})
+            raise InputError(unknown("station", station, stations))
         if name and name not in (names := [platform.name for platform in found]):
             raise InputError(f"at '{station}': {unknown('platform', name, names)}")
         return found
 
-    def seconds(self, firsts: tuple[Step, ...], lasts: tuple[Step, ...]) -> float:
+    def seconds(self, firsts: Steps, lasts: Steps) -> float:
         """Of the best way, as `Found` counts them; infinite if there is none."""
         rest = self._rest(lasts)
         return min((self._cost(s) + rest[s] for s in firsts if s in rest), default=float("inf"))
 
-    def running_time(self, kind: TrainType, entry: Ends, lasts: tuple[Step, ...]) -> float:
+    def seconds_by(self, end: Ends, steps: Steps, leaves: bool) -> float:
+        """From `steps` to a line end for a train that `leaves`, and else from the end to them."""
+        firsts, lasts = (steps, self.exits(end)) if leaves else (self.entries(end), steps)
+        return self.seconds(firsts, lasts)
+
+    def running_time(self, kind: TrainType, entry: Ends, lasts: Steps) -> float:
         """Seconds at the speed limits from a line end to the middle of one of `lasts`, or 0."""
         for _, way in self._legs(self.entries(entry), lasts)[:1]:
             lengths = [self.plan.track[step.track].length for step in way]
@@ -96,17 +104,12 @@ class Router:
     def _avoided(self, *steps: Step | PathStep) -> float:
         return sum(self._avoided_metres.get(step[:2], 0.0) for step in steps)
 
-    def _find_legs(
-        self, firsts: tuple[Step, ...], lasts: tuple[Step, ...]
-    ) -> list[tuple[float, tuple[PathStep, ...]]]:
+    def _find_legs(self, firsts: Steps, lasts: Steps) -> list[tuple[float, _Path]]:
         """The quickest few ways, and the quickest by each line end."""
 
-        def quickest(
-            firsts: tuple[Step, ...], lasts: tuple[Step, ...], count: int
-        ) -> Iterator[Any]:
-            return islice(
-                ways(firsts, self.plan.onward, lasts, self._cost, self._rest(lasts)), count
-            )
+        def quickest(firsts: Steps, lasts: Steps, count: int) -> Iterator[Any]:
+            every = ways(firsts, self.plan.onward, lasts, self._cost, self._rest(lasts))
+            return islice(every, count)
 
         found = list(quickest(firsts, lasts, _WAYS_A_LEG))
         for step in (s for s in firsts if self.plan.nodes_of(s)[0] in self.plan.end_nodes):
@@ -126,22 +129,16 @@ class Router:
         `calls` are stations with a platform or a blank. Without an `entry` or an `exit`, the
         train begins or ends at a platform.
         """
-        return self._paths(kind, entry, tuple(calls), exit)
+        return self._paths(_Trip(kind, entry, exit), tuple(calls))
 
-    def _find_paths(
-        self, kind: TrainType, entry: Ends, calls: Sequence[tuple[str, str]], exit: Ends
-    ) -> list[Found]:
+    def _find_paths(self, trip: _Trip, calls: Sequence[tuple[str, str]]) -> list[Found]:
         found = [Found(0, 0.0, (), ())]
-        for station, wanted in [*calls, ("", "")] if exit else calls:
+        for station, wanted in [*calls, ("", "")] if trip.exit else calls:
             goals = self.platforms(station, wanted) if station else [None]
             # How a path can go on depends only on its last step, and on whether it began there.
             endings = {old.path[-2:] for old in found}
             legs = {
-                ending: [
-                    leg
-                    for goal in goals
-                    for leg in self._on(ending, kind, entry, goal, wanted, exit)
-                ]
+                ending: [leg for goal in goals for leg in self._on(ending, trip, goal, wanted)]
                 for ending in endings
             }
             longer = sorted(
@@ -150,12 +147,10 @@ class Router:
                 for leg in legs[old.path[-2:]]
             )
             if not longer or longer[0][0]:
-                raise self._no_way(
-                    found, kind, entry, [g for g in goals if g and wanted in ("", g.name)], exit
-                )
+                raise self._no_way(found, trip, [g for g in goals if g and wanted in ("", g.name)])
             joined = (Found(n, s, by, so_far + leg) for n, s, by, so_far, leg in longer)
             found = list(islice(_few_alike(joined), _KEPT))
-        if ANY_END in (entry, exit):
+        if ANY_END in (trip.entry, trip.exit):
             # A train that may leave anywhere does not go back the way it came, if it can go on.
             turns = [len(one_way_parts(each.path)) for each in found]
             fewest = min(
@@ -166,36 +161,26 @@ class Router:
         most = avoided[0] + _MOST_AVOIDED_IN_ALL
         return [each for each, metres in zip(found, avoided, strict=True) if metres <= most]
 
-    def _firsts(
-        self, path: tuple[PathStep, ...], kind: TrainType, entry: Ends
-    ) -> Iterator[tuple[tuple[Step, ...], float]]:
+    def _firsts(self, path: _Path, trip: _Trip) -> Iterator[tuple[Steps, float]]:
         """How a leg can begin, with what that costs."""
         if not path:
-            yield self.entries(entry), 0.0
+            yield self.entries(trip.entry), 0.0
             return
         track, direction, _ = path[-1]
         yield ((track, direction),), 0.0
-        fits = self.plan.track[track].length >= kind.length + 2 * STOPS_SHORT
+        fits = self.plan.track[track].length >= trip.kind.length + 2 * STOPS_SHORT
         if fits and len(path) > 1 and (track, -direction) in self.plan.onward:
             yield ((track, -direction),), _TURNING
 
-    def _on(
-        self,
-        path: tuple[PathStep, ...],
-        kind: TrainType,
-        entry: Ends,
-        goal: Platform | None,
-        wanted: str,
-        exit: Ends,
-    ) -> Iterator[Found]:
+    def _on(self, path: _Path, trip: _Trip, goal: Platform | None, wanted: str) -> Iterator[Found]:
         """The legs from the end of a path to a platform, or without one to the exit."""
-        lasts = tuple(self.plan.steps_on(goal.track)) if goal else self.exits(exit)
+        lasts = tuple(self.plan.steps_on(goal.track)) if goal else self.exits(trip.exit)
         is_other = int(goal is not None and wanted not in ("", goal.name))
         platforms = (goal.name,) if goal else ()
-        if not path and not entry:
+        if not path and not trip.entry:
             yield from (Found(is_other, 0.0, platforms, (PathStep(*step, True),)) for step in lasts)
             return
-        for firsts, extra in self._firsts(path, kind, entry):
+        for firsts, extra in self._firsts(path, trip):
             for seconds, way in self._legs(firsts, lasts):
                 steps = way[1:] if path and not extra else way
                 if not goal:
@@ -204,37 +189,26 @@ class Router:
                     steps = (*steps[:-1], PathStep(*steps[-1][:2], True))
                     yield Found(is_other, seconds + extra, platforms, steps)
 
-    def _no_way(
-        self, found: list[Found], kind: TrainType, entry: Ends, goals: list[Platform], exit: Ends
-    ) -> InputError:
+    def _no_way(self, found: list[Found], trip: _Trip, goals: list[Platform]) -> InputError:
         """Say where the path that comes closest ends."""
+        kind, entry, exit = trip
         plan, given = self.plan, [each.path for each in found if not each.other_platforms]
-        firsts = [
-            step for path in given for steps, _ in self._firsts(path, kind, entry) for step in steps
-        ]
+        firsts = [step for path in given for steps, _ in self._firsts(path, trip) for step in steps]
         aims = {goal.track for goal in goals} or {track for track, _ in self.exits(exit)}
-        aim = (
-            f"platform '{goals[0].name}' of '{goals[0].station}'"
-            if len(goals) == 1
-            else f"'{goals[0].station if goals else _named(exit)}'"
-        )
+        aim = f"'{goals[0].station if goals else _named(exit)}'"
+        if len(goals) == 1:
+            aim = f"platform '{goals[0].name}' of {aim}"
         origin = f"track '{given[0][-1].track}'" if given[0] else f"'{_named(entry)}'"
         if not firsts or not aims:
             return InputError(
                 f"has no path from {origin} to {aim}: the track there is one-way the other way"
             )
         tracks = nx.Graph([(t.start, t.end, {"weight": t.length}) for t in plan.tracks])
-        reached = {
-            *firsts,
-            *(step for first in firsts for step in nx.descendants(self._graph, first)),
-        }
-        away = nx.multi_source_dijkstra_path_length(
-            tracks, {node for aim in aims for node in plan.track[aim][1:3]}
-        )
-        last = min(
-            sorted(reached),
-            key=lambda s: (away.get(plan.nodes_of(s)[1], 1e18), len(plan.onward[s])),
-        )
+        reached = set(firsts).union(*(nx.descendants(self._graph, first) for first in firsts))
+        aimed_at = {node for track in aims for node in plan.track[track][1:3]}
+        away = nx.multi_source_dijkstra_path_length(tracks, aimed_at)
+        left = {step: away.get(plan.nodes_of(step)[1], 1e18) for step in reached}
+        last = min(sorted(reached), key=lambda step: (left[step], len(plan.onward[step])))
         node = plan.nodes_of(last)[1]
         why = "the track ends" if len(plan.meeting[node]) == 1 else "no track leads on towards it"
         if given[0] and plan.track[given[0][-1].track].length < kind.length + 2 * STOPS_SHORT:
