@@ -52,13 +52,11 @@ class Code:
     @classmethod
     def read(cls) -> "Code":
         package = Path(rrlib.__file__).parent
-        names = {f: f.relative_to(package.parent).with_suffix("") for f in package.rglob("*.py")}
-        return cls(
-            {
-                ".".join(name.parts).removesuffix(".__init__"): file.read_text(encoding="utf-8")
-                for file, name in sorted(names.items())
-            }
-        )
+        sources = {}
+        for file in sorted(package.rglob("*.py")):
+            module = ".".join(file.relative_to(package.parent).with_suffix("").parts)
+            sources[module.removesuffix(".__init__")] = file.read_text(encoding="utf-8")
+        return cls(sources)
 
     def hash(self, modules: Iterable[str]) -> str:
         return hash_text("\0".join(self.sources.get(module, "") for module in sorted(modules)))

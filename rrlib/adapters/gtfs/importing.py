@@ -194,24 +194,15 @@ def _import(
             f"Trains that share a leg's times with another, but are taken as separate: {separate}."
         )
     routes = [day.listed[trip.id].route for trip in used]
-    notes = [
-        *case.notes,
-        *link_notes,
-        *notes,
-        *_mode_notes([r.type for r in routes]),
-        *_trip_notes(by_trip, position),
-    ]
+    notes = [*case.notes, *link_notes, *notes, *_mode_notes([route.type for route in routes])]
+    notes += _trip_notes(by_trip, position)
     source = {"date": day.date.isoformat(), "agencies": _agencies(root, {r.agency for r in routes})}
     if platforms := _platforms(case, stops):
         source["platforms"] = platforms
     name = f"{stations[0].name} to {stations[-1].name}, {day.date}"
     case = replace(case, name=name, notes=tuple(notes), source=source, links=links)
-    described = case.to_dict()
-    facts = {
-        key: described[key]
-        for key in described
-        if key not in ("first_departure", "last_arrival", "notes")
-    }
+    hidden = "first_departure", "last_arrival", "notes"
+    facts = {key: value for key, value in case.to_dict().items() if key not in hidden}
     facts["trips_left_out"] = {
         "other_routes": day.other_trips,
         "elsewhere": len(by_trip) - len(used),
@@ -274,20 +265,16 @@ def _trip_notes(
     by_trip: Mapping[Trip, list[PublicTrain]], position: Mapping[int, int]
 ) -> Iterator[str]:
     used = [trip for trip, trains in by_trip.items() if trains]
+    unused = [trip for trip, trains in by_trip.items() if not trains]
+    repeated = sum(bool(trip.starts) for trip in used)
+    split = sum(len(by_trip[trip]) > (len(trip.starts) or 1) for trip in used)
+    diverted = sum(len(position.keys() & trip.stations) > 1 for trip in unused)
+    wrapped = sum(bool((trip.times > trip.written + 1).any()) for trip in used)
     counts = {
-        "Trips repeated at even intervals, as frequencies.txt asks": sum(
-            bool(t.starts) for t in used
-        ),
-        "Trips that turn back or rejoin the corridor, and so give several trains": sum(
-            len(by_trip[trip]) > (len(trip.starts) or 1) for trip in used
-        ),
-        "Trips left out for taking another line between their calls on the corridor": sum(
-            not trains and len(position.keys() & trip.stations) > 1
-            for trip, trains in by_trip.items()
-        ),
-        "Trips whose times start again from 0:00, read as passing 24:00": sum(
-            bool((trip.times > trip.written + 1).any()) for trip in used
-        ),
+        "Trips repeated at even intervals, as frequencies.txt asks": repeated,
+        "Trips that turn back or rejoin the corridor, and so give several trains": split,
+        "Trips left out for taking another line between their calls on the corridor": diverted,
+        "Trips whose times start again from 0:00, read as passing 24:00": wrapped,
     }
     yield from (f"{what}: {count}." for what, count in counts.items() if count)
     yield (

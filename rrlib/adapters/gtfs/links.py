@@ -38,6 +38,10 @@ class _End:
     moved: bool = False
     """Whether the call stands for an event off the corridor."""
 
+    @property
+    def place(self) -> tuple[str, str]:
+        return self.train.name if self.train else "", self.station
+
 
 class Linker:
     def __init__(self, case: LineCase, day: ServiceDay, stops: Stops, assumed: Assumptions) -> None:
@@ -187,12 +191,10 @@ class Linker:
             yield from departures[-1:]
             return
         seen = set()
+        feeders_way = self._day.listed[feeder.id].route.id, *feeder.stations[row + 1 : row + 2]
         for trip, at, stop in departures:
             way = self._day.listed[trip.id].route.id, trip.stations[at + 1]
-            own_way = way == (
-                self._day.listed[feeder.id].route.id,
-                *feeder.stations[row + 1 : row + 2],
-            )
+            own_way = way == feeders_way
             if 0 <= trip.times[at, 1] - feeder.times[row, 0] <= _LONGEST_TIMED_TRANSFER:
                 if not (own_way or way in seen or way[1] in feeder.stations[:row]):
                     yield trip, at, stop
@@ -233,11 +235,8 @@ class Linker:
     def _add(self, kind: str, source: _End, target: _End, spare: float, wait: float = 0.0) -> None:
         if source.train is target.train:
             return
-        if (
-            kind != "connection"
-            and target.train
-            and target.station != target.train.calls[0].station
-        ):
+        joins_on_the_way = target.train and target.station != target.train.calls[0].station
+        if kind != "connection" and joins_on_the_way:
             kind, wait = "connection", _PORTIONS_WAIT
         least = target.time - source.time - spare
         if least < 0 and source.train and target.train and (source.moved or target.moved):
@@ -250,17 +249,7 @@ class Linker:
             time = source.time + spare + max(least, 0)
         elif not source.train:
             time = target.time - spare - max(least, 0)
-        names = (end.train.name if end.train else "" for end in (source, target))
-        link = Link(
-            kind,
-            next(names),
-            source.station,
-            next(names),
-            target.station,
-            float(max(least, 0)),
-            wait,
-            time,
-        )
+        link = Link(kind, *source.place, *target.place, float(max(least, 0)), wait, time)
         other = self._links.setdefault((link.ends, time), link)
         if link.min_time > other.min_time and link.same_vehicle >= other.same_vehicle:
             self._links[link.ends, time] = link
@@ -301,10 +290,8 @@ def _transfers(feed: Path) -> list[dict[str, str]]:
     if table is None:
         return []
     columns = {name: table.text(name, "") for name in _COLUMNS}
-    columns |= {
-        "type": table.text("transfer_type", ""),
-        "least": table.text("min_transfer_time", ""),
-    }
+    columns["type"] = table.text("transfer_type", "")
+    columns["least"] = table.text("min_transfer_time", "")
     rules = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
     for position, rule in enumerate(rules):
         if rule["least"] and not rule["least"].isdecimal():

@@ -97,12 +97,8 @@ def _changes(feed: Path, case: LineCase, stops: Stops, stop_times: StopTimes) ->
             while trip.stations[last + 1 : last + 2] == (trip.stations[row],):
                 last += 1
             given = published[row : last + 1]
-            times = np.array(
-                [
-                    [np.fmin.reduce(given[:, 0]), np.fmax.reduce(given[:, 1])],
-                    [call.arrival, call.departure],
-                ]
-            )
+            imported = np.fmin.reduce(given[:, 0]), np.fmax.reduce(given[:, 1])
+            times = np.array([imported, (call.arrival, call.departure)])
             dwell = np.nan_to_num(times[0, 1] - times[0, 0])
             if call.extra.get(ESTIMATES[0]):
                 times[0] = [_time(train, call.extra, name) for name in ESTIMATES]
@@ -128,11 +124,8 @@ def _keep_handovers(changes: Changes, trips: Table, stop_times: StopTimes) -> No
     starting = {(block.get(t.id), *t.times[0]): t for t in mates if block.get(t.id)}
     for trip in mates:
         following = starting.get((block.get(trip.id), *trip.times[-1]))
-        if (
-            following
-            and trip.times[-1, 0] < trip.times[-1, 1]
-            and {trip, following} & changes.keys()
-        ):
+        stands = trip.times[-1, 0] < trip.times[-1, 1]
+        if following and stands and {trip, following} & changes.keys():
             ending, beginning = (
                 changes.setdefault(t, {None: t.times.copy()})[None] for t in (trip, following)
             )
@@ -214,10 +207,8 @@ def _stop_times(
                 columns["trip_id"][row] = id
                 for name, time in zip(TIMES, pair, strict=True):
                     if not math.isnan(time) and columns[name][row].zfill(8) != clock(time):
-                        if (
-                            not (columns[TIMES[0]][row] or columns[TIMES[1]][row])
-                            and "timepoint" in columns
-                        ):
+                        was_blank = not (columns[TIMES[0]][row] or columns[TIMES[1]][row])
+                        if was_blank and "timepoint" in columns:
                             columns["timepoint"][row] = "0"
                         columns[name][row] = clock(time)
     return columns

@@ -88,15 +88,8 @@ class Stops:
                 by_name[name].append(index)
                 self.places.append(place)
         self.place_of.update({id: self.place_of[root] for id, root in self._root.items()})
-        self._labels = [
-            list(zip(labels, ids, strict=True))
-            for labels in (
-                ids,
-                names,
-                [self.name_of(id) for id in ids],
-                table.text("stop_code", ""),
-            )
-        ]
+        kinds = ids, names, [self.name_of(id) for id in ids], table.text("stop_code", "")
+        self._labels = [list(zip(labels, ids, strict=True)) for labels in kinds]
 
     def name_of(self, stop_id: str) -> str:
         return self.places[self.place_of[stop_id]].name

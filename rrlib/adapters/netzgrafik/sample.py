@@ -33,22 +33,14 @@ def write_sample(path: PathLike) -> None:
     for number, (_, _, _, time, names, minutes) in enumerate(_LINES):
         for (here, there), running in zip(pairwise(names), minutes, strict=True):
             i = len(sections)
-            section = {
-                "id": i,
-                "trainrunId": number,
-                "travelTime": {"time": running, "lock": False},
-            }
+            travel = {"time": running, "lock": False}
+            section = {"id": i, "trainrunId": number, "travelTime": travel}
             for port, (end, name) in enumerate((("source", here), ("target", there)), 2 * i):
                 nodes[name]["ports"].append({"id": port, "trainrunSectionId": i})
                 section |= {f"{end}NodeId": nodes[name]["id"], f"{end}PortId": port}
             if here != names[0]:
-                joined = {
-                    "id": i,
-                    "port1Id": 2 * i - 1,
-                    "port2Id": 2 * i,
-                    "isNonStopTransit": False,
-                }
-                nodes[here]["transitions"].append(joined)
+                ports = {"port1Id": 2 * i - 1, "port2Id": 2 * i}
+                nodes[here]["transitions"].append({"id": i, **ports, "isNonStopTransit": False})
             clocks = {"sourceDeparture": time, "targetArrival": time + running}
             clocks |= {"targetDeparture": 360 - time - running, "sourceArrival": 360 - time}
             for key, value in clocks.items():

@@ -68,11 +68,8 @@ def on_one_clock(
     if zone:
         moments = np.nan_to_num(planned).astype(np.int64) + 86400 * dates.astype(np.int64)
         utc = pd.to_datetime(moments, unit="s")
-        local = (
-            (utc.tz_localize("UTC").tz_convert(zone).tz_localize(None) - utc)
-            .total_seconds()
-            .to_numpy()
-        )
+        on_the_clock = utc.tz_localize("UTC").tz_convert(zone).tz_localize(None)
+        local = (on_the_clock - utc).total_seconds().to_numpy()
         return {f: t + local - np.nan_to_num(offsets) for f, (t, offsets) in clocks.items()}, False
     for field, (seconds, offsets) in clocks.items():
         if np.any(np.isnan(local) & np.isfinite(planned + seconds) & (offsets == 0)):

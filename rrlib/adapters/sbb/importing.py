@@ -42,12 +42,8 @@ def import_sbb(
     Returns:
         The `case`, counts as `facts`, and `notes` with a sentence for each assumption.
     """
-    for name, value in (
-        ("routes", routes),
-        ("entry delay", entry_delay),
-        ("dwell delay", dwell_delay),
-        ("seed", seed),
-    ):
+    given = {"routes": routes, "entry delay": entry_delay, "dwell delay": dwell_delay, "seed": seed}
+    for name, value in given.items():
         if not 0 <= value < math.inf:
             raise InputError(f"the {name} must be 0 or more, not {value}")
     scenario = read_scenario(Path(instance), Path(solution) if solution else None)
@@ -61,11 +57,9 @@ def import_sbb(
             scenario = with_first_plan(scenario, connections, seed)
         for run in progress(scenario.runs, "Timing routes", unit="train"):
             planned = planned_path(run)
-            others = (
-                _varied(run, planned, alternatives(run, connected[run.name]), routes)
-                if routes
-                else []
-            )
+            others = []
+            if routes:
+                others = _varied(run, planned, alternatives(run, connected[run.name]), routes)
             names = ["planned", *(f"alternative-{i + 1}" for i in range(len(others)))]
             candidates = tuple(
                 to_route(name, run, path, scenario.release_times, dwell_delay)

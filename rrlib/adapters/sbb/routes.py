@@ -63,11 +63,9 @@ def to_route(
 ) -> Route:
     """A resource is blocked from entry until exit plus its release time."""
     times = [round(time - path.times[0], 3) for time in path.times]
-    stopping = {
-        place: need
-        for need, place in zip(run.requirements, path.places, strict=True)
-        if need.stopping is not None
-    }
+    needs = list(zip(path.places, run.requirements, strict=True))
+    stopping = {at: need for at, need in needs if need.stopping is not None}
+    dwells = {at: need.stopping or 0.0 for at, need in stopping.items()}
     blocks: list[Block] = []
     latest: dict[str, int] = {}
     block_points: list[tuple[int, int]] = []
@@ -86,7 +84,7 @@ def to_route(
                 block_points.append((i, i + 1))
         arrival = min(round(entry + section.running, 3), exit)
         if i in stopping:
-            spare = max(round(exit - arrival - (stopping[i].stopping or 0.0), 3), 0.0)
+            spare = max(round(exit - arrival - dwells[i], 3), 0.0)
             platform = section.resources[0] if section.resources else ""
             stops.append(
                 Stop(stopping[i].marker, arrival, exit, platform, spare, dwell_delay=dwell_delay)
@@ -96,14 +94,8 @@ def to_route(
             blocks[-1] = blocks[-1]._replace(supplement=spare)
     if not blocks:
         raise InputError(f"train '{run.name}' occupies no resource")
-    places = {at: need.place for need, at in zip(run.requirements, path.places, strict=True)}
-    least = [
-        0.0,
-        *(
-            round(s.running + ((i in stopping and stopping[i].stopping) or 0.0), 3)
-            for i, s in enumerate(path.sections)
-        ),
-    ]
+    places = {at: need.place for at, need in needs}
+    least = [0.0, *(round(s.running + dwells.get(i, 0.0), 3) for i, s in enumerate(path.sections))]
     names = [*((s.name, s.penalty) for s in path.sections), ("end", 0.0)]
     points = tuple(
         Point(section, times[i], least[i], places.get(i, ""), places.get(i - 1, ""), cost)

@@ -44,19 +44,15 @@ def _route(kind: str) -> dict[str, Any]:
     def add(
         to: list[dict[str, Any]], resource: str, seconds: int, marker: str = "", joins: str = ""
     ) -> None:
-        to.append(
-            {
-                "sequence_number": len(main) + len(loops) + 1,
-                "minimum_running_time": f"PT{seconds}S",
-                "resource_occupations": [{"resource": resource}],
-                "section_marker": [marker] if marker else [],
-                **{
-                    f"route_alternative_marker_at_{end}": [f"{joins} {end}"]
-                    for end in ("entry", "exit")
-                    if joins
-                },
-            }
-        )
+        section = {
+            "sequence_number": len(main) + len(loops) + 1,
+            "minimum_running_time": f"PT{seconds}S",
+            "resource_occupations": [{"resource": resource}],
+            "section_marker": [marker] if marker else [],
+        }
+        for end in ("entry", "exit") if joins else ():
+            section[f"route_alternative_marker_at_{end}"] = [f"{joins} {end}"]
+        to.append(section)
 
     seconds = _BLOCK_SECONDS[kind]
     for station in _STATIONS:
@@ -91,14 +87,7 @@ def _train(number: int, kind: str, start: int) -> dict[str, Any]:
                     "exit_earliest": format_time(clock // 30 * 30),
                 }
             )
-    latest_exit = format_time(round(clock + seconds + 90))
-    needs.append(
-        {
-            "section_marker": "end",
-            "type": "ende",
-            "exit_latest": latest_exit,
-            "exit_delay_weight": 1,
-        }
-    )
+    deadline = {"exit_latest": format_time(round(clock + seconds + 90)), "exit_delay_weight": 1}
+    needs.append({"section_marker": "end", "type": "ende", **deadline})
     requirements = [{"sequence_number": n, **need} for n, need in enumerate(needs, 1)]
     return {"id": number, "route": kind, "section_requirements": requirements}

@@ -165,10 +165,8 @@ def _left_out(case: StationCase) -> Iterator[str]:
         )
     if case.layout and case.layout.signalling == "lineside":
         yield "SUMO's trains reserve from their braking point, so both ran with cab signals."
-    if any(
-        train.run_delay or any(stop.run_delay for stop in train.chosen.stops)
-        for train in case.trains
-    ):
+    stops = (stop for train in case.trains for stop in train.chosen.stops)
+    if any(train.run_delay for train in case.trains) or any(stop.run_delay for stop in stops):
         yield "Running delays are left out of both."
     if any(train.chosen.timing for train in case.trains):
         yield (
@@ -185,13 +183,8 @@ def _instant(plan: TrackPlan, train: Train) -> Train:
         Dwell(s._replace(run_delay=0.0), s.departure - s.arrival - s.supplement, s.departure)
         for s in stops
     ]
-    route = route_over(
-        plan,
-        type_of(plan, train.labels.get(TYPE, "")),
-        train.chosen.name,
-        train.chosen.path,
-        dwells,
-    )
+    kind = type_of(plan, train.labels.get(TYPE, ""))
+    route = route_over(plan, kind, train.chosen.name, train.chosen.path, dwells)
     return replace(train, routes=(route,), route=0, run_delay=0.0, windows=())
 
 
@@ -244,9 +237,8 @@ def _disturbed(
                 for n, (trip, times) in enumerate(own):
                     assert times is not None
                     delay[run, n] = max(times.end - alone[n].end, 0.0)
-                    knock_on[run, n] = _running(trains[n], trip, times) - _running(
-                        trains[n], None, alone[n]
-                    )
+                    undisturbed = _running(trains[n], None, alone[n])
+                    knock_on[run, n] = _running(trains[n], trip, times) - undisturbed
 
     in_threads(part, range(0, len(scenarios), _RUNS_A_PROCESS), "SUMO")
     return delay, knock_on
@@ -256,12 +248,8 @@ def _running(train: Train, trip: Trip | None, times: Times) -> float:
     """The time from being ready to go until the next arrival, summed over the train's legs."""
     ready = [train.start + (trip.entry_delay if trip else 0.0)]
     for number, (stop, arrival) in enumerate(zip(train.chosen.stops, times.arrivals, strict=True)):
-        least = (
-            stop.departure
-            - stop.arrival
-            - stop.supplement
-            + (trip.dwell_delays[number] if trip else 0.0)
-        )
+        delay = trip.dwell_delays[number] if trip else 0.0
+        least = stop.departure - stop.arrival - stop.supplement + delay
         ready.append(max(arrival + round(least), round(train.start + stop.departure)))
     return float(sum(times.arrivals) + times.end - sum(ready))
 

@@ -26,7 +26,7 @@ from rrlib.station.track.blocking import (
     stopping_point,
 )
 from rrlib.station.track.building import TYPE, positions, type_of
-from rrlib.station.track.plan import Step, TrackPlan
+from rrlib.station.track.plan import Step, TrackPlan, TrainType
 
 _CROSSING = 0.2  # metres
 _MASS = 100_000  # kg; any will do, as the force is chosen to give the type's acceleration
@@ -51,11 +51,8 @@ class Times(NamedTuple):
 def program(name: str) -> tuple[str, dict[str, str]]:
     """The path of one of SUMO's programs, and its environment."""
     package = importlib.util.find_spec("sumo")
-    homes = [
-        *(package.submodule_search_locations or () if package else ()),
-        os.environ.get("SUMO_HOME", ""),
-    ]
-    for home in filter(None, homes):
+    installed = package.submodule_search_locations or () if package else ()
+    for home in filter(None, [*installed, os.environ.get("SUMO_HOME", "")]):
         if found := shutil.which(name, path=Path(home, "bin")):
             return found, {**os.environ, "SUMO_HOME": home}
     if found := shutil.which(name):
@@ -81,20 +78,14 @@ class Scenario:
             node | {"type": "rail_signal" if node["id"] in guarded else "priority"}
             for node in self._nodes.values()
         ]
+        lanes = {"fromLane": 0, "toLane": 0}
         joints = [
-            {
-                "from": a,
-                "to": b,
-                "fromLane": 0,
-                "toLane": 0,
-                "uncontrolled": str(not signal).lower(),
-            }
+            {"from": a, "to": b, **lanes, "uncontrolled": str(not signal).lower()}
             for (a, b), signal in self._joined.items()
         ]
         for name, rows in ("node", nodes), ("edge", self._edges.values()), ("connection", joints):
             root = ET.Element(f"{name}s")
-            for row in rows:
-                _add(root, name, row)
+            root.extend(_element(name, row) for row in rows)
             ET.ElementTree(root).write(folder / f"{name}s.xml")
         files = "-n nodes.xml -e edges.xml -x connections.xml -o net.xml"
         self._call("netconvert", f"{files} --no-internal-links --no-turnarounds --precision 4")
@@ -110,14 +101,8 @@ class Scenario:
         if not (switch and switch.is_shared):
             return self._node(name, self._at[name])
         tracks = switch.a if step[0] in switch.a else switch.b
-        towards = (
-            sum(
-                self._at[node] - self._at[name]
-                for track in tracks
-                for node in self.plan.track[track][1:3]
-            )
-            or 1
-        )
+        nodes = (node for track in tracks for node in self.plan.track[track][1:3])
+        towards = sum(self._at[node] - self._at[name] for node in nodes) or 1
         return self._node((name, tracks), self._at[name] + 0.1 * towards / abs(towards))
 
     def _edge(self, key: Any, start: str, end: str, length: float, speed: float) -> str:
@@ -150,9 +135,8 @@ class Scenario:
                 signal = i == (standing or turns > 0) or (i > 0 and plan.has_signal(step))
                 ends = self._end_of(step, 0), self._end_of(step, 1)
                 if i and (before := self._end_of(part[i - 1][:2], 1)) != ends[0]:
-                    edges.append(
-                        (self._edge((before, ends[0]), before, ends[0], _CROSSING, 600), signal)
-                    )
+                    across = before, ends[0]
+                    edges.append((self._edge(across, *across, _CROSSING, 600), signal))
                     signal = False
                 edges.append((self._edge(step, *ends, track.length, plan.speed(step)), signal))
                 if halts:
@@ -166,27 +150,7 @@ class Scenario:
     def run(self, name: str, trips: Sequence[Trip], until: float) -> list[Times | None]:
         """Each trip's times, or None if it had not ended by `until`."""
         root = ET.Element("routes")
-        for number, kind in enumerate(self.plan.types):
-            force = _MASS / 1000 * kind.acceleration
-            sizes = {
-                "length": kind.length,
-                "maxSpeed": kind.speed / 3.6,
-                "mass": _MASS,
-                "massFactor": 1,
-            }
-            tables = {
-                "speedTable": "0 200",
-                "tractionTable": f"{force} {force}",
-                "resistanceTable": "0 0",
-            }
-            model = {
-                "vClass": "rail",
-                "carFollowModel": "Rail",
-                "trainType": "custom",
-                "speedDev": 0,
-            }
-            rates = {"accel": kind.acceleration, "decel": kind.braking, "minGap": 0}
-            _add(root, "vType", {"id": f"t{number}", **sizes, **tables, **model, **rates})
+        root.extend(_vehicle_type(number, kind) for number, kind in enumerate(self.plan.types))
         # Vehicles that are out of order would vanish without a word.
         vehicles = [self._vehicle(number, trip) for number, trip in enumerate(trips)]
         root.extend(sorted(vehicles, key=lambda vehicle: float(vehicle.attrib["depart"])))
@@ -198,10 +162,8 @@ class Scenario:
         for stop in self._read(f"{name}-stops.xml", "stopinfo"):
             number = int(stop["id"])
             found[number].arrivals.append(float(stop["started"]) - trips[number].zero)
-        ends = {
-            int(trip["id"]): float(trip["arrival"])
-            for trip in self._read(f"{name}-trips.xml", "tripinfo")
-        }
+        ended = self._read(f"{name}-trips.xml", "tripinfo")
+        ends = {int(trip["id"]): float(trip["arrival"]) for trip in ended}
         return [
             times._replace(end=ends[n] - trips[n].zero) if n in ends else None
             for n, times in enumerate(found)
@@ -216,28 +178,20 @@ class Scenario:
             # Its own track begins where it still has full speed, so the time from there is known.
             speed = min(kind.speed, self.plan.speed(path[0][:2])) / 3.6
             depart = math.ceil(start - (run_up(kind) - kind.length) / speed)
-            begins = {
-                "depart": depart,
-                "departPos": run_up(kind) - speed * (start - depart),
-                "departSpeed": "desired",
-            }
+            along = run_up(kind) - speed * (start - depart)
+            begins = {"depart": depart, "departPos": along, "departSpeed": "desired"}
         if ends_standing(self.plan, path):
             begins["arrivalPos"] = stops[-1][1]
-        vehicle = _add(
-            ET.Element("routes"),
-            "vehicle",
-            {"id": number, "type": f"t{self.plan.types.index(kind)}", **begins},
-        )
-        _add(vehicle, "route", {"edges": " ".join(edges)})
+        names = {"id": number, "type": f"t{self.plan.types.index(kind)}"}
+        vehicle = _element("vehicle", names | begins)
+        vehicle.append(_element("route", {"edges": " ".join(edges)}))
         for stop, (edge, position), delay in zip(
             train.chosen.stops, stops, trip.dwell_delays, strict=True
         ):
             least = stop.departure - stop.arrival - stop.supplement
-            times = {
-                "duration": round(least + delay),
-                "until": round(trip.zero + train.start + stop.departure),
-            }
-            _add(vehicle, "stop", {"lane": f"{edge}_0", "endPos": position, **times})
+            until = trip.zero + train.start + stop.departure
+            times = {"duration": round(least + delay), "until": round(until)}
+            vehicle.append(_element("stop", {"lane": f"{edge}_0", "endPos": position, **times}))
         return vehicle
 
     def _read(self, file: str, tag: str) -> Iterator[dict[str, str]]:
@@ -259,5 +213,14 @@ class Scenario:
             raise RunError(f"SUMO's {name} failed: {' '.join(errors[:3]) or done.returncode}")
 
 
-def _add(parent: ET.Element, tag: str, values: dict[str, Any]) -> ET.Element:
-    return ET.SubElement(parent, tag, {key: str(value) for key, value in values.items()})
+def _vehicle_type(number: int, kind: TrainType) -> ET.Element:
+    force = _MASS / 1000 * kind.acceleration
+    sizes = {"length": kind.length, "maxSpeed": kind.speed / 3.6, "mass": _MASS, "massFactor": 1}
+    tables = {"speedTable": "0 200", "tractionTable": f"{force} {force}", "resistanceTable": "0 0"}
+    model = {"vClass": "rail", "carFollowModel": "Rail", "trainType": "custom", "speedDev": 0}
+    rates = {"accel": kind.acceleration, "decel": kind.braking, "minGap": 0}
+    return _element("vType", {"id": f"t{number}", **sizes, **tables, **model, **rates})
+
+
+def _element(tag: str, values: dict[str, Any]) -> ET.Element:
+    return ET.Element(tag, {key: str(value) for key, value in values.items()})

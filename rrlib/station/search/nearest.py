@@ -127,16 +127,10 @@ class _Repair:
         later, earlier, overlaps = np.split(found.x.round(6), [trains, 2 * trains])
         cost = (later + earlier).sum() + self.price[self.first_option + route].sum()
         dual = -found.ineqlin.marginals
-        binding = _Needs(*(column[dual > 0.5] for column in needs))
-        overlap = float(overlaps.sum())
-        return _Plan(
-            cost + self.penalty * overlap,
-            overlap,
-            route,
-            later - earlier,
-            binding,
-            dual[dual > 0.5],
-        )
+        binds, overlap = dual > 0.5, float(overlaps.sum())
+        binding = _Needs(*(column[binds] for column in needs))
+        cost += self.penalty * overlap
+        return _Plan(cost, overlap, route, later - earlier, binding, dual[binds])
 
     def in_the_way(self, plan: _Plan) -> list[int]:
         """The trains that could gain by another route."""
@@ -170,23 +164,15 @@ class _Repair:
             for t, train in enumerate(self.case.trains)
             for r in (range(len(train.routes)) if is_whole else [int(plan.route[t])])
         }
-        rows = slice(None) if is_whole else self.spans.taken(plan.route)
+        rows = np.arange(len(self.spans.low)) if is_whole else self.spans.taken(plan.route)
         spans = Exclusions._make(column[rows] for column in self.spans)
         model = repair_model(prices, spans, self.back, self.ahead, self.penalty)
         for (t, r), taken in model.x.items():
             taken.value = int(plan.route[t] == r)
-        follows = (
-            self._needs(np.arange(len(self.spans.low))[rows], plan.shift).after == spans.second
-        )
+        follows = self._needs(rows, plan.shift).after == spans.second
         model.after.set_values(dict(enumerate(follows.astype(int).tolist())))
-        report = solve(
-            model,
-            solver,
-            seconds=budget.seconds_left(),
-            nodes=_NODES[is_whole],
-            gap=0.0,
-            warm_start=True,
-        )
+        seconds, nodes = budget.seconds_left(), _NODES[is_whole]
+        report = solve(model, solver, seconds=seconds, nodes=nodes, gap=0.0, warm_start=True)
         if report.found:
             route = np.array([r for (_, r), taken in model.x.items() if taken.value > 0.5])
             found = self.timed(route, np.array([shift.value or 0.0 for shift in model.s.values()]))

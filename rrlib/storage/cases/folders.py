@@ -48,13 +48,11 @@ def read_case(folder: PathLike, *, timetable: PathLike | None = None) -> Case:
         A `StationCase`, `LineCase` or `PeriodicCase`; its `kind` says which.
     """
     path = Path(folder)
+    if not path.exists():
+        raise InputError("no such folder", path)
     if not path.is_dir() and not zipfile.is_zipfile(path):
-        what = (
-            "is a file; a case is a folder of tables, a zip of them, or a workbook"
-            if path.exists()
-            else "no such folder"
-        )
-        raise InputError(what, path)
+        cause = "is a file; a case is a folder of tables, a zip of them, or a workbook"
+        raise InputError(cause, path)
     file = _settings_file(path)
     settings = (read_sheet_settings if file.is_sheet else read_settings)(file) if file else {}
     kind = settings.pop("kind", None) or _kind_of_tables(path)

@@ -135,11 +135,8 @@ def _require_at(
     table: Table, row: int, column: str, plan: TrackPlan, track: str, node: str
 ) -> None:
     if track and track not in plan.meeting[node]:
-        raise table.error(
-            row,
-            column,
-            f"'{track}' does not end at node '{node}'; these do: {', '.join(plan.meeting[node])}",
-        )
+        cause = f"'{track}' does not end at node '{node}'; these do"
+        raise table.error(row, column, f"{cause}: {', '.join(plan.meeting[node])}")
 
 
 def _switches(table: Table, plan: TrackPlan) -> list[Switch]:
@@ -192,12 +189,9 @@ def _ends(table: Table, plan: TrackPlan) -> list[LineEnd]:
     bearings = _optional(table, "bearing", 0, 360, "1")
     ends = list(map(LineEnd, names, nodes, table.text("line", ""), bearings))
     for row, end in enumerate(ends):
-        if len(plan.meeting[end.node]) > 1:
-            raise table.error(
-                row,
-                "node",
-                f"is no end of the track: {' and '.join(plan.meeting[end.node])} meet there",
-            )
+        if len(tracks := plan.meeting[end.node]) > 1:
+            cause = f"is no end of the track: {' and '.join(tracks)} meet there"
+            raise table.error(row, "node", cause)
     return ends
 
 

@@ -224,28 +224,15 @@ def _read_trains(
         locked = table.used().flags("locked", False).tolist()
         patterns = table.used().text("pattern", "")
         kinds = table.text("type", Train.type)
-        listed = zip(
-            table.distinct("train"),
-            kinds,
-            _type_values(table),
-            table.filled(table.extra),
-            strict=True,
-        )
-        for position, (name, kind, own, extra) in enumerate(listed):
+        columns = table.distinct("train"), kinds, _type_values(table), table.filled(table.extra)
+        for position, (name, kind, own, extra) in enumerate(zip(*columns, strict=True)):
             if name not in trains:
                 raise table.error(position, "train", f"'{name}' is not in the timetable")
             if types and kind not in types and kind != Train.type:
                 raise table.error(position, "type", unknown("type", kind, types))
             values = {"freight": kind.casefold() == "freight", **types.get(kind, {}), **own}
-            trains[name] = Train(
-                name,
-                calls[name],
-                kind,
-                **values,
-                extra=extra,
-                locked=locked[position],
-                pattern=patterns[position],
-            )
+            values |= {"extra": extra, "locked": locked[position], "pattern": patterns[position]}
+            trains[name] = Train(name, calls[name], kind, **values)
     if types and not types.keys() & {train.type for train in trains.values()}:
         cause = "is not used, as no train has one of its types; give them in trains.csv"
         warn(InputError(cause, str(find_table(folder, "types"))))
