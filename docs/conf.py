@@ -168,9 +168,9 @@ def methods_table():
 def gather(app):
     """Sphinx reads a copy, whose README holds the contents and links plainly to the report."""
     source = Path(app.srcdir)
-    for part in ("docs", "notebooks", "reports/paper"):
+    for part in ("docs", "notebooks", "reports/paper", "rrlib"):
         pages = ["*.md", "*.ipynb"] if part == "reports/paper" else []
-        skipped = shutil.ignore_patterns(".*", "conf.py", *pages)
+        skipped = shutil.ignore_patterns(".*", "conf.py", "__pycache__", *pages)
         shutil.copytree(ROOT / part, source / part, ignore=skipped, dirs_exist_ok=True)
     for name in ("README.md", "LICENSE", "CITATION.cff"):
         shutil.copy(ROOT / name, source)

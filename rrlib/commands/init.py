@@ -1,6 +1,7 @@
 """`rrlib init`."""
 
 import argparse
+import re
 import shutil
 from pathlib import Path
 
@@ -35,7 +36,9 @@ def run(args: argparse.Namespace) -> Summary:
                 dirs_exist_ok=True,
             )
     for name in (name for name in _FILES if not (args.folder / name).exists()):
-        write_text(args.folder / name, (shipped() / name).read_text(encoding="utf-8"))
+        text = (shipped() / name).read_text(encoding="utf-8")
+        # The package is not copied, so a link into it becomes the file's name.
+        write_text(args.folder / name, re.sub(r"\[([^]]*)\]\((rrlib/[^)]*)\)", r"\1 (`\2`)", text))
     write_text(args.folder / MARKER, "# Inside this folder, rrlib uses its notebooks/ and data/.\n")
     return Facts(
         {"folder": str(args.folder), "next": "go there; run jupyter lab or rrlib reproduce"}
